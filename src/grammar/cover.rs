@@ -1,0 +1,114 @@
+//! Inputs aimed at one alternative each, so that a few of them use the whole grammar.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use rustc_hash::FxHashSet;
+
+use super::generate::{Goal, draw_limit};
+use super::{Constraint, Generator, Grammar, RuleId};
+
+/// The cheapest place where a rule is used on the way from the start rule.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Approach {
+    /// The least text that surrounds the rule in a whole input.
+    surrounding: usize,
+    /// The rule, alternative and item that mention it; the start rule has none.
+    parent: Option<(RuleId, usize, usize)>,
+}
+
+fn approaches(grammar: &Grammar) -> Vec<Option<Approach>> {
+    let lengths = grammar.lengths();
+    let mut found = vec![None; grammar.rules().len()];
+    let mut queue = BinaryHeap::from([Reverse((Approach { surrounding: 0, parent: None }, RuleId::START))]);
+    while let Some(Reverse((approach, id))) = queue.pop() {
+        if found[id.index()].is_some() {
+            continue;
+        }
+        found[id.index()] = Some(approach);
+        for (index, alternative) in grammar.rule(id).alternatives.iter().enumerate() {
+            let linked = alternative.items.iter().any(|item| item.constraint == Constraint::Same);
+            for (place, item) in alternative.items.iter().enumerate() {
+                let Some(used) = item.rule() else { continue };
+                // Text put in afterwards would not reach a copy, so linked items are left to chance.
+                if item.constraint == Constraint::Same || linked && alternative.copies_of(place) > 0 {
+                    continue;
+                }
+                let own = lengths.of_rule(used) * usize::from(item.repeat.min > 0);
+                let beside = lengths.of_alternatives(id)[index] - own;
+                let surrounding = approach.surrounding.saturating_add(beside);
+                queue.push(Reverse((Approach { surrounding, parent: Some((id, index, place)) }, used)));
+            }
+        }
+    }
+    found
+}
+
+impl Generator<'_> {
+    /// Up to `count` distinct, non-empty inputs of at most `max_len` bytes.
+    ///
+    /// The first ones aim at alternatives that are still unused, so that a large enough corpus uses
+    /// every alternative that fits, except those of weight zero. The rest are random. There are
+    /// fewer than `count` only if a thousand draws in a row bring nothing new.
+    pub fn corpus(&mut self, count: usize, max_len: usize) -> Vec<Vec<u8>> {
+        self.distinct(max_len).take(count).collect()
+    }
+
+    /// The inputs of [`corpus`](Self::corpus), one at a time.
+    pub(crate) fn distinct(&mut self, max_len: usize) -> impl Iterator<Item = Vec<u8>> {
+        let mut aimed = self.cover(max_len).into_iter();
+        let mut seen = FxHashSet::default();
+        std::iter::from_fn(move || {
+            let mut draws = (0..1000).map_while(|_| aimed.next().or_else(|| self.generate(max_len)));
+            draws.find(|input| !input.is_empty() && seen.insert(input.clone()))
+        })
+    }
+
+    fn cover(&mut self, max_len: usize) -> Vec<Vec<u8>> {
+        let grammar = self.grammar;
+        let approaches = approaches(grammar);
+        let mut used: Vec<Vec<bool>> =
+            grammar.rules().iter().map(|rule| vec![false; rule.alternatives.len()]).collect();
+        let mut inputs = Vec::new();
+        for id in (0..grammar.rules().len()).map(RuleId::new) {
+            for (index, alternative) in grammar.rule(id).alternatives.iter().enumerate() {
+                if !used[id.index()][index] && alternative.weight > 0.0 {
+                    inputs.extend(self.aim(id, index, &approaches, max_len, &mut used));
+                }
+            }
+        }
+        inputs
+    }
+
+    /// Derives the alternative, then wraps it in one enclosing rule after another.
+    fn aim(
+        &mut self,
+        rule: RuleId,
+        alternative: usize,
+        approaches: &[Option<Approach>],
+        max_len: usize,
+        used: &mut [Vec<bool>],
+    ) -> Option<Vec<u8>> {
+        let lengths = self.grammar.lengths();
+        let mut approach = approaches[rule.index()]?;
+        let shortest = lengths.of_alternatives(rule)[alternative];
+        let limit = draw_limit(shortest, max_len.checked_sub(approach.surrounding)?, &mut self.random)?;
+        let goal = Goal { rule, limit, alternative: Some(alternative), item: None };
+        self.deriver.derive(self.grammar, goal, &mut self.random);
+        for span in &self.deriver.spans {
+            used[span.rule.index()][span.alternative as usize] = true;
+        }
+        let (mut text, mut inner) = (self.deriver.text.clone(), rule);
+        while let Some((rule, alternative, item)) = approach.parent {
+            let outer = approaches[rule.index()]?;
+            let limit = approach.surrounding - outer.surrounding + lengths.of_rule(inner);
+            let goal = Goal { rule, limit, alternative: Some(alternative), item: Some(item) };
+            self.deriver.derive(self.grammar, goal, &mut self.random);
+            let hole = self.deriver.marked.start..self.deriver.marked.start + lengths.of_rule(inner);
+            text = [&self.deriver.text[..hole.start], &text, &self.deriver.text[hole.end..]].concat();
+            used[rule.index()][alternative] = true;
+            (approach, inner) = (outer, rule);
+        }
+        Some(text)
+    }
+}

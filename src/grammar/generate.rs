@@ -1,0 +1,324 @@
+//! Random derivation within a size limit.
+//!
+//! Every rule is expanded with a limit on where its text may end. Only alternatives that fit are
+//! chosen, and the room left over is shared among the items that can nest, so that the leftmost
+//! branch does not take it all.
+
+use std::ops::Range;
+
+use arbitrary::Unstructured;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+
+use super::tree::{Role, Span};
+use super::{Constraint, Grammar, Item, RuleId, Symbol};
+
+/// The random number generator used throughout. Its output is the same on every platform.
+pub(crate) type Random = Xoshiro256PlusPlus;
+
+/// Draws random inputs from a grammar. The same seed gives the same inputs.
+pub struct Generator<'g> {
+    pub(super) grammar: &'g Grammar,
+    pub(super) random: Random,
+    pub(super) deriver: Deriver,
+}
+
+impl<'g> Generator<'g> {
+    /// Makes a generator for `grammar`.
+    pub fn new(grammar: &'g Grammar, seed: u64) -> Self {
+        Self { grammar, random: Random::seed_from_u64(seed), deriver: Deriver::default() }
+    }
+
+    /// An input of at most `max_len` bytes, or `None` if the language has none that short.
+    pub fn generate(&mut self, max_len: usize) -> Option<Vec<u8>> {
+        let limit = draw_limit(self.grammar.shortest_len(), max_len, &mut self.random)?;
+        self.deriver.derive(self.grammar, Goal::rule(RuleId::START, limit), &mut self.random);
+        Some(self.deriver.text.clone())
+    }
+
+    /// A length limit that suits `grammar`: 256 bytes, or four times its shortest input if that
+    /// is more, up to 1 MiB.
+    pub fn default_max_len(grammar: &Grammar) -> usize {
+        grammar.shortest_len().saturating_mul(4).clamp(256, 1 << 20)
+    }
+
+    /// The tree of the latest input.
+    pub(crate) fn spans(&self) -> &[Span] {
+        &self.deriver.spans
+    }
+}
+
+impl Grammar {
+    /// An input of at most `max_len` bytes chosen by `data`, for structured fuzz targets and
+    /// property tests. Equal data gives equal inputs.
+    ///
+    /// Fails with [`arbitrary::Error::IncorrectFormat`] if the language has no input that short.
+    pub fn arbitrary(&self, data: &mut Unstructured<'_>, max_len: usize) -> arbitrary::Result<Vec<u8>> {
+        if self.shortest_len() > max_len {
+            return Err(arbitrary::Error::IncorrectFormat);
+        }
+        let mut deriver = Deriver::default();
+        deriver.derive(self, Goal::rule(RuleId::START, max_len), data);
+        Ok(deriver.text)
+    }
+}
+
+/// A source of choices.
+pub(crate) trait Dice {
+    /// A number below `bound`, which is not zero.
+    fn below(&mut self, bound: usize) -> usize;
+
+    /// Whether the source has run dry, so that the derivation should end soon.
+    fn exhausted(&self) -> bool {
+        false
+    }
+}
+
+impl Dice for Random {
+    #[inline]
+    fn below(&mut self, bound: usize) -> usize {
+        self.random_range(0..bound as u64) as usize
+    }
+}
+
+impl Dice for Unstructured<'_> {
+    fn below(&mut self, bound: usize) -> usize {
+        self.choose_index(bound).unwrap_or(0)
+    }
+
+    fn exhausted(&self) -> bool {
+        self.is_empty()
+    }
+}
+
+/// A limit from `shortest` to `max_len`, as likely in one doubling of size as in another.
+pub(crate) fn draw_limit(shortest: usize, max_len: usize, dice: &mut impl Dice) -> Option<usize> {
+    let room = max_len.checked_sub(shortest)?;
+    let halvings = dice.below((room / 16).max(1).ilog2() as usize + 1);
+    Some(shortest + (room >> halvings))
+}
+
+/// What to derive. `limit` is at least the length of the shortest such text.
+#[derive(Clone, Copy)]
+pub(crate) struct Goal {
+    pub rule: RuleId,
+    pub limit: usize,
+    /// The alternative to use at the root, if it is not left to chance.
+    pub alternative: Option<usize>,
+    /// An item of that alternative which must occur exactly once, or its minimum if that is more.
+    pub item: Option<usize>,
+}
+
+impl Goal {
+    pub fn rule(rule: RuleId, limit: usize) -> Self {
+        Self { rule, limit, alternative: None, item: None }
+    }
+}
+
+/// An alternative that is being expanded.
+struct Frame {
+    span: usize,
+    /// The index of the next item to begin.
+    next_item: usize,
+    /// How many more times the current item occurs.
+    repeats: usize,
+    limit: usize,
+    /// The least that the rest of the alternative needs.
+    reserved: usize,
+    /// How many of the items not yet begun can nest.
+    nesting: usize,
+    has_copies: bool,
+    /// Where this frame's entries in `Deriver::item_starts` begin.
+    starts: usize,
+    /// How often a unique item was drawn again because its text was taken.
+    retries: u8,
+}
+
+/// Derivation memory, reused from one input to the next.
+#[derive(Default)]
+pub(crate) struct Deriver {
+    pub text: Vec<u8>,
+    pub spans: Vec<Span>,
+    /// Where the text of [`Goal::item`] is.
+    pub marked: Range<usize>,
+    frames: Vec<Frame>,
+    item_starts: Vec<usize>,
+    unique: Vec<Range<usize>>,
+    /// Free choices left. Rules that derive nothing use no room, so room alone would not end them.
+    fuel: usize,
+}
+
+impl Deriver {
+    /// Replaces `text` and `spans` with a derivation of `goal`.
+    pub fn derive(&mut self, grammar: &Grammar, goal: Goal, dice: &mut impl Dice) {
+        self.text.clear();
+        self.spans.clear();
+        self.unique.clear();
+        let limit = goal.limit.min(u32::MAX as usize);
+        self.fuel = limit.saturating_mul(8).saturating_add(64);
+        let root = goal.alternative.unwrap_or_else(|| self.choose(grammar, goal.rule, limit, dice));
+        self.open(grammar, goal.rule, root, limit, Role::default());
+        if let Some(item) = goal.item.map(|item| &grammar.rule(goal.rule).alternatives[root].items[item])
+            && item.repeat.min == 0
+        {
+            self.frames[0].reserved += grammar.lengths().of_symbol(&item.symbol);
+        }
+        while let Some(frame) = self.frames.last() {
+            let span = self.spans[frame.span];
+            let items = &grammar.rule(span.rule).alternatives[span.alternative as usize].items;
+            if frame.repeats > 0 {
+                self.emit(grammar, &items[frame.next_item - 1], dice);
+                continue;
+            }
+            let (index, at_root) = (frame.next_item, self.frames.len() == 1);
+            if at_root && index > 0 && goal.item == Some(index - 1) {
+                self.marked = self.item_starts[index - 1]..self.text.len();
+            }
+            match items.get(index) {
+                Some(item) => self.begin(grammar, item, at_root && goal.item == Some(index), dice),
+                None => self.close(grammar, dice),
+            }
+        }
+    }
+
+    /// Picks by weight among the alternatives that end by `limit`.
+    fn choose(&mut self, grammar: &Grammar, rule: RuleId, limit: usize, dice: &mut impl Dice) -> usize {
+        const RESOLUTION: usize = 1 << 16;
+        let alternatives = &grammar.rule(rule).alternatives;
+        let exit = grammar.lengths().exit(rule);
+        self.fuel = if dice.exhausted() { 0 } else { self.fuel.saturating_sub(1) };
+        if alternatives.len() == 1 || self.fuel == 0 {
+            return exit;
+        }
+        let room = limit - self.text.len();
+        let lengths = grammar.lengths().of_alternatives(rule);
+        let weight = |index: usize| if lengths[index] <= room { alternatives[index].weight } else { 0.0 };
+        let total: f32 = (0..alternatives.len()).map(weight).sum();
+        let mut point = total * (dice.below(RESOLUTION) as f32 + 0.5) / RESOLUTION as f32;
+        let mut passed = |&index: &usize| {
+            point -= weight(index);
+            point < 0.0
+        };
+        (0..alternatives.len()).find(&mut passed).unwrap_or(exit)
+    }
+
+    fn open(&mut self, grammar: &Grammar, rule: RuleId, alternative: usize, limit: usize, role: Role) {
+        let lengths = grammar.lengths();
+        let items = &grammar.rule(rule).alternatives[alternative].items;
+        self.frames.push(Frame {
+            span: self.spans.len(),
+            next_item: 0,
+            repeats: 0,
+            limit,
+            reserved: lengths.of_alternatives(rule)[alternative],
+            nesting: items.iter().filter_map(Item::rule).filter(|&id| lengths.nests(id)).count(),
+            has_copies: items.iter().any(|item| item.constraint == Constraint::Same),
+            starts: self.item_starts.len(),
+            retries: 0,
+        });
+        let start = self.text.len() as u32;
+        let alternative = alternative as u32;
+        self.spans.push(Span { rule, alternative, start, end: start, descendants: 0, role });
+    }
+
+    /// Decides how often the next item occurs.
+    fn begin(&mut self, grammar: &Grammar, item: &Item, required: bool, dice: &mut impl Dice) {
+        let frame = self.frames.last_mut().expect("an item belongs to a frame");
+        self.item_starts.push(self.text.len());
+        frame.next_item += 1;
+        frame.nesting -= usize::from(item.rule().is_some_and(|id| grammar.lengths().nests(id)));
+        let each = grammar.lengths().of_symbol(&item.symbol);
+        frame.repeats = item.repeat.min.max(required.into()) as usize;
+        if self.fuel == 0 && each == 0 {
+            frame.repeats = 0;
+        }
+        let max = item.repeat.max.map_or(usize::MAX, |max| max as usize);
+        // Out of 8: lists of bytes run longer than lists of rules.
+        let go_on = if item.rule().is_none() && max > 1 { 5 } else { 4 };
+        while !required
+            && frame.repeats < max
+            && self.fuel > 0
+            && self.text.len() + frame.reserved + each <= frame.limit
+            && dice.below(8) >= 8 - go_on
+        {
+            frame.repeats += 1;
+            frame.reserved += each;
+        }
+    }
+
+    /// Writes one occurrence of the current item, or opens a frame for it.
+    fn emit(&mut self, grammar: &Grammar, item: &Item, dice: &mut impl Dice) {
+        let frame = self.frames.last_mut().expect("an item belongs to a frame");
+        let shortest = grammar.lengths().of_symbol(&item.symbol);
+        let mut room = frame.limit.saturating_sub(self.text.len() + frame.reserved);
+        frame.repeats -= 1;
+        frame.reserved -= shortest;
+        let rule = match &item.symbol {
+            Symbol::Literal(bytes) => return self.text.extend_from_slice(bytes),
+            Symbol::Set(set) => return self.text.push(set.nth(dice.below(set.len()))),
+            Symbol::Caseless(bytes) => {
+                let case = [|b: &u8| *b, u8::to_ascii_lowercase, u8::to_ascii_uppercase];
+                return self.text.extend(bytes.iter().map(case[dice.below(8).saturating_sub(5)]));
+            }
+            Symbol::Rule(rule) => *rule,
+        };
+        let mut copies = 0;
+        if frame.has_copies {
+            let parent = self.spans[frame.span];
+            let alternative = &grammar.rule(parent.rule).alternatives[parent.alternative as usize];
+            let index = frame.next_item - 1;
+            if item.constraint == Constraint::Same
+                && let Some(source) = alternative.source_of(index)
+            {
+                let starts = &self.item_starts[frame.starts..];
+                let start = self.text.len() as u32;
+                self.text.extend_from_within(starts[source]..starts[source + 1]);
+                frame.reserved -= starts[source + 1] - starts[source] - shortest;
+                let (end, role) = (self.text.len() as u32, Role::of(item, false));
+                let alternative = grammar.lengths().exit(rule) as u32;
+                return self.spans.push(Span { rule, alternative, start, end, descendants: 0, role });
+            }
+            copies = alternative.copies_of(index);
+            room /= copies + 1;
+        }
+        let rivals = frame.nesting + frame.repeats;
+        if rivals > 0 && grammar.lengths().nests(rule) {
+            room = dice.below((room / (rivals + 1)).saturating_mul(2).min(room).saturating_add(1));
+        }
+        let limit = self.text.len() + shortest + room;
+        let alternative = self.choose(grammar, rule, limit, dice);
+        self.open(grammar, rule, alternative, limit, Role::of(item, copies > 0));
+    }
+
+    fn close(&mut self, grammar: &Grammar, dice: &mut impl Dice) {
+        const MAX_RETRIES: u8 = 16;
+        let frame = self.frames.pop().expect("only an open frame is closed");
+        self.item_starts.truncate(frame.starts);
+        let descendants = (self.spans.len() - frame.span - 1) as u32;
+        let span = &mut self.spans[frame.span];
+        (span.end, span.descendants) = (self.text.len() as u32, descendants);
+        let span = *span;
+        if span.role.unique {
+            self.unique.retain(|other| other.start < span.start as usize);
+            let text = &self.text[span.range()];
+            let taken = self.unique.iter().any(|other| self.text[other.clone()] == *text);
+            if taken && frame.retries < MAX_RETRIES && self.fuel > 0 {
+                self.text.truncate(span.start as usize);
+                self.spans.truncate(frame.span);
+                let alternative = self.choose(grammar, span.rule, frame.limit, dice);
+                self.open(grammar, span.rule, alternative, frame.limit, span.role);
+                self.frames.last_mut().expect("just opened").retries = frame.retries + 1;
+                return;
+            }
+            self.unique.push(span.range());
+        }
+        if span.role.linked {
+            // The copies will be as long as this text, not as short as the rule allows.
+            let parent = self.frames.last_mut().expect("a linked span has a parent");
+            let outer = self.spans[parent.span];
+            let alternative = &grammar.rule(outer.rule).alternatives[outer.alternative as usize];
+            let extra = span.len() - grammar.lengths().of_rule(span.rule);
+            parent.reserved += extra * alternative.copies_of(parent.next_item - 1);
+        }
+    }
+}

@@ -1,0 +1,151 @@
+//! Writes a grammar as text. The output is printable ASCII, whatever bytes the rules hold.
+
+use std::fmt::{self, Display, Formatter, Write};
+
+use super::{HEADER, VERSION};
+use crate::grammar::{Alternative, ByteSet, Constraint, Grammar, Item, Repeat, Symbol};
+
+const LINE_WIDTH: usize = 100;
+
+impl Display for Grammar {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{HEADER} {VERSION}")?;
+        for rule in self.rules() {
+            let Some(name) = &rule.name else { continue };
+            let texts: Vec<String> =
+                rule.alternatives.iter().map(|each| AlternativeText(self, each).to_string()).collect();
+            // Single words share lines; anything longer gets a line of its own, for clean diffs.
+            let packed = rule.alternatives.iter().all(|alternative| alternative.items.len() <= 1);
+            write!(f, "\n{name} = {}", texts[0])?;
+            let mut column = name.len() + 3 + texts[0].len();
+            for text in &texts[1..] {
+                if !packed || column + 3 + text.len() > LINE_WIDTH {
+                    column = name.len();
+                    write!(f, "\n{:column$}", "")?;
+                }
+                write!(f, " | {text}")?;
+                column += 3 + text.len();
+            }
+            writeln!(f)?;
+        }
+        Ok(())
+    }
+}
+
+/// One alternative, with its groups written out.
+struct AlternativeText<'g>(&'g Grammar, &'g Alternative);
+
+impl Display for AlternativeText<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        enum Piece<'g> {
+            Alternative(&'g Alternative),
+            Item(&'g Item),
+            Text(&'static str),
+            Repeat(Repeat),
+            Weight(f32),
+        }
+        /// Stacks `pieces` so that they come off in order with `separator` between them.
+        fn stack<'g>(
+            pending: &mut Vec<Piece<'g>>,
+            pieces: impl DoubleEndedIterator<Item = Piece<'g>>,
+            separator: &'static str,
+        ) {
+            pending.extend(pieces.rev().flat_map(|piece| [Piece::Text(separator), piece]).skip(1));
+        }
+
+        let mut pending = vec![Piece::Alternative(self.1)];
+        while let Some(piece) = pending.pop() {
+            match piece {
+                Piece::Text(text) => f.write_str(text)?,
+                Piece::Repeat(repeat) => write_repeat(f, repeat)?,
+                Piece::Weight(1.0) => {}
+                Piece::Weight(weight) => write!(f, " @{weight}")?,
+                Piece::Alternative(alternative) => {
+                    pending.push(Piece::Weight(alternative.weight));
+                    stack(&mut pending, alternative.items.iter().map(Piece::Item), " ");
+                    if alternative.items.is_empty() {
+                        f.write_str("\"\"")?;
+                    }
+                }
+                Piece::Item(item) => {
+                    pending.push(Piece::Repeat(item.repeat));
+                    match item.constraint {
+                        Constraint::None => {}
+                        Constraint::Same => f.write_str("same:")?,
+                        Constraint::Unique => f.write_str("unique:")?,
+                    }
+                    match &item.symbol {
+                        Symbol::Literal(bytes) => write!(f, "{}", LiteralText(bytes))?,
+                        Symbol::Caseless(bytes) => write!(f, "{}i", LiteralText(bytes))?,
+                        Symbol::Set(set) => write!(f, "{}", SetText(*set))?,
+                        Symbol::Rule(id) => match self.0.rule(*id) {
+                            crate::grammar::Rule { name: Some(name), .. } => f.write_str(name)?,
+                            group => {
+                                f.write_char('(')?;
+                                pending.push(Piece::Text(")"));
+                                stack(&mut pending, group.alternatives.iter().map(Piece::Alternative), " | ");
+                            }
+                        },
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn write_repeat(f: &mut Formatter<'_>, repeat: Repeat) -> fmt::Result {
+    match repeat {
+        Repeat::ONCE => Ok(()),
+        Repeat::OPTIONAL => f.write_char('?'),
+        Repeat::ANY => f.write_char('*'),
+        Repeat::MANY => f.write_char('+'),
+        Repeat { min, max: None } => write!(f, "{{{min},}}"),
+        Repeat { min, max: Some(max) } if min == max => write!(f, "{{{min}}}"),
+        Repeat { min, max: Some(max) } => write!(f, "{{{min},{max}}}"),
+    }
+}
+
+/// Bytes in double quotes, with everything but printable ASCII escaped.
+pub(crate) struct LiteralText<'b>(pub &'b [u8]);
+
+impl Display for LiteralText<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.write_char('"')?;
+        self.0.iter().try_for_each(|&byte| write_byte(f, byte, b"\"\\"))?;
+        f.write_char('"')
+    }
+}
+
+/// A set in square brackets, negated where that is shorter.
+pub(crate) struct SetText(pub ByteSet);
+
+impl Display for SetText {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        const SPECIAL: &[u8] = b"[]\\^-";
+        let (listed, others) = (self.0.ranges(), (!self.0).ranges());
+        let negated = !others.is_empty() && others.len() < listed.len();
+        f.write_str(if negated { "[^" } else { "[" })?;
+        for (low, high) in if negated { others } else { listed } {
+            write_byte(f, low, SPECIAL)?;
+            if high - low > 1 {
+                f.write_char('-')?;
+            }
+            if high > low {
+                write_byte(f, high, SPECIAL)?;
+            }
+        }
+        f.write_char(']')
+    }
+}
+
+fn write_byte(f: &mut Formatter<'_>, byte: u8, special: &[u8]) -> fmt::Result {
+    match byte {
+        b'\n' => f.write_str("\\n"),
+        b'\r' => f.write_str("\\r"),
+        b'\t' => f.write_str("\\t"),
+        _ if special.contains(&byte) => write!(f, "\\{}", char::from(byte)),
+        b' '..=b'~' => f.write_char(char::from(byte)),
+        _ => write!(f, "\\x{byte:02x}"),
+    }
+}
