@@ -1,0 +1,262 @@
+//! An oracle with a cache, counts and budgets. All of learning asks through it.
+
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{Oracle, OracleError, Verdict};
+
+/// Identifies an input without storing it.
+pub(crate) fn fingerprint(input: &[u8]) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(input)
+}
+
+/// The cache starts again at this size, which keeps it near 130 MB.
+const MAX_CACHED: usize = 7_000_000;
+
+const REPORT_EVERY: Duration = Duration::from_millis(50);
+
+/// Why learning must stop now.
+#[derive(Debug)]
+pub(crate) enum Stop {
+    /// The budget, or the share of it given to this stage, is spent.
+    Spent,
+    Oracle(OracleError),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Budget {
+    pub time: Option<Duration>,
+    pub queries: Option<u64>,
+}
+
+/// What has been asked so far. Answers from the cache do not count.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Counts {
+    pub queries: u64,
+    pub crashes: u64,
+    pub timeouts: u64,
+    pub oracle_time: Duration,
+}
+
+/// Hears the stage and the counts now and then, and may end learning.
+pub(crate) type Listener<'a> = &'a mut dyn FnMut(&'static str, &Counts) -> ControlFlow<()>;
+
+pub(crate) struct Judge<'a> {
+    oracle: &'a mut dyn Oracle,
+    listener: Listener<'a>,
+    cache: FxHashMap<u64, Verdict>,
+    /// Verdicts fetched ahead. They count as queries only once they are asked for, so that the
+    /// number of jobs changes nothing but speed.
+    ahead: FxHashMap<u64, Verdict>,
+    budget: Budget,
+    /// The part of the budget that may be spent by the end of this stage.
+    share: f64,
+    stage: &'static str,
+    counts: Counts,
+    started: Instant,
+    reported: Instant,
+    cancelled: bool,
+    cut_short: bool,
+}
+
+impl<'a> Judge<'a> {
+    pub fn new(oracle: &'a mut dyn Oracle, budget: Budget, listener: Listener<'a>) -> Self {
+        let started = Instant::now();
+        Self {
+            oracle,
+            listener,
+            cache: FxHashMap::default(),
+            ahead: FxHashMap::default(),
+            budget,
+            share: 1.0,
+            stage: "",
+            counts: Counts::default(),
+            started,
+            reported: started,
+            cancelled: false,
+            cut_short: false,
+        }
+    }
+
+    pub fn counts(&self) -> Counts {
+        self.counts
+    }
+
+    pub fn elapsed(&self) -> Duration {
+        self.started.elapsed()
+    }
+
+    /// Whether any stage ended before it had finished its work.
+    pub fn cut_short(&self) -> bool {
+        self.cut_short
+    }
+
+    /// Runs `work` until it ends or `share` of the whole budget is spent, and says whether it ended.
+    pub fn stage(
+        &mut self,
+        name: &'static str,
+        share: f64,
+        work: impl FnOnce(&mut Self) -> Result<(), Stop>,
+    ) -> Result<bool, OracleError> {
+        let outcome = self.begin_stage(name, share).and_then(|()| work(self));
+        self.end_stage(outcome)
+    }
+
+    /// The first half of [`stage`](Self::stage), for work that holds the judge itself.
+    pub fn begin_stage(&mut self, name: &'static str, share: f64) -> Result<(), Stop> {
+        (self.stage, self.share) = (name, share);
+        self.check_budget()
+    }
+
+    /// The second half of [`stage`](Self::stage).
+    pub fn end_stage(&mut self, outcome: Result<(), Stop>) -> Result<bool, OracleError> {
+        match outcome {
+            Ok(()) => Ok(true),
+            Err(Stop::Spent) => {
+                self.cut_short = true;
+                Ok(false)
+            }
+            Err(Stop::Oracle(error)) => Err(error),
+        }
+    }
+
+    /// Fails if the stage's budget is spent. Long work without queries calls this now and then.
+    pub fn check_budget(&mut self) -> Result<(), Stop> {
+        self.check_budget_at(Instant::now())
+    }
+
+    fn check_budget_at(&mut self, now: Instant) -> Result<(), Stop> {
+        if now - self.reported >= REPORT_EVERY {
+            self.reported = now;
+            self.cancelled |= (self.listener)(self.stage, &self.counts).is_break();
+        }
+        let late = |time: Duration| (now - self.started).as_secs_f64() >= time.as_secs_f64() * self.share;
+        if self.cancelled || self.queries_left() == 0 || self.budget.time.is_some_and(late) {
+            return Err(Stop::Spent);
+        }
+        Ok(())
+    }
+
+    fn queries_left(&self) -> u64 {
+        match self.budget.queries {
+            Some(limit) if self.share.is_finite() => {
+                ((limit as f64 * self.share) as u64).saturating_sub(self.counts.queries)
+            }
+            _ => u64::MAX,
+        }
+    }
+
+    pub fn verdict(&mut self, input: &[u8]) -> Result<Verdict, Stop> {
+        let key = fingerprint(input);
+        if let Some(&verdict) = self.cache.get(&key) {
+            return Ok(verdict);
+        }
+        let before = Instant::now();
+        self.check_budget_at(before)?;
+        let verdict = match self.ahead.remove(&key) {
+            Some(verdict) => verdict,
+            None => {
+                let verdict = self.oracle.ask(input).map_err(Stop::Oracle)?;
+                self.counts.oracle_time += before.elapsed();
+                verdict
+            }
+        };
+        self.counts.queries += 1;
+        self.counts.crashes += u64::from(verdict == Verdict::Crash);
+        self.counts.timeouts += u64::from(verdict == Verdict::Timeout);
+        if self.cache.len() >= MAX_CACHED {
+            self.cache.clear();
+        }
+        self.cache.insert(key, verdict);
+        Ok(verdict)
+    }
+
+    pub fn accepts(&mut self, input: &[u8]) -> Result<bool, Stop> {
+        Ok(self.verdict(input)? == Verdict::Valid)
+    }
+
+    /// Whether each input is valid.
+    pub fn accepts_each(&mut self, inputs: &[impl AsRef<[u8]>]) -> Result<Vec<bool>, Stop> {
+        let mut valid = Vec::with_capacity(inputs.len());
+        for chunk in inputs.chunks(8 * self.oracle.jobs().max(1)) {
+            self.fetch(chunk)?;
+            for input in chunk {
+                valid.push(self.accepts(input.as_ref())?);
+            }
+        }
+        Ok(valid)
+    }
+
+    /// Whether every input is valid. Stops at the first that is not.
+    pub fn accepts_all(&mut self, inputs: impl IntoIterator<Item = Vec<u8>>) -> Result<bool, Stop> {
+        let mut inputs = inputs.into_iter();
+        // Fetching ahead runs inputs that may never be counted, which a query limit forbids.
+        let width = if self.budget.queries.is_some() { 1 } else { self.oracle.jobs().max(1) };
+        loop {
+            let chunk: Vec<Vec<u8>> = inputs.by_ref().take(width).collect();
+            if chunk.is_empty() {
+                return Ok(true);
+            }
+            self.fetch(&chunk)?;
+            for input in &chunk {
+                if !self.accepts(input)? {
+                    return Ok(false);
+                }
+            }
+        }
+    }
+
+    /// Has a parallel oracle work on all of `inputs` at once.
+    fn fetch(&mut self, inputs: &[impl AsRef<[u8]>]) -> Result<(), Stop> {
+        if self.oracle.jobs() < 2 || self.check_budget().is_err() {
+            return Ok(());
+        }
+        let mut seen = FxHashSet::default();
+        let (keys, unknown): (Vec<u64>, Vec<&[u8]>) = inputs
+            .iter()
+            .map(|input| (fingerprint(input.as_ref()), input.as_ref()))
+            .filter(|(key, _)| !self.cache.contains_key(key) && !self.ahead.contains_key(key) && seen.insert(*key))
+            .take(self.queries_left().try_into().unwrap_or(usize::MAX))
+            .unzip();
+        let before = Instant::now();
+        let verdicts = self.oracle.ask_all(&unknown).map_err(Stop::Oracle)?;
+        self.counts.oracle_time += before.elapsed();
+        self.ahead.extend(keys.into_iter().zip(verdicts));
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn repeated_inputs_cost_nothing_and_outlive_the_budget() {
+        let mut calls = 0;
+        let mut oracle = |input: &[u8]| {
+            calls += 1;
+            if input == b"!" { Verdict::Crash } else { (input == b"a").into() }
+        };
+        let mut listener = |_, _: &Counts| ControlFlow::Continue(());
+        let mut judge = Judge::new(&mut oracle, Budget { time: None, queries: Some(3) }, &mut listener);
+        assert_eq!(judge.accepts_each(&["a", "b", "a", "!"]).unwrap(), [true, false, true, false]);
+        assert!(matches!(judge.accepts(b"c"), Err(Stop::Spent)));
+        assert!(judge.accepts(b"a").unwrap());
+        assert_eq!((judge.counts().queries, judge.counts().crashes), (3, 1));
+        assert_eq!(calls, 3);
+    }
+
+    #[test]
+    fn a_stage_ends_at_its_share_and_leaves_the_rest() {
+        let mut oracle = |_: &[u8]| true;
+        let mut listener = |_, _: &Counts| ControlFlow::Continue(());
+        let mut judge = Judge::new(&mut oracle, Budget { time: None, queries: Some(100) }, &mut listener);
+        let ask = |judge: &mut Judge| (0..=u8::MAX).try_for_each(|byte| judge.accepts(&[byte]).map(drop));
+        assert!(!judge.stage("first", 0.25, ask).unwrap());
+        assert_eq!(judge.counts().queries, 25);
+        assert!(!judge.stage("second", 1.0, ask).unwrap());
+        assert_eq!(judge.counts().queries, 100);
+    }
+}
