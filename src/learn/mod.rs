@@ -1,0 +1,215 @@
+//! Seeds and an oracle in, a grammar out.
+//!
+//! Both algorithms check the seeds (`seeds`), keep parse trees of valid inputs (`tree`), decide
+//! what may stand for what by filling holes in those inputs (`template`), and hand their rules to
+//! `tidy`.
+
+mod grow;
+mod paper;
+mod seeds;
+mod template;
+mod tidy;
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use rand::SeedableRng;
+
+use crate::grammar::Grammar;
+use crate::grammar::generate::Random;
+use crate::oracle::judge::{Budget, Counts, Judge};
+use crate::oracle::{Oracle, OracleError};
+pub(crate) use seeds::MAX_SEED_LEN;
+
+/// A way to learn.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// Learns one rule at a time from the smallest inputs that the grammar cannot parse.
+    #[default]
+    Default,
+    /// Arvada as published by Kulkarni, Lemieux and Sen at ASE 2021.
+    Paper,
+}
+
+/// The settings for learning a grammar.
+///
+/// ```
+/// use arvada_fuzz::Learner;
+///
+/// let is_json = |input: &[u8]| serde_json::from_slice::<serde_json::Value>(input).is_ok();
+/// let learned = Learner::new().learn(["[1,2]", "[]", "true"], is_json)?;
+/// assert!(learned.grammar.accepts(b"[[true,30],[]]"));
+/// assert!(!learned.grammar.accepts(b"[1,]"));
+/// # Ok::<(), arvada_fuzz::LearnError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Learner {
+    algorithm: Algorithm,
+    budget: Budget,
+    seed: u64,
+}
+
+impl Default for Learner {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Learner {
+    /// The default algorithm, with 60 seconds and any number of queries.
+    pub fn new() -> Self {
+        let budget = Budget { time: Some(Duration::from_secs(60)), queries: None };
+        Self { algorithm: Algorithm::Default, budget, seed: 0 }
+    }
+
+    /// Sets the algorithm.
+    pub fn algorithm(self, algorithm: Algorithm) -> Self {
+        Self { algorithm, ..self }
+    }
+
+    /// Sets or lifts the time limit. Reaching it is no error: the best grammar so far is returned.
+    pub fn max_time(self, time: impl Into<Option<Duration>>) -> Self {
+        Self { budget: Budget { time: time.into(), ..self.budget }, ..self }
+    }
+
+    /// Sets or lifts the limit on queries. Checking the seeds counts, but is never cut short.
+    pub fn max_queries(self, queries: impl Into<Option<u64>>) -> Self {
+        Self { budget: Budget { queries: queries.into(), ..self.budget }, ..self }
+    }
+
+    /// Sets the random seed. Unless time runs short, equal settings give equal grammars.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Learns a grammar that parses every seed that `oracle` accepts.
+    pub fn learn(
+        &self,
+        seeds: impl IntoIterator<Item = impl AsRef<[u8]>>,
+        mut oracle: impl Oracle,
+    ) -> Result<Learned, LearnError> {
+        let seeds: Vec<_> = seeds.into_iter().collect();
+        let seeds: Vec<&[u8]> = seeds.iter().map(AsRef::as_ref).collect();
+        self.learn_with_progress(&seeds, &mut oracle, &mut |_| ControlFlow::Continue(()))
+    }
+
+    /// Like [`learn`](Self::learn), but calls `watch` about 20 times a second. If that breaks,
+    /// learning ends as it does at a limit.
+    pub fn learn_with_progress(
+        &self,
+        seeds: &[&[u8]],
+        oracle: &mut dyn Oracle,
+        watch: &mut dyn FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<Learned, LearnError> {
+        let mut listener = |stage, counts: &Counts| watch(Progress { stage, queries: counts.queries });
+        let mut judge = Judge::new(oracle, self.budget, &mut listener);
+        let mut random = Random::seed_from_u64(self.seed);
+        let seeds = seeds::check(seeds, &mut judge, &mut random)?;
+        let grammar = match self.algorithm {
+            Algorithm::Default => grow::learn(&seeds.valid, &mut judge, &mut random)?,
+            Algorithm::Paper => paper::learn(&seeds.valid, &mut judge, &mut random)?,
+        };
+        let counts = judge.counts();
+        let report = Report {
+            seeds_used: seeds.valid.len(),
+            seeds_rejected: seeds.rejected,
+            queries: counts.queries,
+            crashes: counts.crashes,
+            timeouts: counts.timeouts,
+            time: judge.elapsed(),
+            oracle_time: counts.oracle_time,
+            cut_short: judge.cut_short(),
+        };
+        Ok(Learned { grammar, report })
+    }
+}
+
+/// How far learning has come.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// A few words on what is being done, for display only.
+    pub stage: &'static str,
+    /// How many inputs the oracle has been asked about.
+    pub queries: u64,
+}
+
+/// A grammar and what it took to learn it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Learned {
+    /// The grammar.
+    pub grammar: Grammar,
+    /// The counts and times.
+    pub report: Report,
+}
+
+/// The counts and times of one run of the learner.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// The distinct seeds that the oracle accepted.
+    pub seeds_used: usize,
+    /// The distinct seeds that it did not accept.
+    pub seeds_rejected: usize,
+    /// The distinct inputs that it was asked about.
+    pub queries: u64,
+    /// The queries that crashed.
+    pub crashes: u64,
+    /// The queries that timed out.
+    pub timeouts: u64,
+    /// The whole time taken.
+    pub time: Duration,
+    /// The part of that spent in the oracle.
+    pub oracle_time: Duration,
+    /// Whether a limit or the progress callback ended some of the work early.
+    pub cut_short: bool,
+}
+
+/// Why no grammar was learned.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum LearnError {
+    /// There were no seeds.
+    NoSeeds,
+    /// The oracle accepted none of the seeds.
+    NoValidSeeds,
+    /// The seeds together are larger than the limit of 1 GiB, or one is larger than 8 MiB.
+    SeedsTooLarge,
+    /// The oracle accepted all the junk that it was shown, so it has no grammar to teach.
+    AcceptsEverything,
+    /// The progress callback ended learning before any seed was found valid.
+    Cancelled,
+    /// The oracle could not be asked.
+    Oracle(OracleError),
+}
+
+impl From<OracleError> for LearnError {
+    fn from(error: OracleError) -> Self {
+        Self::Oracle(error)
+    }
+}
+
+impl fmt::Display for LearnError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NoSeeds => f.write_str("there are no seeds"),
+            Self::NoValidSeeds => f.write_str("none of the seeds is valid"),
+            Self::SeedsTooLarge => f.write_str("a seed is larger than 8 MiB, or all are larger than 1 GiB"),
+            Self::AcceptsEverything => f.write_str("the oracle accepts every input"),
+            Self::Cancelled => f.write_str("learning was cancelled before any seed was found valid"),
+            Self::Oracle(error) => error.fmt(f),
+        }
+    }
+}
+
+impl std::error::Error for LearnError {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        match self {
+            Self::Oracle(error) => error.source(),
+            _ => None,
+        }
+    }
+}
