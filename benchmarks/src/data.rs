@@ -1,0 +1,45 @@
+//! Reads one language's folder of benchmark data.
+
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use serde_json::Value;
+
+use crate::languages::Recogniser;
+
+/// The inputs that the oracle accepts, and how many it does not.
+pub struct Data {
+    pub seeds: Vec<Vec<u8>>,
+    pub tests: Vec<Vec<u8>>,
+    pub dropped_seeds: usize,
+    pub dropped_tests: usize,
+}
+
+/// Loads the folder, and fails if the recogniser disagrees with the published oracle's verdicts.
+pub fn load(folder: &Path, accepts: &Recogniser) -> Result<Data> {
+    let verdicts = folder.join("verdicts.jsonl");
+    if verdicts.exists() {
+        for line in json_lines(&verdicts)? {
+            let input = line["input"].as_str().context("a verdict has no input")?;
+            ensure!(line["valid"] == accepts(input.as_bytes()), "the recogniser disagrees with {line}");
+        }
+    }
+    let seed_folder = folder.join("seeds");
+    let mut files: Vec<_> = fs::read_dir(&seed_folder)
+        .with_context(|| format!("cannot read {}", seed_folder.display()))?
+        .map(|entry| Ok(entry?.path()))
+        .collect::<Result<_>>()?;
+    files.sort();
+    let seeds: Vec<Vec<u8>> = files.iter().map(fs::read).collect::<Result<_, _>>()?;
+    let tests = json_lines(&folder.join("test.jsonl"))?;
+    let tests = tests.iter().filter_map(Value::as_str).map(|test| test.as_bytes().to_vec());
+    let (seeds, bad_seeds): (Vec<_>, Vec<_>) = seeds.into_iter().partition(|seed| accepts(seed));
+    let (tests, bad_tests): (Vec<_>, Vec<_>) = tests.partition(|test| accepts(test));
+    Ok(Data { seeds, tests, dropped_seeds: bad_seeds.len(), dropped_tests: bad_tests.len() })
+}
+
+fn json_lines(path: &Path) -> Result<Vec<Value>> {
+    let text = fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
+    text.lines().map(|line| Ok(serde_json::from_str(line)?)).collect()
+}

@@ -1,0 +1,33 @@
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+
+use crate::cli::options::Subject;
+use crate::cli::{console, files};
+use crate::export::dictionary;
+
+/// Write a dictionary for libFuzzer and AFL++
+#[derive(Args)]
+#[command(after_help = "Example:\n  cargo arvada-fuzz dict parse -o parse.dict")]
+pub struct Dict {
+    #[command(flatten)]
+    subject: Subject,
+    /// The file to write [default: fuzz/grammars/TARGET.dict; with --grammar, standard output]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+impl Dict {
+    pub fn execute(self) -> Result<()> {
+        let entries = dictionary::entries(&self.subject.load_grammar()?);
+        if entries.is_empty() {
+            console::warn("the grammar has no literals, so the dictionary has no entries");
+        }
+        let path = match (self.output, &self.subject.places.grammar) {
+            (None, None) => Some(self.subject.fuzz_target()?.dictionary()),
+            (output, _) => output,
+        };
+        files::write_or_print(path.as_deref(), &dictionary::write(&entries))
+    }
+}

@@ -1,0 +1,81 @@
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use clap::Args;
+
+use crate::cli::console::{self, advice, count};
+use crate::cli::files;
+use crate::cli::options::{OracleOptions, Subject};
+use crate::cli::project::FuzzTarget;
+use crate::{Generator, Grammar, Oracle, Verdict};
+
+/// How many inputs are drawn for each one wanted before the oracle's rejections end the search.
+const DRAWS_PER_INPUT: usize = 20;
+
+/// Write distinct inputs that together cover the grammar's rules
+#[derive(Args)]
+#[command(after_help = "Example:\n  cargo arvada-fuzz generate parse -n 500 -o samples")]
+pub struct Generate {
+    #[command(flatten)]
+    subject: Subject,
+    /// How many inputs to write
+    #[arg(short = 'n', long, value_name = "N", default_value_t = 100)]
+    count: usize,
+    /// The folder to write to [default: fuzz/corpus/TARGET]
+    #[arg(short, long, value_name = "DIR")]
+    output: Option<PathBuf>,
+    /// The most bytes in one input [default: 256, or more if the grammar needs it]
+    #[arg(long, value_name = "N")]
+    max_len: Option<u32>,
+    /// Keep inputs without asking the target about them
+    #[arg(long)]
+    no_check: bool,
+    /// The random seed
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    #[command(flatten)]
+    oracle: OracleOptions,
+}
+
+impl Generate {
+    pub fn execute(self) -> Result<()> {
+        let grammar = self.subject.load_grammar()?;
+        let target = self.subject.fuzz_target_if_any()?;
+        let folder = self.output.or(target.as_ref().map(FuzzTarget::corpus));
+        let folder = folder.ok_or_else(|| advice("there is no corpus to write to", "name a folder with `-o DIR`"))?;
+        let max_len = self.max_len.map_or(Generator::default_max_len(&grammar), |len| len as usize);
+        let shortest = grammar.shortest_len();
+        ensure!(shortest <= max_len, "the grammar's shortest input has {shortest} bytes, more than --max-len {max_len}");
+
+        let mut oracle = if self.no_check { None } else { self.oracle.oracle(target.as_ref())? };
+        let inputs = inputs(&grammar, self.count, max_len, self.seed, oracle.as_mut().map(|oracle| &mut **oracle as _))?;
+        files::add_to_corpus(&folder, &inputs)?;
+        console::status("Generated", format_args!("{} in {}", count(inputs.len(), "input"), console::path(&folder)));
+        if inputs.len() < self.count {
+            let kind = if oracle.is_some() { "distinct valid" } else { "distinct" };
+            console::warn(format_args!("found only {} of {} {kind} inputs within {max_len} bytes", inputs.len(), self.count));
+        }
+        Ok(())
+    }
+}
+
+/// Up to `wanted` distinct inputs that the oracle, if there is one, accepts.
+pub fn inputs(grammar: &Grammar, wanted: usize, max_len: usize, seed: u64, oracle: Option<&mut dyn Oracle>) -> Result<Vec<Vec<u8>>> {
+    let mut generator = Generator::new(grammar, seed);
+    let Some(oracle) = oracle else { return Ok(generator.corpus(wanted, max_len)) };
+    let mut drawn = generator.distinct(max_len).take(wanted.saturating_mul(DRAWS_PER_INPUT));
+    let mut kept = Vec::new();
+    loop {
+        let batch: Vec<Vec<u8>> = drawn.by_ref().take(wanted - kept.len()).collect();
+        if batch.is_empty() {
+            return Ok(kept);
+        }
+        kept.extend(valid_among(batch, oracle)?);
+    }
+}
+
+/// The inputs that the oracle accepts.
+pub fn valid_among(inputs: Vec<Vec<u8>>, oracle: &mut dyn Oracle) -> Result<Vec<Vec<u8>>> {
+    let verdicts = oracle.ask_all(&inputs.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
+    Ok(inputs.into_iter().zip(verdicts).filter(|(_, verdict)| *verdict == Verdict::Valid).map(|(input, _)| input).collect())
+}

@@ -1,0 +1,244 @@
+//! The smallest edit that makes a target's source use our `fuzz_target!`.
+
+use std::fmt;
+use std::ops::Range;
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow};
+use proc_macro2::{TokenStream, TokenTree};
+use syn::spanned::Spanned;
+use syn::visit::Visit;
+use syn::{ItemUse, Macro, UseTree};
+
+use super::Project;
+use crate::cli::{console, files};
+
+const OURS: &str = "arvada_fuzz";
+const MACRO: &str = "fuzz_target";
+
+#[derive(Debug, PartialEq)]
+pub enum Plan {
+    Wired,
+    /// The source as it should be.
+    Edit(String),
+    Leave(Reason),
+}
+
+/// Why a target is left alone.
+#[derive(Debug, PartialEq)]
+pub enum Reason {
+    OwnMutator,
+    StructuredInput(String),
+    NoMacro,
+}
+
+impl Reason {
+    /// Whether no edit could help. A macro that is out of sight may well be ours.
+    pub fn is_final(&self) -> bool {
+        *self != Self::NoMacro
+    }
+}
+
+impl fmt::Display for Reason {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::OwnMutator => f.write_str("it has a mutator of its own"),
+            Self::StructuredInput(name) => write!(f, "it takes `{name}`, so its corpus files are not the parser's input"),
+            Self::NoMacro => f.write_str("its file does not call `fuzz_target!`"),
+        }
+    }
+}
+
+pub fn plan(source: &Path, project: &Project) -> Result<Plan> {
+    let name = console::path(source);
+    let text = String::from_utf8(files::read(source)?).with_context(|| format!("{name} is not UTF-8"))?;
+    let edition = project.manifest["package"].get("edition");
+    let is_2015 = edition.is_none_or(|edition| edition.as_str() == Some("2015"));
+    plan_text(&text, is_2015).map_err(|error| anyhow!("{name}:{}: {error}", error.span().start().line))
+}
+
+pub fn line_end(text: &str) -> &'static str {
+    if text.contains("\r\n") { "\r\n" } else { "\n" }
+}
+
+fn plan_text(whole: &str, is_2015: bool) -> syn::Result<Plan> {
+    // Spans count from after a byte-order mark.
+    let text = whole.trim_start_matches('\u{feff}');
+    let file = syn::parse_file(text)?;
+    let mut found = Found::default();
+    found.visit_file(&file);
+    let import = found.uses.iter().find_map(|item| Some((*item, find_import(&item.tree)?)));
+    let local_name = import.as_ref().map_or(MACRO.into(), |(_, import)| import.local_name.clone());
+    let last_name = |call: &Macro| call.path.segments.last().map(|last| last.ident.to_string()).unwrap_or_default();
+    let calls: Vec<&Macro> =
+        found.macros.iter().copied().filter(|call| [MACRO, &local_name].contains(&&*last_name(call))).collect();
+
+    let hooks = found.macros.iter().any(|call| ["fuzz_mutator", "fuzz_crossover"].contains(&&*last_name(call)));
+    if hooks || found.has_hook_function {
+        return Ok(Plan::Leave(Reason::OwnMutator));
+    }
+    if let Some(name) = calls.iter().filter_map(|call| input_type(call.tokens.clone())).find(|name| !is_flat(name)) {
+        return Ok(Plan::Leave(Reason::StructuredInput(name)));
+    }
+    if calls.is_empty() {
+        return Ok(Plan::Leave(Reason::NoMacro));
+    }
+
+    let imports_ours = import.as_ref().is_some_and(|(_, import)| import.root == OURS);
+    // The 2015 edition finds other crates from a macro's path, but not from a `use`.
+    let import = import.filter(|_| !is_2015 && !imports_ours);
+    let mut edits: Vec<(Range<usize>, String)> = Vec::new();
+    if let Some((item, import)) = &import {
+        edits.extend(reimport(text, item, import));
+    }
+    for call in calls {
+        let segments = &call.path.segments;
+        let settled = if segments.len() == 1 { imports_ours || import.is_some() } else { segments[0].ident == OURS };
+        if !settled {
+            edits.push((call.path.span().byte_range(), format!("{OURS}::{MACRO}")));
+        }
+    }
+    if edits.is_empty() {
+        return Ok(Plan::Wired);
+    }
+    edits.sort_by_key(|(range, _)| std::cmp::Reverse((range.start, range.end)));
+    let mut edited = text.to_owned();
+    edits.into_iter().for_each(|(range, with)| edited.replace_range(range, &with));
+    Ok(Plan::Edit(format!("{}{edited}", &whole[..whole.len() - text.len()])))
+}
+
+#[derive(Default)]
+struct Found<'f> {
+    uses: Vec<&'f ItemUse>,
+    macros: Vec<&'f Macro>,
+    has_hook_function: bool,
+}
+
+impl<'f> Visit<'f> for Found<'f> {
+    fn visit_item_use(&mut self, item: &'f ItemUse) {
+        self.uses.push(item);
+    }
+
+    fn visit_macro(&mut self, call: &'f Macro) {
+        self.macros.push(call);
+    }
+
+    fn visit_ident(&mut self, name: &'f proc_macro2::Ident) {
+        self.has_hook_function |= name.to_string().starts_with("LLVMFuzzerCustom");
+    }
+}
+
+/// Where a `use` names the macro.
+struct Import {
+    root: String,
+    root_range: Range<usize>,
+    local_name: String,
+    /// `fuzz_target`, or `fuzz_target as name`.
+    leaf: Range<usize>,
+    /// What to cut if the macro shares a group with other imports.
+    cut: Option<Range<usize>>,
+}
+
+fn find_import(tree: &UseTree) -> Option<Import> {
+    let mut pending = vec![(tree, None, None)];
+    while let Some((tree, root, cut)) = pending.pop() {
+        let local_name = match tree {
+            UseTree::Path(path) => {
+                pending.push((&path.tree, root.or(Some(&path.ident)), cut));
+                continue;
+            }
+            UseTree::Group(group) => {
+                let ranges: Vec<Range<usize>> = group.items.iter().map(|item| item.span().byte_range()).collect();
+                for (index, item) in group.items.iter().enumerate() {
+                    let with_comma = match ranges.get(index + 1) {
+                        Some(next) => Some(ranges[index].start..next.start),
+                        None => index.checked_sub(1).map(|before| ranges[before].end..ranges[index].end),
+                    };
+                    pending.push((item, root, with_comma.or(cut.clone())));
+                }
+                continue;
+            }
+            UseTree::Name(name) if name.ident == MACRO => &name.ident,
+            UseTree::Rename(rename) if rename.ident == MACRO => &rename.rename,
+            _ => continue,
+        };
+        let (root, root_range) = root.map(|root| (root.to_string(), root.span().byte_range()))?;
+        return Some(Import { root, root_range, local_name: local_name.to_string(), leaf: tree.span().byte_range(), cut });
+    }
+    None
+}
+
+fn reimport(text: &str, item: &ItemUse, import: &Import) -> Vec<(Range<usize>, String)> {
+    let Some(cut) = import.cut.clone() else { return vec![(import.root_range.clone(), OURS.into())] };
+    let whole = item.span().byte_range();
+    let before_line = text[..whole.start].rsplit('\n').next().unwrap_or_default();
+    let indent = &before_line[..before_line.len() - before_line.trim_start().len()];
+    // The attributes are repeated, since a `cfg` on the old import holds for the new one too.
+    let head = &text[whole.start..item.use_token.span.byte_range().start];
+    let line = format!("{head}use {OURS}::{};{}{indent}", &text[import.leaf.clone()], line_end(text));
+    vec![(whole.start..whole.start, line), (cut, String::new())]
+}
+
+/// The type in the closure's `|name: Type|`, without spaces.
+fn input_type(arguments: TokenStream) -> Option<String> {
+    let is = |token: &TokenTree, mark: char| matches!(token, TokenTree::Punct(punct) if punct.as_char() == mark);
+    let tokens: Vec<TokenTree> = arguments.into_iter().collect();
+    let opens = |&index: &usize| is(&tokens[index], '|') && (index == 0 || is(&tokens[index - 1], ','));
+    let open = (0..tokens.len()).find(opens)?;
+    let parameter = tokens[open + 1..].iter().take_while(|token| !is(token, '|'));
+    let name: String = parameter.skip_while(|token| !is(token, ':')).skip(1).map(ToString::to_string).collect();
+    (!name.is_empty()).then(|| name.replace(' ', ""))
+}
+
+/// Whether a target with this input type sees a corpus file as it is.
+fn is_flat(name: &str) -> bool {
+    ["&[u8]", "&str", "String", "std::string::String"].contains(&name)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const CALL: &str = "fuzz_target!(|data: &[u8]| { run(data) });";
+
+    fn assert_edit(before: &str, after: &str) {
+        assert_eq!(plan_text(before, false).unwrap(), Plan::Edit(after.into()));
+        assert_eq!(plan_text(after, false).unwrap(), Plan::Wired);
+    }
+
+    #[test]
+    fn only_the_import_changes() {
+        for (before, after) in [
+            ("use  libfuzzer_sys::fuzz_target; // é", "use  arvada_fuzz::fuzz_target; // é"),
+            ("/* é */ use libfuzzer_sys::{fuzz_target};", "/* é */ use arvada_fuzz::{fuzz_target};"),
+            ("use libfuzzer_sys::{fuzz_target, Corpus};", "use arvada_fuzz::fuzz_target;\nuse libfuzzer_sys::{Corpus};"),
+            ("use libfuzzer_sys::{Corpus, fuzz_target,};", "use arvada_fuzz::fuzz_target;\nuse libfuzzer_sys::{Corpus,};"),
+            ("use {a::b, libfuzzer_sys::fuzz_target};", "use arvada_fuzz::fuzz_target;\nuse {a::b};"),
+        ] {
+            for (mark, end) in [("", "\n"), ("\u{feff}", "\r\n")] {
+                let file = |import: &str| format!("{mark}#![no_main]\n{import}\n{CALL}\n").replace('\n', end);
+                assert_edit(&file(before), &file(after));
+            }
+        }
+    }
+
+    #[test]
+    fn a_macro_that_is_not_imported_by_name_gets_a_path() {
+        for head in ["#[macro_use] extern crate libfuzzer_sys;", "use libfuzzer_sys::*;"] {
+            assert_edit(&format!("{head}\n{CALL}"), &format!("{head}\narvada_fuzz::{CALL}"));
+        }
+        assert_edit(&format!("libfuzzer_sys::{CALL}"), &format!("arvada_fuzz::{CALL}"));
+        assert_edit("use libfuzzer_sys::fuzz_target as t; t!(|d| {});", "use arvada_fuzz::fuzz_target as t; t!(|d| {});");
+    }
+
+    #[test]
+    fn targets_that_cannot_use_a_grammar_are_left_alone() {
+        let reason = |text: &str| match plan_text(text, false).unwrap() {
+            Plan::Leave(reason) => reason,
+            other => panic!("{other:?}"),
+        };
+        assert_eq!(reason(&format!("{CALL} libfuzzer_sys::fuzz_mutator!();")), Reason::OwnMutator);
+        assert_eq!(reason("fuzz_target!(init: a | b, |d: Vec<u8>| {});"), Reason::StructuredInput("Vec<u8>".into()));
+        assert_eq!(reason("fn main() {}"), Reason::NoMacro);
+    }
+}

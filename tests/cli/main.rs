@@ -1,0 +1,6 @@
+//! The commands, as far as they need no fuzz target to be built.
+
+mod grammar_commands;
+mod project_commands;
+#[path = "../support/mod.rs"]
+mod support;

@@ -1,0 +1,85 @@
+use std::collections::HashSet;
+
+use arvada_fuzz::Mutator;
+
+use crate::{LISTS, grammar};
+
+/// The results of one mutation of `input` for each of many seeds, without byte mutations.
+fn neighbours(rules: &str, input: &str, max_size: usize) -> HashSet<String> {
+    let mut mutator = Mutator::new(grammar(rules));
+    let mutate = |seed| {
+        let mut buffer = input.as_bytes().to_vec();
+        buffer.resize(max_size.max(input.len()), 0);
+        let size = mutator.mutate(&mut buffer, input.len(), max_size, seed, &mut |_, size, _| size);
+        String::from_utf8_lossy(&buffer[..size]).into_owned()
+    };
+    (0..3000).map(mutate).collect()
+}
+
+#[test]
+fn subtrees_are_deleted_repeated_nested_hoisted_and_spliced() {
+    let results = neighbours(LISTS, "[1111,[2222],3333]", 100);
+    for expected in ["[1111,3333]", "[1111,[2222],3333,3333]", "[1111,[[[2222]]],3333]", "[2222]", "[3333,[2222],3333]"] {
+        assert!(results.contains(expected), "{expected}");
+    }
+    let grammar = grammar(LISTS);
+    assert!(results.iter().all(|result| grammar.accepts(result.as_bytes())));
+}
+
+#[test]
+fn the_parts_of_an_invalid_input_that_parse_are_mutated() {
+    assert!(neighbours(LISTS, "?[1111,2222]!", 100).contains("?[1111]!"));
+}
+
+#[test]
+fn constraints_survive_mutation() {
+    let rules = r#"tag = name ":" (unique:name ",")* same:name   name = letter+   letter = [a-z]"#;
+    for result in neighbours(rules, "ab:x,y,ab", 200) {
+        let names: Vec<&str> = result.split([':', ',']).collect();
+        let [open, keys @ .., close] = &names[..] else { panic!() };
+        assert_eq!(open, close);
+        assert_eq!(keys.iter().collect::<HashSet<_>>().len(), keys.len(), "{result}");
+    }
+}
+
+#[test]
+fn byte_mutations_stay_in_the_mix() {
+    let mut mutator = Mutator::new(grammar(LISTS));
+    let spoiled = (0..1000).filter(|&seed| {
+        let mut buffer = *b"[1,2]___________";
+        let size = mutator.mutate(&mut buffer, 5, 16, seed, &mut |bytes, size, _| {
+            bytes[0] = b'!';
+            size
+        });
+        buffer[..size].contains(&b'!')
+    });
+    assert!((250..750).contains(&spoiled.count()));
+}
+
+#[test]
+fn crossover_swaps_subtrees_of_one_rule() {
+    let mut mutator = Mutator::new(grammar(LISTS));
+    let mut cross = |seed| {
+        let mut out = [0; 32];
+        let size = mutator.crossover(b"[1,2]", b"[[9]]", &mut out, seed);
+        String::from_utf8_lossy(&out[..size]).into_owned()
+    };
+    let results: HashSet<String> = (0..500).map(&mut cross).collect();
+    assert!(results.contains("[1,[9]]") && results.contains("[9,2]"));
+}
+
+#[test]
+fn huge_and_hopeless_inputs_are_still_mutated() {
+    let deep = format!("{}1{}", "[".repeat(10_000), "]".repeat(10_000));
+    let long = format!("[{}]", vec!["1"; 40_000].join(","));
+    let near_valid = format!("{}!", "a+".repeat(2048));
+    for (rules, input) in [(LISTS, deep), (LISTS, long), (r#"e = e e | e "+" e | "a" | """#, near_valid)] {
+        let mut mutator = Mutator::new(grammar(rules));
+        let changed = (0..20).filter(|&seed| {
+            let mut buffer = format!("{input}{:100}", "").into_bytes();
+            let size = mutator.mutate(&mut buffer, input.len(), input.len() + 100, seed, &mut |_, size, _| size / 2);
+            buffer[..size] != *input.as_bytes()
+        });
+        assert_eq!(changed.count(), 20);
+    }
+}

@@ -1,0 +1,83 @@
+//! Properties of random grammars. The cases are the same on every run.
+
+use arvada_fuzz::{Algorithm, Generator, Grammar, LearnError, Mutator};
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+
+use crate::learning::learner;
+
+fn config(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+fn grammars() -> impl Strategy<Value = Grammar> {
+    let symbols = ["a", "b", "c", r#""x""#, r#""(""#, r#"")""#, r#"" ""#, r#""if"i"#, r#""\x00\xff""#, r#""\"\\""#, "[0-9]", "[^a-z]"];
+    let repeats = ["", "", "", "", "?", "*", "+", "{2}", "{1,3}"];
+    let repeated = move |symbol: BoxedStrategy<String>| {
+        (symbol, proptest::sample::select(repeats.to_vec())).prop_map(|(symbol, repeat)| symbol + repeat)
+    };
+    let choice = |item: BoxedStrategy<String>| {
+        let alternative = (vec(item, 0..4), 0..6_usize).prop_map(|(items, extra)| {
+            format!("\"\" {}{}", items.join(" "), ["", "", "", " @0.5", " c \"=\" same:c", " unique:b"][extra])
+        });
+        vec(alternative, 1..4).prop_map(|alternatives| alternatives.join(" | "))
+    };
+    let item = repeated(proptest::sample::select(symbols.to_vec()).prop_map(String::from).boxed());
+    let item = item.prop_recursive(2, 6, 2, move |inner| repeated(choice(inner).prop_map(|body| format!("({body})")).boxed()));
+    let rule = || choice(item.clone().boxed());
+    (rule(), rule(), rule()).prop_filter_map("a rule never ends", |(a, b, c)| {
+        Grammar::from_text(format!("arvada-fuzz grammar 1\na = {a}\nb = {b}\nc = {c}")).ok()
+    })
+}
+
+proptest! {
+    #![proptest_config(config(200))]
+
+    #[test]
+    fn generated_inputs_fit_and_parse(grammar in grammars(), seed: u64, max_len in 0..40_usize) {
+        for input in Generator::new(&grammar, seed).corpus(10, max_len) {
+            prop_assert!(input.len() <= max_len);
+            prop_assert_eq!(grammar.parse(&input).unwrap().nodes().next().unwrap().range, 0..input.len());
+        }
+    }
+
+    #[test]
+    fn the_text_format_round_trips(grammar in grammars()) {
+        let reread = Grammar::from_text(grammar.to_string()).unwrap();
+        prop_assert_eq!(reread.to_string(), grammar.to_string());
+        prop_assert_eq!(Generator::new(&reread, 0).corpus(5, 30), Generator::new(&grammar, 0).corpus(5, 30));
+    }
+
+    #[test]
+    fn mutations_respect_max_size(grammar in grammars(), start in vec(any::<u8>(), 0..40), steps in vec((any::<u32>(), 1..40_usize), 30)) {
+        let mut mutator = Mutator::new(grammar);
+        let (mut buffer, mut size) = (start.clone(), start.len());
+        buffer.resize(40, 0);
+        for (seed, max_size) in steps {
+            size = mutator.mutate(&mut buffer, size, max_size, seed, &mut |bytes, _, max_size| {
+                bytes[seed as usize % max_size] = b'x';
+                1 + (seed >> 8) as usize % max_size
+            });
+            prop_assert!(size <= max_size);
+            prop_assert!(mutator.crossover(&buffer[..size], &start, &mut vec![0; max_size], seed) <= max_size);
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(config(40))]
+
+    #[test]
+    fn every_valid_seed_parses_under_its_learned_grammar(language in grammars(), paper: bool, limit in 5..3000_u64) {
+        let seeds = Generator::new(&language, 0).corpus(5, 16);
+        let algorithm = if paper { Algorithm::Paper } else { Algorithm::Default };
+        match learner(algorithm).max_queries(limit).learn(&seeds, |input: &[u8]| language.accepts(input)) {
+            Ok(learned) => {
+                let stored = Grammar::from_text(learned.grammar.to_string()).unwrap();
+                prop_assert!(seeds.iter().all(|seed| stored.accepts(seed)), "{}", stored);
+            }
+            Err(error) => prop_assert!(matches!(error, LearnError::NoSeeds | LearnError::AcceptsEverything)),
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! Runs the binary as a user would.
+
+#![allow(dead_code)]
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+pub struct Outcome {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Outcome {
+    pub fn of(command: &mut Command) -> Self {
+        let output = command.output().unwrap();
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        Self { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+    }
+
+    #[track_caller]
+    pub fn succeeds(self) -> Self {
+        assert_eq!(self.code, Some(0), "{}", self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn fails(self) -> Self {
+        assert_eq!(self.code, Some(1), "{}", self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn says(self, text: &str) -> Self {
+        assert!(self.stderr.contains(text), "no {text:?} in:\n{}", self.stderr);
+        self
+    }
+
+    pub fn json(&self) -> serde_json::Value {
+        serde_json::from_str(&self.stdout).unwrap()
+    }
+}
+
+/// A temporary folder to work in.
+pub struct Folder(tempfile::TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::Builder::new().prefix("arvada test ").tempdir().unwrap())
+    }
+
+    /// A copy of a folder of this repository.
+    pub fn copy_of(source: &str) -> Self {
+        let folder = Self::new();
+        for (path, contents) in contents(&Path::new(env!("CARGO_MANIFEST_DIR")).join(source)) {
+            folder.write(path, contents);
+        }
+        folder
+    }
+
+    pub fn path(&self, relative: impl AsRef<Path>) -> PathBuf {
+        self.0.path().join(relative)
+    }
+
+    pub fn write(&self, relative: impl AsRef<Path>, contents: impl AsRef<[u8]>) -> &Self {
+        let path = self.path(relative);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, contents).unwrap();
+        self
+    }
+
+    pub fn write_seeds(&self, folder: &str, seeds: &[&str]) -> &Self {
+        seeds.iter().enumerate().fold(self, |this, (index, seed)| this.write(format!("{folder}/{index}"), seed))
+    }
+
+    pub fn read(&self, relative: &str) -> String {
+        fs::read_to_string(self.path(relative)).unwrap()
+    }
+
+    pub fn files(&self, relative: &str) -> BTreeMap<PathBuf, Vec<u8>> {
+        contents(&self.path(relative))
+    }
+
+    /// A command line, split as a shell would, that runs in this folder.
+    pub fn command(&self, program: &str, line: &str) -> Command {
+        let mut command = Command::new(program);
+        command.args(shlex::split(line).unwrap()).current_dir(self.path(""));
+        // One build folder for all tests, so that libFuzzer is compiled once.
+        command.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("fuzz-builds"));
+        command.env("RUST_BACKTRACE", "0").env("CARGO_TERM_COLOR", "never");
+        command
+    }
+
+    pub fn arvada_command(&self, line: &str) -> Command {
+        self.command(env!("CARGO_BIN_EXE_cargo-arvada-fuzz"), &format!("arvada-fuzz {line}"))
+    }
+
+    pub fn arvada(&self, line: &str) -> Outcome {
+        Outcome::of(&mut self.arvada_command(line))
+    }
+
+    pub fn cargo(&self, line: &str) -> Outcome {
+        Outcome::of(&mut self.command("cargo", line))
+    }
+}
+
+fn contents(root: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let entries = walkdir::WalkDir::new(root).into_iter().filter_entry(|entry| entry.file_name() != "target");
+    let files = entries.flatten().filter(|entry| entry.file_type().is_file());
+    files.map(|file| (file.path().strip_prefix(root).unwrap().into(), fs::read(file.path()).unwrap())).collect()
+}
