@@ -1,0 +1,125 @@
+//! Splits text where a rule might begin or end, and pairs up its brackets.
+
+use std::ops::Range;
+
+/// The kinds of byte that form runs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    Letter,
+    Digit,
+    Space,
+    Other,
+}
+
+pub(super) fn kind(byte: u8) -> Kind {
+    match byte {
+        b'a'..=b'z' | b'A'..=b'Z' => Kind::Letter,
+        b'0'..=b'9' => Kind::Digit,
+        b' ' | b'\t' | b'\r' | b'\n' => Kind::Space,
+        _ => Kind::Other,
+    }
+}
+
+pub(super) fn is_word(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || byte == b'_'
+}
+
+pub(super) fn is_space(byte: u8) -> bool {
+    kind(byte) == Kind::Space
+}
+
+/// Whether `offset` is between two bytes of one word.
+pub(super) fn is_inside_word(text: &[u8], offset: usize) -> bool {
+    offset > 0 && offset < text.len() && is_word(text[offset - 1]) && is_word(text[offset])
+}
+
+/// The length of the UTF-8 character that `text` starts with, or 1.
+pub(super) fn char_len(text: &[u8]) -> usize {
+    let chunk = text[..text.len().min(4)].utf8_chunks().next();
+    chunk.and_then(|chunk| chunk.valid().chars().next()).map_or(1, char::len_utf8)
+}
+
+/// Runs of letters, runs of digits, and single other characters.
+pub(super) fn atoms(text: &[u8]) -> Vec<Range<usize>> {
+    split(text, |first, next| kind(first) == kind(next) && matches!(kind(first), Kind::Letter | Kind::Digit))
+}
+
+/// Whole words, runs of whitespace, and single other characters.
+pub(super) fn words(text: &[u8]) -> Vec<Range<usize>> {
+    split(text, |first, next| is_word(first) && is_word(next) || is_space(first) && is_space(next))
+}
+
+fn split(text: &[u8], joins: impl Fn(u8, u8) -> bool) -> Vec<Range<usize>> {
+    let (mut pieces, mut start) = (Vec::new(), 0);
+    while let Some(&first) = text.get(start) {
+        let run = text[start..].iter().take_while(|&&next| joins(first, next)).count();
+        let end = start + if first.is_ascii() { run.max(1) } else { char_len(&text[start..]) };
+        pieces.push(start..end);
+        start = end;
+    }
+    pieces
+}
+
+/// The bracket that closes `open`.
+pub(super) fn closer(open: u8) -> Option<u8> {
+    b"([{".iter().position(|&known| known == open).map(|index| b")]}"[index])
+}
+
+/// For each offset, the opening bracket of the innermost pair around it. A range is balanced if
+/// both its ends have the same one. Brackets without a partner count for nothing.
+pub(super) struct Nesting(Vec<u32>);
+
+impl Nesting {
+    pub fn new(text: &[u8]) -> Self {
+        const LOOK_BACK: usize = 3;
+        let mut paired = vec![false; text.len()];
+        let mut open: Vec<usize> = Vec::new();
+        for (offset, &byte) in text.iter().enumerate() {
+            if closer(byte).is_some() {
+                open.push(offset);
+            } else if let Some(back) = open.iter().rev().take(LOOK_BACK).position(|&at| closer(text[at]) == Some(byte)) {
+                let depth = open.len() - 1 - back;
+                (paired[open[depth]], paired[offset]) = (true, true);
+                open.truncate(depth);
+            }
+        }
+        let (mut enclosing, mut stack) = (vec![0], Vec::new());
+        for (offset, &byte) in text.iter().enumerate() {
+            match (paired[offset], closer(byte)) {
+                (true, Some(_)) => stack.push(offset as u32 + 1),
+                (true, None) => drop(stack.pop()),
+                (false, _) => {}
+            }
+            enclosing.push(stack.last().copied().unwrap_or(0));
+        }
+        Self(enclosing)
+    }
+
+    pub fn is_balanced(&self, range: &Range<usize>) -> bool {
+        self.0[range.start] == self.0[range.end]
+    }
+
+    /// The offsets of the brackets that are open at `offset`, innermost first.
+    pub fn open_at(&self, offset: usize) -> impl Iterator<Item = usize> {
+        let enclosing = |offset: &usize| (self.0[*offset] as usize).checked_sub(1);
+        std::iter::successors(enclosing(&offset), enclosing)
+    }
+
+    /// The pair of brackets that opens at `offset`, with its inside.
+    pub fn group_at(&self, offset: usize) -> Option<Range<usize>> {
+        let opens = self.0.get(offset + 1) == Some(&(offset as u32 + 1));
+        opens.then(|| offset..(offset + 1..).find(|&end| self.0[end] == self.0[offset]).expect("the pair closes"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stray_brackets_do_not_upset_the_pairs_around_them() {
+        let nesting = Nesting::new(b"[a,'(',(b)])");
+        assert_eq!([0, 4, 7].map(|offset| nesting.group_at(offset)), [Some(0..11), None, Some(7..10)]);
+        assert!(nesting.is_balanced(&(3..6)) && !nesting.is_balanced(&(6..9)));
+    }
+}

@@ -1,0 +1,243 @@
+//! Makes a production out of a range of an example.
+//!
+//! Whatever in the range the model already knows becomes a slot, once its variations have been
+//! seen to fit there. So do names, numbers and bracketed groups. The rest is literal.
+
+use std::ops::Range;
+
+use super::Session;
+use super::atoms::{self, Kind, is_inside_word, is_space, is_word, kind};
+use super::example::Example;
+use super::induce::Inducer;
+use super::model::{Gap, Part, Piece, ProductionId, SlotId};
+use super::token::Token;
+use super::trials::Standard;
+use crate::grammar::ByteSet;
+use crate::learn::template::Template;
+use crate::oracle::judge::Stop;
+
+/// The most slots made for new words and groups in one production; the rest stays literal.
+const MAX_NEW_SLOTS: usize = 12;
+
+/// A range of the example that will be a slot.
+enum Filler {
+    Known(ProductionId),
+    Token(Token),
+    Group,
+}
+
+impl Session<'_, '_> {
+    /// Adds a production for `range` whose home is `home`, and those that it needs in turn.
+    pub(super) fn build(&mut self, example: &Example, range: Range<usize>, home: SlotId) -> Result<ProductionId, Stop> {
+        if let Some(token) = self.new_token(example, &range)? {
+            return Ok(self.add_token(token, home));
+        }
+        let mut fillers = self.choose_fillers(example, &range)?.into_iter().peekable();
+        let mut parts: Vec<Part> = Vec::new();
+        let mut sources: Vec<(Range<usize>, SlotId)> = Vec::new();
+        let mut offset = range.start;
+        while offset < range.end {
+            let next_filler = fillers.peek().map_or(range.end, |(filled, _)| filled.start);
+            let (gap, start) = if parts.is_empty() { (Gap::Tight, offset) } else { self.gap_from(example, offset, next_filler, range.end)? };
+            let source = example.links.iter().find(|[_, copy]| copy.start == start);
+            let source = source.and_then(|[source, copy]| Some((sources.iter().find(|(at, _)| at == source)?.1, copy.end)));
+            let pieces;
+            (pieces, offset) = if let Some((slot, end)) = source {
+                (vec![Piece::Copy(slot)], end)
+            } else if let Some((filled, filler)) = fillers.next_if(|(filled, _)| filled.start == start) {
+                let slot = self.model.add_slot();
+                let plain = match filler {
+                    Filler::Known(id) => id,
+                    Filler::Token(token) => self.add_token(token, slot),
+                    Filler::Group => self.build(example, filled.clone(), slot)?,
+                };
+                self.model.furnish(slot, plain);
+                sources.push((filled.clone(), slot));
+                (vec![Piece::Slot(slot)], filled.end)
+            } else {
+                let atom = example.atoms_in(&(start..range.end))[0].clone();
+                (self.terminal(example, atom.clone())?, atom.end)
+            };
+            parts.extend(pieces.into_iter().enumerate().map(|(index, piece)| Part { gap: if index == 0 { gap } else { Gap::Tight }, piece }));
+        }
+        if let [Part { piece: Piece::Slot(slot), .. }] = parts[..] {
+            // A lone field of fixed width. Its alternatives stand in for each other nowhere else.
+            self.model.slots[slot].sealed = true;
+        }
+        Ok(self.model.add_production(parts, home))
+    }
+
+    fn add_token(&mut self, token: Token, home: SlotId) -> ProductionId {
+        self.model.add_production(vec![Part { gap: Gap::Tight, piece: Piece::Token(Box::new(token)) }], home)
+    }
+
+    /// The gap that starts at `offset` and where it ends, which is at `limit` or before `end`.
+    fn gap_from(&mut self, example: &Example, offset: usize, limit: usize, end: usize) -> Result<(Gap, usize), Stop> {
+        let run = |keep: fn(u8) -> bool| offset + example.text[offset..limit].iter().take_while(|&&byte| keep(byte)).count();
+        for stop in [run(is_space), run(|byte| byte == b' ' || byte == b'\t'), offset] {
+            let gap = if stop < end { self.gap_in(example, offset..stop)? } else { Gap::Tight };
+            let mut reaches = false;
+            self.lexicon.spacing.ends(gap, &example.text, offset, |end| reaches |= end == stop);
+            if gap != Gap::Tight && reaches {
+                return Ok((gap, stop));
+            }
+        }
+        Ok((Gap::Tight, offset))
+    }
+
+    /// The ranges that become slots, in order: known phrases, longest first, then words and groups.
+    fn choose_fillers(&mut self, example: &Example, range: &Range<usize>) -> Result<Vec<(Range<usize>, Filler)>, Stop> {
+        let text = &example.text;
+        let is_source = |inner: &Range<usize>| example.links.iter().any(|[source, _]| source == inner);
+        let mut candidates: Vec<(Range<usize>, Option<ProductionId>)> = Vec::new();
+        let reachable = self.model.reachable();
+        let known = example.matches.iter().filter(|found| reachable.contains(found.production) && !self.model.productions[found.production].private);
+        candidates.extend(known.map(|found| (found.start..found.end, Some(found.production))));
+        let words = atoms::words(text).into_iter().chain(example.atoms.clone()).filter(|word| is_word(text[word.start]) || !text[word.start].is_ascii());
+        candidates.extend(words.chain(range.clone().filter_map(|offset| example.nesting.group_at(offset))).map(|inner| (inner, None)));
+        candidates.retain(|(inner, id)| {
+            range.start <= inner.start && inner.end <= range.end && inner != range
+                && (example.is_phrase(inner) || is_source(inner))
+                && id.is_none_or(|id| !self.lexicon.takes_for_name(&self.model, id, text, inner.clone()))
+        });
+        let splits = |inner: &Range<usize>| is_inside_word(text, inner.start) || is_inside_word(text, inner.end);
+        let width = |id: Option<ProductionId>| id.and_then(|id| self.model.productions[id].token()).map_or(0, |token| token.single.len() + token.middle.len());
+        candidates.sort_by_key(|(inner, id)| (splits(inner), std::cmp::Reverse(inner.len()), inner.start, id.is_none(), std::cmp::Reverse(width(*id)), *id));
+        candidates.dedup();
+
+        let mut chosen: Vec<(Range<usize>, Filler)> = Vec::new();
+        for (inner, id) in candidates {
+            if chosen.iter().any(|(other, _)| other.start < inner.end && inner.start < other.end) {
+                continue;
+            }
+            let filler = match id {
+                Some(id) => self.varies_in(example, &inner, id)?.then_some(Filler::Known(id)),
+                None if chosen.len() >= MAX_NEW_SLOTS || self.model.is_full() => None,
+                None if atoms::closer(text[inner.start]).is_some() => Some(Filler::Group),
+                None => self.new_token(example, &inner)?.map(Filler::Token),
+            };
+            chosen.extend(filler.map(|filler| (inner, filler)));
+        }
+        chosen.sort_by_key(|(inner, _)| inner.start);
+        Ok(chosen)
+    }
+
+    /// Whether the variations of a production that matches `range` fit there too.
+    pub(super) fn varies_in(&mut self, example: &Example, range: &Range<usize>, production: ProductionId) -> Result<bool, Stop> {
+        let template = self.template_in(example, range)?;
+        let plain = self.text(production, 0)?.to_vec();
+        Ok(template.takes(&plain, self.judge)?
+            && self.takes_samples(&template, production)?
+            && self.meets(Standard::USUAL, |session, trial| Ok(template.fill(session.text(production, trial)?)))?)
+    }
+
+    /// The token for a range that is one word or character, unless it is a keyword.
+    fn new_token(&mut self, example: &Example, range: &Range<usize>) -> Result<Option<Token>, Stop> {
+        let word = &example.text[range.clone()];
+        let is_one = word.iter().all(|&byte| is_word(byte)) || atoms::char_len(word) == word.len() && !word[0].is_ascii_punctuation();
+        if !is_one || self.lexicon.keywords.contains(word) && !is_inside_word(&example.text, range.start) {
+            return Ok(None);
+        }
+        let template = self.template_in(example, range)?;
+        let spaced = self.lexicon.spacing.exists();
+        let mut token = Inducer { template: &template, judge: self.judge, spaced }.token(word)?;
+        if let Some(token) = token.as_mut().filter(|token| token.is_text) {
+            let after = example.text[range.end..].iter().take_while(|&&byte| byte.is_ascii_punctuation() && token.middle.contains(byte));
+            token.stop = after.take(3).copied().collect();
+            // Unless the closer really ends the text here, it is just more text.
+            if token.stop.len() < 2 || template.takes(&[b"q", &token.stop[..], b"q"].concat(), self.judge)? {
+                token.stop.clear();
+            }
+        }
+        Ok(token)
+    }
+
+    /// The pieces for an atom that is no token: a field of fixed width, or a literal.
+    fn terminal(&mut self, example: &Example, atom: Range<usize>) -> Result<Vec<Piece>, Stop> {
+        let text = &example.text[atom.clone()];
+        let template = Template::new(&example.text, [atom.clone()]);
+        let literal = |bytes: &[u8]| Piece::Literal(bytes.to_vec());
+        match kind(text[0]) {
+            Kind::Digit if text.len() == 2 => return self.two_digits(&template, text),
+            // A keyword that a name could replace would seem to vary in every letter.
+            Kind::Letter if !template.takes(&vec![b'q'; text.len()], self.judge)? && text.len() <= 8 => {}
+            Kind::Digit if text.len() <= 16 => {}
+            Kind::Letter => return Ok(vec![self.keyword(&template, text, example, &atom)?]),
+            _ => return Ok(vec![literal(text)]),
+        }
+        let mut pieces = Vec::new();
+        for offset in atom.clone() {
+            let (template, byte) = (Template::new(&example.text, std::iter::once(offset..offset + 1)), example.text[offset]);
+            let mut set = Inducer { template: &template, judge: self.judge, spaced: false }.fixed_byte(byte)?;
+            if set.len() > 1 && offset == atom.start {
+                // In `\u0041` the `u` seems to vary, but only into inputs that are read another way.
+                set = set.iter().filter(|&other| other == byte || !self.parses(&template.fill(&[other]))).collect();
+            }
+            let varies = set.len() > if byte.is_ascii_digit() { 1 } else { 3 };
+            pieces.push(if varies { Piece::Token(Box::new(Token::byte(set, byte))) } else { literal(&[byte]) });
+        }
+        if pieces.iter().any(|piece| matches!(piece, Piece::Token(_))) {
+            return Ok(pieces);
+        }
+        Ok(vec![self.keyword(&template, text, example, &atom)?])
+    }
+
+    /// A literal, in any case if its case does not matter.
+    fn keyword(&mut self, template: &Template, word: &[u8], example: &Example, atom: &Range<usize>) -> Result<Piece, Stop> {
+        let flip = |(index, byte): (usize, &u8)| if index % 2 == 0 { byte ^ (0x20 * u8::from(byte.is_ascii_alphabetic())) } else { *byte };
+        let mixed: Vec<u8> = word.iter().enumerate().map(flip).collect();
+        let _ = (example, atom);
+        // Where any name fits, so does any spelling, which says nothing about the keyword.
+        let caseless = mixed != word && template.takes(&mixed, self.judge)? && (!template.takes(b"q", self.judge)? || self.has_caseless_keywords());
+        Ok(if caseless { Piece::Caseless(word.to_vec()) } else { Piece::Literal(word.to_vec()) })
+    }
+
+    fn has_caseless_keywords(&self) -> bool {
+        let mut pieces = self.model.productions.iter().flat_map(|production| &production.parts).map(|part| &part.piece);
+        pieces.any(|piece| matches!(piece, Piece::Caseless(word) if word.len() > 3))
+    }
+
+    /// Tries all hundred values of a two-digit field, since months and hours end part way.
+    fn two_digits(&mut self, template: &Template, text: &[u8]) -> Result<Vec<Piece>, Stop> {
+        let inputs: Vec<Vec<u8>> = (0..100).map(|number| template.fill(format!("{number:02}").as_bytes())).collect();
+        let valid = self.judge.accepts_each(&inputs)?;
+        let mut rows: Vec<(ByteSet, ByteSet)> = Vec::new();
+        for (tens, row) in (b'0'..).zip(valid.chunks(10)) {
+            let ones: ByteSet = (b'0'..).zip(row).filter(|(_, valid)| **valid).map(|(digit, _)| digit).collect();
+            match rows.iter_mut().find(|row| row.1 == ones) {
+                Some(row) => row.0.insert(tens),
+                None => rows.extend((!ones.is_empty()).then_some((ByteSet::single(tens), ones))),
+            }
+        }
+        rows.sort_by_key(|row| !row.0.contains(text[0]));
+        let pieces = |&(tens, ones): &(ByteSet, ByteSet)| -> Vec<Piece> {
+            let piece = |set: ByteSet, seen: u8| match set.only() {
+                Some(byte) => Piece::Literal(vec![byte]),
+                None => Piece::Token(Box::new(Token::byte(set, if set.contains(seen) { seen } else { set.nth(0) }))),
+            };
+            vec![piece(tens, text[0]), piece(ones, text[1])]
+        };
+        if valid.iter().all(|&valid| valid) {
+            let mut pieces = Vec::new();
+            for place in 0..2 {
+                let (whole, mut other) = (template.fill(text), text.to_vec());
+                other[place] ^= 1;
+                let offset = whole.iter().zip(template.fill(&other)).position(|(a, b)| *a != b).unwrap_or(0);
+                let template = Template::new(&whole, std::iter::once(offset..offset + 1));
+                let set = Inducer { template: &template, judge: self.judge, spaced: false }.fixed_byte(text[place])?;
+                pieces.push(Piece::Token(Box::new(Token::byte(set, text[place]))));
+            }
+            return Ok(pieces);
+        }
+        let [_, _, ..] = rows[..] else { return Ok(rows.first().map_or(vec![Piece::Literal(text.to_vec())], pieces)) };
+        let slot = self.model.add_slot();
+        self.model.slots[slot].sealed = true;
+        for row in rows.iter().rev() {
+            let parts = pieces(row).into_iter().map(|piece| Part { gap: Gap::Tight, piece }).collect();
+            let id = self.model.add_production(parts, slot);
+            self.model.productions[id].private = true;
+            self.model.furnish(slot, id);
+        }
+        Ok(vec![Piece::Slot(slot)])
+    }
+}

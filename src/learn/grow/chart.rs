@@ -1,0 +1,266 @@
+//! An Earley parser that reads the model as it is, since the model changes all the time.
+//!
+//! It scans whole literals, tokens and gaps at a step. Unlike the final grammar it never splits a
+//! word at a gap and never takes a keyword for a name, so that it does not overlook what is new.
+
+use rustc_hash::FxHashSet;
+
+use super::atoms::is_inside_word;
+use super::fillers::Fillers;
+use super::model::{Gap, Model, Piece, ProductionId, ROOT, SlotId};
+use super::spacing::Spacing;
+
+/// The steps allowed for one text: this many for each byte, and a base.
+const WORK_PER_BYTE: usize = 600;
+const BASE_WORK: usize = 3_000_000;
+
+const NONE: u32 = u32::MAX;
+
+/// What the parser knows besides the model.
+#[derive(Default)]
+pub(super) struct Lexicon {
+    pub spacing: Spacing,
+    /// Words that a name token matches only where a slot says so.
+    pub keywords: FxHashSet<Vec<u8>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Parsed {
+    Whole,
+    /// Nothing got past this offset.
+    UpTo(usize),
+    OverBudget,
+}
+
+/// A production that matches a range of the text.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Match {
+    pub production: ProductionId,
+    pub start: usize,
+    pub end: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Item {
+    production: u16,
+    /// Twice the index of the next part, plus one once its gap is behind.
+    place: u16,
+    origin: u32,
+}
+
+/// Parsing memory, reused from one text to the next.
+#[derive(Default)]
+pub(super) struct Chart {
+    /// For each offset, the latest of the items queued there.
+    heads: Vec<u32>,
+    queued: Vec<(Item, u32)>,
+    /// Items that wait for a slot, with the slot; those of one offset are together.
+    waiting: Vec<(Item, u32)>,
+    /// Where each offset's items begin in `waiting`.
+    waiting_from: Vec<u32>,
+    seen: FxHashSet<Item>,
+    pub matches: Vec<Match>,
+}
+
+impl Chart {
+    pub fn parse(&mut self, model: &Model, lexicon: &Lexicon, text: &[u8]) -> Parsed {
+        Run { chart: self, model, lexicon, text, everywhere: false }.run()
+    }
+
+    /// Fills `matches` with every production that matches anywhere in the text.
+    pub fn match_everywhere(&mut self, model: &Model, lexicon: &Lexicon, text: &[u8]) {
+        Run { chart: self, model, lexicon, text, everywhere: true }.run();
+    }
+}
+
+struct Run<'r> {
+    chart: &'r mut Chart,
+    model: &'r Model,
+    lexicon: &'r Lexicon,
+    text: &'r [u8],
+    everywhere: bool,
+}
+
+impl Run<'_> {
+    fn run(&mut self) -> Parsed {
+        let (model, text, spacing) = (self.model, self.text, &self.lexicon.spacing);
+        self.chart.heads.clear();
+        self.chart.heads.resize(text.len() + 1, NONE);
+        self.chart.queued.clear();
+        self.chart.waiting.clear();
+        self.chart.waiting_from.clear();
+        self.chart.matches.clear();
+        let mut starts = Vec::new();
+        spacing.ends(model.margins[0], text, 0, |start| starts.push(start));
+        let ends_text = |offset| {
+            let mut ends = false;
+            spacing.ends(model.margins[1], text, offset, |end| ends |= end == text.len());
+            ends
+        };
+        if model.slots[ROOT].optional && !self.everywhere && starts.iter().any(|&start| ends_text(start)) {
+            return Parsed::Whole;
+        }
+        let (mut work, mut reached) = (0, starts.last().copied().unwrap_or(0));
+        for offset in 0..=text.len() {
+            self.chart.waiting_from.push(self.chart.waiting.len() as u32);
+            let is_start = starts.binary_search(&offset).is_ok();
+            if self.chart.heads[offset] == NONE && !is_start && !self.everywhere {
+                continue;
+            }
+            reached = reached.max(offset);
+            self.chart.seen.clear();
+            let mut unpredicted = text.get(offset).map_or_else(Fillers::default, |&byte| *model.starting_with(byte));
+            if self.everywhere || is_start {
+                let wanted = if self.everywhere { unpredicted } else { model.slots[ROOT].fillers };
+                self.predict(&wanted, &mut unpredicted, offset);
+            }
+            let mut solid = offset;
+            while let step @ 1.. = spacing.step(Gap::Free, &text[solid..]) {
+                solid += step;
+            }
+            while let Some(item) = self.pop(offset) {
+                let production = &model.productions[usize::from(item.production)];
+                if usize::from(item.place / 2) < production.parts.len() {
+                    work += 1;
+                    self.advance(item, offset, &mut unpredicted);
+                    continue;
+                }
+                let (id, start) = (usize::from(item.production), item.origin as usize);
+                work += self.complete(item, offset, solid);
+                if self.everywhere {
+                    self.chart.matches.push(Match { production: id, start, end: offset });
+                } else if starts.binary_search(&start).is_ok() && self.fills(ROOT, id, start, offset) && ends_text(offset) {
+                    return Parsed::Whole;
+                }
+            }
+            if work > BASE_WORK + WORK_PER_BYTE * offset {
+                return Parsed::OverBudget;
+            }
+        }
+        Parsed::UpTo(reached)
+    }
+
+    fn push(&mut self, item: Item, offset: usize) {
+        self.chart.queued.push((item, self.chart.heads[offset]));
+        self.chart.heads[offset] = self.chart.queued.len() as u32 - 1;
+    }
+
+    fn pop(&mut self, offset: usize) -> Option<Item> {
+        loop {
+            let head = self.chart.heads[offset] as usize;
+            let (item, next) = *self.chart.queued.get(head)?;
+            self.chart.heads[offset] = next;
+            if head + 1 == self.chart.queued.len() {
+                self.chart.queued.pop();
+            }
+            if item.place == 0 || self.chart.seen.insert(item) {
+                return Some(item);
+            }
+        }
+    }
+
+    fn predict(&mut self, wanted: &Fillers, unpredicted: &mut Fillers, offset: usize) {
+        let new = *wanted & *unpredicted;
+        *unpredicted = *unpredicted - new;
+        for id in new.iter() {
+            self.push(Item { production: id as u16, place: 0, origin: offset as u32 }, offset);
+        }
+    }
+
+    fn advance(&mut self, item: Item, offset: usize, unpredicted: &mut Fillers) {
+        let (model, text) = (self.model, self.text);
+        let part = &model.productions[usize::from(item.production)].parts[usize::from(item.place / 2)];
+        let next = Item { place: (item.place | 1) + 1, ..item };
+        if item.place.is_multiple_of(2) {
+            if model.is_optional(part) {
+                self.push(next, offset);
+            }
+            if part.gap != Gap::Tight && offset > item.origin as usize {
+                let (spaced, first) = (Item { place: item.place + 1, ..item }, model.first_of(&part.piece));
+                return self.lexicon.spacing.ends(part.gap, text, offset, |end| {
+                    if text.get(end).is_some_and(|&byte| first.contains(byte)) {
+                        self.push(spaced, end);
+                    }
+                });
+            }
+        }
+        match part.piece {
+            Piece::Slot(slot) | Piece::Copy(slot) => {
+                if text.get(offset).is_some_and(|&byte| model.slots[slot].first.contains(byte)) {
+                    self.chart.waiting.push((next, slot as u32));
+                    let own = usize::from(item.production);
+                    if item.place > 1 && is_list_tail(model, own, slot) {
+                        self.predict(&model.slots[slot].fillers.without(own), unpredicted, offset);
+                    } else {
+                        self.predict(&model.slots[slot].fillers, unpredicted, offset);
+                    }
+                }
+            }
+            ref terminal => scan(terminal, &text[offset..], |length| self.push(next, offset + length)),
+        }
+    }
+
+    /// Moves on the items that wait for what `done` matched, and returns how many there were.
+    fn complete(&mut self, done: Item, offset: usize, solid: usize) -> usize {
+        let (id, start) = (usize::from(done.production), done.origin as usize);
+        let waiting = self.chart.waiting_from[start] as usize..self.chart.waiting_from[start + 1] as usize;
+        let is_keyword = self.is_keyword(id, start, offset);
+        for index in waiting.clone() {
+            let (next, slot) = self.chart.waiting[index];
+            let slot = slot as usize;
+            if !self.model.slots[slot].fillers.contains(id) || is_keyword && !self.fills(slot, id, start, offset) {
+                continue;
+            }
+            let part = self.model.productions[usize::from(next.production)].parts.get(usize::from(next.place / 2));
+            let viable = part.is_none_or(|part| {
+                let first = self.model.first_of(&part.piece);
+                let starts = |at: usize| self.text.get(at).is_some_and(|&byte| first.contains(byte));
+                self.model.is_optional(part) || starts(offset) || part.gap != Gap::Tight && (starts(solid) || (offset..solid).any(starts))
+            });
+            if viable {
+                self.push(next, offset);
+            }
+        }
+        waiting.len()
+    }
+
+    fn is_keyword(&self, id: ProductionId, start: usize, end: usize) -> bool {
+        self.lexicon.takes_for_name(self.model, id, self.text, start..end)
+    }
+
+    fn fills(&self, slot: SlotId, id: ProductionId, start: usize, end: usize) -> bool {
+        let slot = &self.model.slots[slot];
+        slot.fillers.contains(id) && (!self.is_keyword(id, start, end) || slot.names.iter().any(|name| *name == self.text[start..end]))
+    }
+}
+
+impl Lexicon {
+    /// Whether a match of `production` at `range` would read a keyword as a name.
+    pub fn takes_for_name(&self, model: &Model, production: ProductionId, text: &[u8], range: std::ops::Range<usize>) -> bool {
+        range.len() > 1
+            && model.productions[production].token().is_some_and(|token| !token.is_text)
+            && !is_inside_word(text, range.start)
+            && self.keywords.contains(&text[range])
+    }
+}
+
+/// Whether `slot` ends a production `a op b` whose uses can all nest on the left instead. Reading
+/// lists that way only makes their parsing linear.
+fn is_list_tail(model: &Model, production: ProductionId, slot: SlotId) -> bool {
+    let parts = &model.productions[production].parts;
+    parts[parts.len() - 1].slot() == Some(slot)
+        && parts[0].slot().is_some_and(|head| {
+            let head = &model.slots[head].fillers;
+            head.contains(production) && head.without(production).is_subset(&model.slots[slot].fillers)
+        })
+}
+
+/// Calls `found` with each length that a literal or token can have at the start of `text`.
+pub(super) fn scan(piece: &Piece, text: &[u8], mut found: impl FnMut(usize)) {
+    match piece {
+        Piece::Literal(bytes) if text.starts_with(bytes) => found(bytes.len()),
+        Piece::Caseless(bytes) if text.get(..bytes.len()).is_some_and(|head| head.eq_ignore_ascii_case(bytes)) => found(bytes.len()),
+        Piece::Token(token) => token.lengths(text, found),
+        _ => {}
+    }
+}

@@ -1,0 +1,220 @@
+//! Changes the model so that it parses one example, then generalises the change.
+
+use std::ops::Range;
+
+use super::Session;
+use super::example::{Example, MAX_EXAMPLE_LEN};
+use super::holes::{self, Hole, Place};
+use super::model::{Gap, Part, Piece, ProductionId, ROOT, SlotId};
+use super::trials::Standard;
+use crate::oracle::judge::Stop;
+
+/// How many holes are tried before the example is taken as a whole.
+const MAX_HOLES: usize = 40;
+
+/// What a hole was filled with.
+enum Filling {
+    Nothing,
+    Production(ProductionId),
+}
+
+/// What is needed to take back an attempt.
+struct Checkpoint {
+    productions: usize,
+    slots: usize,
+    host: Option<(ProductionId, Vec<Part>)>,
+}
+
+impl Session<'_, '_> {
+    /// Makes the model parse `text`, which is valid, and says whether that worked.
+    pub(super) fn explain(&mut self, text: Vec<u8>) -> Result<bool, Stop> {
+        let example = self.study(text)?;
+        let mut holes = Vec::new();
+        if example.text.len() <= MAX_EXAMPLE_LEN {
+            holes = holes::find(&self.model, &self.lexicon, &example);
+            holes.truncate(MAX_HOLES);
+        }
+        let whole = 0..example.text.len();
+        holes.extend([example.trimmed(whole.clone()), whole].map(|range| Hole { place: Place::Slot(ROOT), range }));
+        for hole in holes {
+            self.judge.check_budget()?;
+            let checkpoint = Checkpoint {
+                productions: self.model.productions.len(),
+                slots: self.model.slots.len(),
+                host: match hole.place {
+                    Place::Slot(_) => None,
+                    Place::Parts(host, _) => Some((host, self.model.productions[host].parts.clone())),
+                },
+            };
+            match self.try_hole(&example, &hole) {
+                Ok(Some((slot, filling))) => {
+                    trace!("{:?} <- {:?} {:?} {}", example.text.escape_ascii().to_string(), hole.place, example.text[hole.range.clone()].escape_ascii().to_string(), match filling { Filling::Production(id) => self.describe(id), _ => String::new() });
+                    self.generalise(&checkpoint, slot, filling)?;
+                    return Ok(true);
+                }
+                failure => {
+                    self.roll_back(checkpoint);
+                    failure?;
+                }
+            }
+        }
+        trace!("FAILED {:?}", example.text.escape_ascii().to_string());
+        Ok(false)
+    }
+
+    fn roll_back(&mut self, Checkpoint { productions, slots, host }: Checkpoint) {
+        if let Some((host, parts)) = host {
+            self.model.set_parts(host, parts);
+            self.forget_variations(host);
+        }
+        self.model.truncate(productions, slots);
+        self.variations.truncate(productions, slots);
+    }
+
+    /// Fills a hole if the result is sound and parses the example.
+    fn try_hole(&mut self, example: &Example, Hole { place, range }: &Hole) -> Result<Option<(SlotId, Filling)>, Stop> {
+        let text = &example.text[range.clone()];
+        let (slot, standard) = match place {
+            Place::Slot(slot) => (*slot, Standard::USUAL),
+            Place::Parts(host, run) => (self.cut_slot(example, *host, run.clone(), range)?, Standard::STRICT),
+        };
+        let is_new = self.model.slots[slot].fillers.is_empty();
+        if !is_new && !self.takes_text(slot, text, standard)? {
+            return Ok(None);
+        }
+        if text.is_empty() {
+            let before = self.model.slots[slot].optional;
+            self.model.set_optional(slot, true);
+            let parses = self.parses(&example.text);
+            self.model.set_optional(slot, parses || before);
+            return Ok(parses.then_some((slot, Filling::Nothing)));
+        }
+        if self.accept_as_name(example, slot, range) {
+            return Ok(Some((slot, Filling::Nothing)));
+        }
+
+        let reachable = self.model.reachable();
+        for found in example.matches.iter().filter(|found| (found.start..found.end) == *range) {
+            let id = found.production;
+            if reachable.contains(id)
+                && !self.model.productions[id].private
+                && !self.lexicon.takes_for_name(&self.model, id, &example.text, range.clone())
+                && if is_new { self.varies_in(example, range, id)? } else { self.fits(slot, id, Standard::USUAL)? }
+                && self.link(example, slot, id, standard)?
+            {
+                return Ok(Some((slot, Filling::Production(id))));
+            }
+        }
+        let id = self.build(example, range.clone(), slot)?;
+        let sound = is_new || self.fits(slot, id, standard)?;
+        Ok((sound && self.link(example, slot, id, standard)?).then_some((slot, Filling::Production(id))))
+    }
+
+    /// Whether the slot's templates take `text` as it is.
+    fn takes_text(&mut self, slot: SlotId, text: &[u8], standard: Standard) -> Result<bool, Stop> {
+        // The example's names may be the same as the template's, which some languages forbid.
+        if text.iter().any(u8::is_ascii_alphabetic) {
+            return Ok(true);
+        }
+        let plain = self.template(slot, 0)?.fill(text);
+        Ok(self.judge.accepts(&plain)? && self.meets(standard, |session, trial| Ok(session.template(slot, trial)?.fill(text)))?)
+    }
+
+    /// Notes a keyword that is used as a name, in a slot that takes little else.
+    fn accept_as_name(&mut self, example: &Example, slot: SlotId, range: &Range<usize>) -> bool {
+        let fillers = self.model.slots[slot].fillers;
+        let is_name = example.matches.iter().any(|found| {
+            (found.start..found.end) == *range
+                && fillers.contains(found.production)
+                && self.lexicon.takes_for_name(&self.model, found.production, &example.text, range.clone())
+        });
+        let word = &example.text[range.clone()];
+        if !is_name || self.values.contains(word) && fillers.len() > 2 {
+            return false;
+        }
+        self.model.slots[slot].names.push(word.to_vec());
+        self.parses(&example.text) || self.model.slots[slot].names.pop().is_none()
+    }
+
+    /// Puts a production in a slot, and keeps it there if the example then parses.
+    fn link(&mut self, example: &Example, slot: SlotId, production: ProductionId, standard: Standard) -> Result<bool, Stop> {
+        let before = self.model.slots[slot].clone();
+        if before.fillers.is_empty() {
+            self.model.furnish(slot, production);
+        } else {
+            self.model.allow(slot, production);
+            self.model.slots[slot].pinned.insert(production);
+        }
+        let mut outcome = Ok(self.parses(&example.text));
+        if before.fillers.is_empty() && matches!(outcome, Ok(true)) {
+            outcome = self.suits_host(slot, production, standard);
+        }
+        if !matches!(outcome, Ok(true)) {
+            (self.model.slots[slot].fillers, self.model.slots[slot].pinned) = (before.fillers, before.pinned);
+        }
+        outcome
+    }
+
+    /// Tests the first filler of a slot, whose templates can only be checked with it left out.
+    fn suits_host(&mut self, slot: SlotId, production: ProductionId, standard: Standard) -> Result<bool, Stop> {
+        let text = self.model.text(production, &[]);
+        if !self.model.template(slot, super::derivation::Pick::Hole).takes(&text, self.judge)? {
+            return Ok(false);
+        }
+        if slot == ROOT {
+            return Ok(true);
+        }
+        self.meets(standard, |session, _| {
+            let template = session.model.draw_template(slot, session.random);
+            let is_sound = template.takes(b"", session.judge)?;
+            Ok(if is_sound { template.fill(&text) } else { example_of(session, slot, &text) })
+        })
+    }
+
+    /// Makes a slot of a run of the host's parts, or adds an optional one where the run is empty.
+    /// The host's language stays the same.
+    fn cut_slot(&mut self, example: &Example, host: ProductionId, run: Range<usize>, range: &Range<usize>) -> Result<SlotId, Stop> {
+        let slot = self.model.add_slot();
+        let mut parts = self.model.productions[host].parts.clone();
+        let gap = if run.is_empty() {
+            (self.model.slots[slot].optional, self.model.slots[slot].plainly_absent) = (true, true);
+            let spaces = example.text[..range.start].iter().rev().take_while(|&&byte| super::atoms::is_space(byte)).count();
+            self.gap_in(example, range.start - spaces..range.start)?
+        } else {
+            let mut old = parts[run.clone()].to_vec();
+            let gap = std::mem::replace(&mut old[0].gap, Gap::Tight);
+            // One literal is one production, wherever it is cut from.
+            let twin = self.model.reachable().iter().find(|&id| self.model.productions[id].parts == old);
+            let old = twin.unwrap_or_else(|| self.model.add_production(old, slot));
+            self.model.furnish(slot, old);
+            gap
+        };
+        parts.splice(run, [Part { gap, piece: Piece::Slot(slot) }]);
+        self.model.set_parts(host, parts);
+        Ok(slot)
+    }
+
+    /// Fits the new slots, and tries the new productions everywhere.
+    fn generalise(&mut self, checkpoint: &Checkpoint, slot: SlotId, filling: Filling) -> Result<(), Stop> {
+        let new = checkpoint.productions..self.model.productions.len();
+        let hosts = checkpoint.host.iter().map(|(host, _)| *host);
+        self.unprobed.extend(new.clone().chain(hosts.clone()));
+        for new_slot in checkpoint.slots..self.model.slots.len() {
+            self.fit_slot(new_slot)?;
+        }
+        new.clone().chain(hosts).for_each(|id| self.forget_variations(id));
+        for id in new.clone() {
+            if !self.model.productions[id].private {
+                self.place(id, self.model.productions[id].home)?;
+            }
+        }
+        match filling {
+            Filling::Production(id) if !new.contains(&id) && checkpoint.host.is_none() => self.place(id, slot),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn example_of(session: &Session, slot: SlotId, text: &[u8]) -> Vec<u8> {
+    session.model.template(slot, super::derivation::Pick::Hole).fill(text)
+}

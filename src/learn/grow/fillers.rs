@@ -1,0 +1,85 @@
+//! Sets of productions.
+
+use std::ops::{BitAnd, BitOr, Sub};
+
+use super::model::ProductionId;
+
+const WORDS: usize = 24;
+
+/// A set of productions, as bits.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Fillers([u64; WORDS]);
+
+impl Fillers {
+    /// The most productions in a model.
+    pub const CAPACITY: usize = WORDS * 64;
+
+    #[inline]
+    pub fn contains(&self, id: ProductionId) -> bool {
+        self.0[id / 64] >> (id % 64) & 1 != 0
+    }
+
+    pub fn insert(&mut self, id: ProductionId) {
+        self.0[id / 64] |= 1 << (id % 64);
+    }
+
+    pub fn remove(&mut self, id: ProductionId) {
+        self.0[id / 64] &= !(1 << (id % 64));
+    }
+
+    pub fn without(mut self, id: ProductionId) -> Self {
+        self.remove(id);
+        self
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.iter().all(|&word| word == 0)
+    }
+
+    pub fn is_subset(&self, other: &Self) -> bool {
+        self.0.iter().zip(&other.0).all(|(own, other)| own & !other == 0)
+    }
+
+    pub fn iter(mut self) -> impl Iterator<Item = ProductionId> {
+        let mut word = 0;
+        std::iter::from_fn(move || {
+            word += self.0[word..].iter().position(|&bits| bits != 0)?;
+            let bit = self.0[word].trailing_zeros() as usize;
+            self.0[word] &= self.0[word] - 1;
+            Some(word * 64 + bit)
+        })
+    }
+}
+
+impl FromIterator<ProductionId> for Fillers {
+    fn from_iter<I: IntoIterator<Item = ProductionId>>(ids: I) -> Self {
+        let mut set = Self::default();
+        ids.into_iter().for_each(|id| set.insert(id));
+        set
+    }
+}
+
+impl BitOr for Fillers {
+    type Output = Self;
+    fn bitor(self, other: Self) -> Self {
+        Self(std::array::from_fn(|word| self.0[word] | other.0[word]))
+    }
+}
+
+impl BitAnd for Fillers {
+    type Output = Self;
+    fn bitand(self, other: Self) -> Self {
+        Self(std::array::from_fn(|word| self.0[word] & other.0[word]))
+    }
+}
+
+impl Sub for Fillers {
+    type Output = Self;
+    fn sub(self, other: Self) -> Self {
+        Self(std::array::from_fn(|word| self.0[word] & !other.0[word]))
+    }
+}

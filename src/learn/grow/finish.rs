@@ -1,0 +1,133 @@
+//! From the model to a grammar that parses every seed.
+
+use super::Session;
+use super::derivation::Pick;
+use super::lower::{Findings, lower};
+use super::model::{Gap, Piece, ROOT};
+use crate::grammar::generate::Dice;
+use crate::grammar::{Alternative, Grammar, Item, Rule, RuleId};
+use crate::learn::template::Template;
+use crate::learn::tidy;
+use crate::oracle::judge::Stop;
+
+impl Session<'_, '_> {
+    /// Finds the gaps that must not be empty although they join no words, as in `- -a`.
+    pub(super) fn find_needed_gaps(&mut self, findings: &mut Findings) -> Result<(), Stop> {
+        const TRIALS: usize = 8;
+        for id in self.model.reachable().iter() {
+            let parts = self.model.productions[id].parts.clone();
+            for index in (1..parts.len()).filter(|&index| parts[index].gap != Gap::Tight) {
+                let is_bracket = |index: usize| parts[index].literal().is_some_and(|text| b"()[]{},;".contains(&text[0]));
+                if is_bracket(index - 1) || is_bracket(index) {
+                    continue;
+                }
+                let template = self.template(self.model.productions[id].home, 0)?.clone();
+                let mut failures = 0;
+                for _ in 0..TRIALS {
+                    let picks = self.model.draw_parts(id, 1 + self.random.below(2), false, self.random);
+                    let spaced = self.model.text(id, &picks);
+                    self.model.productions[id].parts[index].gap = Gap::Tight;
+                    let tight = self.model.text(id, &picks);
+                    self.model.productions[id].parts[index].gap = parts[index].gap;
+                    failures += usize::from(!template.takes(&tight, self.judge)? && template.takes(&spaced, self.judge)?);
+                }
+                if failures > TRIALS / 4 {
+                    findings.needed.insert((id, index));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Finds the slots whose names must differ, by giving two names of a valid sample the same text.
+    pub(super) fn find_unique_slots(&mut self, findings: &mut Findings) -> Result<(), Stop> {
+        const SAMPLES: usize = 400;
+        let mut clashes = vec![0_usize; self.model.slots.len()];
+        for _ in 0..SAMPLES {
+            let mut fault = super::repair::Fault { slot: ROOT, pick: self.model.draw(ROOT, 4, false, self.random) };
+            self.spell_out(&mut fault.pick, ROOT, 5);
+            let is_name = |pick: &Pick| matches!(pick, Pick::Use(id, _) if self.model.productions[*id].token().is_some_and(|token| token.name_letters().is_some()));
+            let picks = self.picks(&fault);
+            let names: Vec<_> = picks.into_iter().filter(|(.., pick)| is_name(pick)).filter_map(|(path, slot, _)| Some((path, slot?))).collect();
+            if names.len() < 2 {
+                continue;
+            }
+            let pair = [0, 1].map(|_| &names[self.random.below(names.len())]);
+            let mut same = fault.clone();
+            pair.iter().for_each(|(path, _)| *same.pick.at(path) = Pick::Hole);
+            let mut differing = fault;
+            [(pair[0], b'y'), (pair[1], b'z')].iter().for_each(|((path, _), name)| *differing.pick.at(path) = Pick::Text(vec![*name]));
+            let template: Template = self.model.template(ROOT, same.pick);
+            if pair[0].0 != pair[1].0 && !template.takes(b"z", self.judge)? && !self.is_rejected(&differing)? {
+                pair.iter().for_each(|(_, slot)| clashes[*slot] += 1);
+            }
+        }
+        findings.unique.extend((0..clashes.len()).filter(|&slot| clashes[slot] > 0 && slot != ROOT));
+        Ok(())
+    }
+
+    /// Replaces plain picks with the productions that they stand for.
+    fn spell_out(&self, pick: &mut Pick, slot: super::model::SlotId, depth: usize) {
+        if *pick == Pick::Plain && !self.model.slots[slot].plainly_absent {
+            *pick = Pick::plain(self.model.slots[slot].plain);
+        }
+        if let (Pick::Use(id, picks), 1..) = (pick, depth) {
+            let parts = &self.model.productions[*id].parts;
+            picks.resize(parts.len(), Pick::Plain);
+            for (part, pick) in parts.iter().zip(picks) {
+                if let Piece::Slot(slot) = part.piece {
+                    self.spell_out(pick, slot, depth - 1);
+                }
+            }
+        }
+    }
+
+    /// The tidy grammar. Seeds that the model does not explain are kept in it as they are.
+    pub(super) fn grammar(&self, seeds: &[&[u8]], findings: &mut Findings) -> Grammar {
+        let (model, spacing) = (&self.model, &self.lexicon.spacing);
+        let tidied = |findings: &Findings| {
+            let rules = lower(model, spacing, findings, false).rules;
+            (!rules[0].alternatives.is_empty()).then(|| tidy::tidy(rules))
+        };
+        let mut grammar = tidied(findings);
+        let mut unparsed = seeds.to_vec();
+        unparsed.retain(|seed| !grammar.as_ref().is_some_and(|grammar| grammar.accepts(seed)));
+        if !unparsed.is_empty() && grammar.is_some() && self.waive_gaps(&unparsed, findings) {
+            grammar = tidied(findings);
+            unparsed.retain(|seed| !grammar.as_ref().is_some_and(|grammar| grammar.accepts(seed)));
+        }
+        match grammar {
+            Some(grammar) if unparsed.is_empty() => grammar,
+            grammar => with_literals(grammar, &unparsed),
+        }
+    }
+
+    /// Lets the gaps be empty that are so in `seeds`, and says whether there were any.
+    fn waive_gaps(&self, seeds: &[&[u8]], findings: &mut Findings) -> bool {
+        let mut lowered = lower(&self.model, &self.lexicon.spacing, findings, true);
+        lowered.rules.iter_mut().filter(|rule| rule.alternatives.is_empty()).for_each(|rule| rule.alternatives.push(Vec::new().into()));
+        let Ok(loose) = Grammar::new(lowered.rules) else { return false };
+        for (seed, tree) in seeds.iter().filter_map(|seed| Some((seed, loose.parse(seed).ok()?))) {
+            let empty = tree.spans.iter().filter(|span| span.len() == 0 && !super::atoms::is_inside_word(seed, span.start as usize));
+            findings.waived.extend(empty.filter_map(|span| lowered.marked_gaps.get(&span.rule)));
+        }
+        !findings.waived.is_empty()
+    }
+}
+
+/// Adds a rule that lists `seeds` as literals.
+fn with_literals(grammar: Option<Grammar>, seeds: &[&[u8]]) -> Grammar {
+    let literal = |seed: &&[u8]| Alternative::from(Vec::from_iter((!seed.is_empty()).then(|| Item::literal(*seed))));
+    let literals = Rule { name: Some("unexplained_seed".into()), alternatives: seeds.iter().map(literal).collect() };
+    let mut rules = grammar.map_or(Vec::new(), |grammar| grammar.rules().to_vec());
+    // The old start may be used by other rules, where the seeds are not known to fit.
+    rules.iter_mut().for_each(|rule| rule.retarget(|id| RuleId::new(id.index() + 1)));
+    let mut alternatives = Vec::new();
+    if let Some(learned) = rules.first_mut() {
+        learned.name = Some("learned".into());
+        alternatives.push(vec![RuleId::new(1).into()].into());
+    }
+    alternatives.push(Alternative { items: vec![RuleId::new(rules.len() + 1).into()], weight: 0.05 });
+    let rules = [Rule { name: Some("start".into()), alternatives }].into_iter().chain(rules).chain([literals]);
+    Grammar::new(rules.collect()).expect("literals end")
+}

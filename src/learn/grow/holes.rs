@@ -1,0 +1,227 @@
+//! Finds every single change to the model that would make an example parse, cheapest first.
+//!
+//! A hole is a range of the example together with the place in the model where it would go. The
+//! search is an inside-outside pass: sets of offsets are bits of one integer.
+
+use std::ops::Range;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::atoms::{Kind, Nesting, is_inside_word, is_space, kind};
+use super::chart::{Lexicon, scan};
+use super::example::Example;
+use super::model::{Gap, Model, Part, Piece, ProductionId, ROOT, SlotId};
+
+/// The most parts that are replaced at once.
+const MAX_REPLACED: usize = 7;
+
+type Offsets = u128;
+
+fn offsets(mut set: Offsets) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let offset = (set != 0).then(|| set.trailing_zeros() as usize)?;
+        set &= set - 1;
+        Some(offset)
+    })
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Place {
+    Slot(SlotId),
+    /// A run of a production's parts, which would become a slot. An empty run is an insertion.
+    Parts(ProductionId, Range<usize>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Hole {
+    pub place: Place,
+    pub range: Range<usize>,
+}
+
+pub(super) fn find(model: &Model, lexicon: &Lexicon, example: &Example) -> Vec<Hole> {
+    let text = &example.text;
+    let mut search = Search { model, lexicon, example, steps: FxHashMap::default(), by_start: vec![Vec::new(); text.len() + 1], found: FxHashSet::default() };
+    example.matches.iter().for_each(|found| search.by_start[found.start].push((found.production, found.end)));
+
+    let ends = (0..=text.len()).filter(|&end| search.gap_ends(model.margins[1], end) >> text.len() != 0);
+    let ends: Offsets = ends.fold(0, |set, end| set | 1 << end);
+    let mut pending: Vec<(SlotId, usize, Offsets)> = offsets(search.gap_ends(model.margins[0], 0)).map(|start| (ROOT, start, ends)).collect();
+    let present: crate::grammar::ByteSet = text.iter().map(u8::to_ascii_lowercase).collect();
+    let shows = |part: &Part| part.literal().is_none_or(|bytes| bytes.iter().all(|byte| present.contains(byte.to_ascii_lowercase())));
+    let hosts: super::fillers::Fillers = (0..model.productions.len()).filter(|&id| {
+        let parts = &model.productions[id].parts;
+        parts.len() > 1 && parts.iter().filter(|part| !shows(part)).count() <= 3
+    }).collect();
+    let mut done_slots = vec![0; model.slots.len() * (text.len() + 1)];
+    let mut done_hosts = vec![0; model.productions.len() * (text.len() + 1)];
+    let mut next = 0;
+    while let Some(&(slot, start, ends)) = pending.get(next) {
+        next += 1;
+        let ends = take_new(&mut done_slots[slot * (text.len() + 1) + start], ends >> start << start);
+        offsets(ends).for_each(|end| search.note(Place::Slot(slot), start..end));
+        for id in (model.slots[slot].fillers & hosts).iter().take_while(|_| ends != 0) {
+            let ends = take_new(&mut done_hosts[id * (text.len() + 1) + start], ends & !(1 << start));
+            if ends != 0 {
+                search.enter(id, start, ends, &mut pending);
+            }
+        }
+    }
+    let mut holes: Vec<(usize, Hole)> = search.found.iter().filter_map(|hole| Some((search.cost(hole)?, hole.clone()))).collect();
+    holes.sort_by_key(|(cost, hole)| {
+        let (kind, id, parts) = match &hole.place {
+            Place::Slot(slot) => (0, *slot, 0..0),
+            Place::Parts(id, parts) => (1, *id, parts.clone()),
+        };
+        (*cost, kind, id, parts.start, parts.end, hole.range.start, hole.range.end)
+    });
+    holes.into_iter().map(|(_, hole)| hole).collect()
+}
+
+/// Marks `wanted` as done, and returns what was not done before.
+fn take_new(done: &mut Offsets, wanted: Offsets) -> Offsets {
+    wanted & !std::mem::replace(done, *done | wanted)
+}
+
+struct Search<'s> {
+    model: &'s Model,
+    lexicon: &'s Lexicon,
+    example: &'s Example,
+    /// For each part of a production and each offset, where the part and its gap can end.
+    steps: FxHashMap<ProductionId, Vec<Offsets>>,
+    by_start: Vec<Vec<(ProductionId, usize)>>,
+    found: FxHashSet<Hole>,
+}
+
+impl Search<'_> {
+    fn gap_ends(&self, gap: Gap, start: usize) -> Offsets {
+        let mut ends = 0;
+        self.lexicon.spacing.ends(gap, &self.example.text, start, |end| ends |= 1 << end);
+        ends
+    }
+
+    fn piece_ends(&self, piece: &Piece, start: usize) -> Offsets {
+        let (text, mut ends) = (&self.example.text, 0);
+        match piece {
+            Piece::Slot(slot) | Piece::Copy(slot) => {
+                let slot = &self.model.slots[*slot];
+                for &(id, end) in self.by_start[start].iter().filter(|(id, _)| slot.fillers.contains(*id)) {
+                    let barred = self.lexicon.takes_for_name(self.model, id, text, start..end) && !slot.names.iter().any(|name| *name == text[start..end]);
+                    ends |= Offsets::from(!barred) << end;
+                }
+            }
+            terminal => scan(terminal, &text[start..], |length| ends |= 1 << (start + length)),
+        }
+        ends
+    }
+
+    fn part_ends(&self, part: &Part, start: usize) -> Offsets {
+        let skipped = Offsets::from(self.model.is_optional(part)) << start;
+        offsets(self.gap_ends(part.gap, start)).fold(skipped, |ends, start| ends | self.piece_ends(&part.piece, start))
+    }
+
+    fn note(&mut self, place: Place, range: Range<usize>) {
+        if self.example.is_phrase(&range) {
+            self.found.insert(Hole { place, range });
+        }
+    }
+
+    /// Looks for holes in a production that starts at `start` and may end at `ends`.
+    fn enter(&mut self, id: ProductionId, start: usize, ends: Offsets, pending: &mut Vec<(SlotId, usize, Offsets)>) {
+        let (parts, width) = (&self.model.productions[id].parts, self.example.text.len() + 1);
+        let steps = self.steps.remove(&id).unwrap_or_else(|| {
+            parts.iter().flat_map(|part| (0..width).map(|offset| self.part_ends(part, offset))).collect()
+        });
+        let step = |part: usize, offset: usize| steps[part * width + offset];
+        let (mut before, mut after) = (vec![0; parts.len() + 1], vec![0; parts.len() + 1]);
+        (before[0], after[parts.len()]) = (1 << start, ends);
+        for index in 0..parts.len() {
+            before[index + 1] = offsets(before[index]).fold(0, |set, offset| set | step(index, offset));
+            let back = parts.len() - 1 - index;
+            if after[back + 1] != 0 {
+                after[back] = (start..width).filter(|&offset| step(back, offset) & after[back + 1] != 0).fold(0, |set, offset| set | 1 << offset);
+            }
+        }
+        self.steps.insert(id, steps);
+
+        for (first, part) in parts.iter().enumerate().take_while(|(first, _)| before[*first] != 0) {
+            let begins = offsets(before[first]).fold(0, |set, offset| set | if offset == start { 1 << start } else { self.gap_ends(part.gap, offset) });
+            if let Some(slot) = part.slot().filter(|_| after[first + 1] != 0) {
+                pending.extend(offsets(begins).map(|begin| (slot, begin, after[first + 1])));
+            }
+            for last in (first..=parts.len()).take(MAX_REPLACED + 1).filter(|&last| after[last] != 0) {
+                let removable = offsets(before[first] & after[last]).map(|offset| offset..offset);
+                let begins = if first == last { offsets(before[first]).fold(before[first], |set, offset| set | self.gap_ends(Gap::Free, offset)) } else { begins };
+                let filled = offsets(begins).flat_map(|begin| offsets(after[last] >> begin >> 1 << begin << 1).map(move |end| begin..end));
+                let anchored = parts[..first].iter().chain(&parts[last..]).any(|part| part.literal().is_some());
+                let is_slot = last == first + 1 && part.slot().is_some();
+                if anchored && !is_slot && (first > 0 || last > 0) {
+                    removable.filter(|_| last > first).chain(filled).for_each(|range| self.note(Place::Parts(id, first..last), range));
+                }
+            }
+        }
+    }
+
+    /// What filling a hole would cost, in tenths of an atom, unless it cannot be done.
+    fn cost(&self, hole: &Hole) -> Option<usize> {
+        let (example, model) = (self.example, self.model);
+        let text = &example.text[hole.range.clone()];
+        let atom_cost = |atom: &Range<usize>| if is_space(example.text[atom.start]) { 4 } else { 10 };
+        let splits = [hole.range.start, hole.range.end].iter().filter(|&&edge| is_inside_word(&example.text, edge)).count();
+        let size = example.atoms_in(&hole.range).iter().map(atom_cost).sum::<usize>() + 15 * splits;
+        let is_known = self.by_start[hole.range.start].iter().any(|&(_, end)| end == hole.range.end);
+        let size = if is_known { size / 3 } else { size };
+        match &hole.place {
+            Place::Slot(slot) => {
+                let place = &model.slots[*slot];
+                let is_name = text.iter().all(|&byte| super::atoms::is_word(byte)) && !text.is_empty();
+                let can_go = || place.owner.is_none_or(|owner| can_leave_out(model, owner, |part| part.slot() == Some(*slot)));
+                (!place.sealed && (is_name || !model.is_copied(*slot)) && (!text.is_empty() || can_go())).then_some(size)
+            }
+            Place::Parts(id, run) => Some(size + self.cost_of_cutting(*id, run, text)?),
+        }
+    }
+
+    /// The cost of making a run of parts a slot that also takes `text`. Growing an existing slot
+    /// generalises better, so anything that a neighbouring slot could absorb is made dear.
+    fn cost_of_cutting(&self, id: ProductionId, run: &Range<usize>, text: &[u8]) -> Option<usize> {
+        const DEAR: usize = 400;
+        let model = self.model;
+        let parts = &model.productions[id].parts;
+        let old = &parts[run.clone()];
+        let is_linked = |part: &Part| matches!(part.piece, Piece::Copy(_)) || part.slot().is_some_and(|slot| model.is_copied(slot));
+        let literals: Vec<u8> = old.iter().filter_map(Part::literal).flatten().copied().collect();
+        let brackets = |bytes: &[u8]| bytes.iter().filter(|byte| b"()[]{}".contains(byte)).count();
+        let whole: Vec<u8> = parts.iter().filter_map(Part::literal).flatten().copied().collect();
+        let offset: usize = parts[..run.start].iter().filter_map(Part::literal).map(<[u8]>::len).sum();
+        let balanced = brackets(&literals) == 0 || Nesting::new(&whole).is_balanced(&(offset..offset + literals.len()));
+        let solid = old.iter().filter(|part| !model.is_optional(part)).collect::<Vec<_>>();
+        let is_phrase = old.is_empty() || solid.len() > 1 || solid.first().is_some_and(|part| part.slot().is_none());
+        if model.productions[id].private || !balanced || !is_phrase || old.iter().any(is_linked) {
+            return None;
+        }
+        // Whether the slot or edge on each side of the run could take what is added there.
+        let absorbs = |index: Option<usize>| index.and_then(|index| parts.get(index)).is_none_or(|part| part.slot().is_some() && !is_linked(part));
+        let (left, right) = (absorbs(run.start.checked_sub(1)), absorbs(Some(run.end)));
+        if text.is_empty() {
+            return can_leave_out(model, id, |part| old.iter().any(|gone| std::ptr::eq(gone, part))).then_some(3 * old.len());
+        }
+        let (Some(head), Some(tail)) = (old.first(), old.last()) else { return Some(if left || right { DEAR } else { 6 }) };
+        let keeps = |part: &Part, edge: fn(&[u8], &[u8]) -> bool| part.literal().is_none_or(|bytes| edge(text, bytes));
+        let (keeps_head, keeps_tail) = (keeps(head, <[u8]>::starts_with), keeps(tail, <[u8]>::ends_with));
+        let only_adds = old.len() == 1 && (keeps_head && right || keeps_tail && left);
+        let repeats = old.len() == 1 && keeps_head && keeps_tail && text.len() > 2 * literals.len() && kind(text[0]) == Kind::Letter;
+        let is_wordy = |bytes: &[u8]| bytes.first().is_some_and(|&byte| matches!(kind(byte), Kind::Letter | Kind::Digit));
+        let unlike = old.len() == 1 && is_wordy(&literals) != is_wordy(text);
+        Some(match () {
+            _ if only_adds => DEAR,
+            _ if repeats => 0,
+            _ => 3 * old.len() + if unlike { 25 } else { 0 } + if keeps_head || keeps_tail { 8 } else { 0 },
+        })
+    }
+}
+
+/// Whether a production is still more than one slot without the parts that `gone` picks.
+fn can_leave_out(model: &Model, id: ProductionId, gone: impl Fn(&Part) -> bool) -> bool {
+    let rest: Vec<&Part> = model.productions[id].parts.iter().filter(|part| !gone(part) && !model.is_optional(part)).collect();
+    rest.len() > 1 || rest.first().is_some_and(|part| part.slot().is_none())
+}

@@ -1,0 +1,211 @@
+//! The default learner, which grows a grammar one small example at a time.
+//!
+//! `docs/learning.md` tells the whole story. In the order of the work:
+//!
+//! 1. `spacing` and `keywords` find what separates tokens, and which words are fixed.
+//! 2. `reduce` shrinks a seed that the `model` cannot parse (`chart`) to a minimal `example`.
+//! 3. `explain` picks the cheapest of its `holes` that proves sound, and has `build` and `induce`
+//!    make a production for it.
+//! 4. `fit` finds which productions each slot takes, by `trials`.
+//! 5. `probes` suggest inputs beyond the seeds, which go back to step 2.
+//! 6. `repair` and `split` take out what random samples show to be wrong.
+//! 7. `finish` has `lower` write the rules, and `weights` makes unreliable ones rare.
+
+macro_rules! trace { ($($t:tt)*) => { if std::env::var_os("TRACE").is_some() { eprintln!($($t)*) } } }
+
+mod atoms;
+mod build;
+mod chart;
+mod derivation;
+mod example;
+mod explain;
+mod fillers;
+mod finish;
+mod fit;
+mod holes;
+mod induce;
+mod keywords;
+mod lower;
+mod model;
+mod probes;
+mod reduce;
+mod repair;
+mod spacing;
+mod split;
+mod token;
+mod trials;
+mod weights;
+
+use std::collections::{BTreeSet, VecDeque};
+
+use rustc_hash::FxHashSet;
+
+use crate::grammar::Grammar;
+use crate::grammar::generate::Random;
+use crate::oracle::OracleError;
+use crate::oracle::judge::{Judge, Stop, fingerprint};
+use chart::{Chart, Lexicon, Parsed};
+use lower::Findings;
+use model::{Model, ProductionId};
+use trials::Variations;
+
+/// All that one run of the learner works with. Whenever a method fails with [`Stop`], the model
+/// holds only what has been checked.
+struct Session<'s, 'j> {
+    judge: &'s mut Judge<'j>,
+    random: &'s mut Random,
+    model: Model,
+    lexicon: Lexicon,
+    /// The keywords that some names may not be spelt like.
+    values: FxHashSet<Vec<u8>>,
+    chart: Chart,
+    variations: Variations,
+    /// New and changed productions that have not been probed for options and lists.
+    unprobed: VecDeque<ProductionId>,
+    /// Examples that could not be explained.
+    hopeless: FxHashSet<u64>,
+    /// The size of the model when it was last repaired.
+    repaired_at: usize,
+}
+
+pub(super) fn learn(seeds: &[&[u8]], judge: &mut Judge, random: &mut Random) -> Result<Grammar, OracleError> {
+    let mut session = Session {
+        judge,
+        random,
+        model: Model::new(),
+        lexicon: Lexicon::default(),
+        values: FxHashSet::default(),
+        chart: Chart::default(),
+        variations: Variations::default(),
+        unprobed: VecDeque::new(),
+        hopeless: FxHashSet::default(),
+        repaired_at: 0,
+    };
+    let mut findings = Findings::default();
+    session.stage("finding tokens", 0.25, |session| session.calibrate(seeds))?;
+    session.stage("explaining seeds", 0.7, |session| {
+        session.cover_seeds(seeds, true)?;
+        if session.find_values(seeds)? { session.cover_seeds(seeds, true) } else { Ok(()) }
+    })?;
+    session.stage("exploring", 0.7, |session| session.explore(seeds))?;
+    session.stage("repairing", 0.85, |session| session.refine(seeds))?;
+    session.stage("explaining seeds", 0.92, |session| session.cover_seeds(seeds, false))?;
+    session.stage("finding constraints", 0.95, |session| {
+        if session.model.productions.is_empty() {
+            return Ok(());
+        }
+        session.find_unique_slots(&mut findings)?;
+        session.find_needed_gaps(&mut findings)
+    })?;
+    let mut grammar = session.grammar(seeds, &mut findings);
+    session.stage("weighing rules", 1.0, |session| weights::tune(&mut grammar, session.judge, session.random))?;
+    Ok(grammar)
+}
+
+impl Session<'_, '_> {
+    fn stage(&mut self, name: &'static str, share: f64, work: impl FnOnce(&mut Self) -> Result<(), Stop>) -> Result<bool, OracleError> {
+        let outcome = self.judge.begin_stage(name, share).and_then(|()| work(self));
+        if std::env::var_os("STAGES").is_some() { eprintln!("   {name}: {:?} q={} p={} r={} s={} c={} {:?}", self.judge.elapsed(), self.judge.counts().queries, self.model.productions.len(), self.model.reachable().len(), self.model.slots.len(), self.classes(None).len(), outcome); }
+        self.judge.end_stage(outcome)
+    }
+
+    fn describe(&self, id: ProductionId) -> String {
+        let parts = self.model.productions[id].parts.iter().map(|part| format!("{}{}", ["", "·", " "][part.gap as usize], match &part.piece {
+            model::Piece::Literal(b) | model::Piece::Caseless(b) => format!("{}", b.escape_ascii()),
+            model::Piece::Token(t) => format!("‹{}{}›", crate::grammar::text::write::SetText(t.single), if t.first.is_empty() { String::new() } else { crate::grammar::text::write::SetText(t.middle).to_string() }),
+            model::Piece::Slot(s) => format!("«{s}:{}{}»", self.model.slots[*s].fillers.len(), if self.model.slots[*s].optional { "?" } else { "" }),
+            model::Piece::Copy(s) => format!("«={s}»"),
+        }));
+        format!("p{id} {}", parts.collect::<String>())
+    }
+
+    fn parse(&mut self, text: &[u8]) -> Parsed {
+        self.chart.parse(&self.model, &self.lexicon, text)
+    }
+
+    fn parses(&mut self, text: &[u8]) -> bool {
+        !matches!(self.parse(text), Parsed::UpTo(_))
+    }
+
+    fn calibrate(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
+        self.lexicon.spacing = spacing::Spacing::learn(seeds, self.judge)?;
+        if self.lexicon.spacing.exists() {
+            self.model.margins = spacing::margins(seeds, self.judge)?;
+        }
+        self.find_keywords(seeds)
+    }
+
+    /// Learns from the seeds, shortest first, until each parses.
+    fn cover_seeds(&mut self, seeds: &[&[u8]], probe: bool) -> Result<(), Stop> {
+        for seed in seeds {
+            self.cover(seed.to_vec())?;
+            if probe {
+                self.probe_new()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Learns from a valid input until it parses, or until that proves impossible.
+    fn cover(&mut self, input: Vec<u8>) -> Result<(), Stop> {
+        let mut stages = vec![input];
+        while let Some(text) = stages.pop().filter(|_| !self.model.is_full()) {
+            self.judge.check_budget()?;
+            let Parsed::UpTo(fault) = self.parse(&text) else { continue };
+            stages.extend(self.reduce(text, fault)?);
+            let example = stages.pop().expect("a reduction has a last stage");
+            let key = fingerprint(&example);
+            if self.hopeless.contains(&key) || !self.explain(example)? {
+                self.hopeless.insert(key);
+                return Ok(());
+            }
+            // Mistakes breed mistakes, so they are weeded out each time the model has grown a little.
+            if self.model.productions.len() >= self.repaired_at + 6 + self.repaired_at / 8 {
+                self.repaired_at = self.model.productions.len();
+                self.repair(4 * self.repaired_at, false)?;
+                self.variations.truncate(0, 0);
+            }
+        }
+        Ok(())
+    }
+
+    fn probe_new(&mut self) -> Result<(), Stop> {
+        // What probes find is probed in turn, but not for ever.
+        for _ in 0..4 * self.unprobed.len() {
+            let Some(id) = self.unprobed.pop_front() else { break };
+            if !self.model.productions[id].private {
+                self.probe_shape(id)?;
+            }
+        }
+        self.unprobed.clear();
+        Ok(())
+    }
+
+    fn explore(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
+        let mut words = Vec::from_iter(self.lexicon.keywords.iter().cloned());
+        words.sort_unstable();
+        let runs = seeds.iter().flat_map(|seed| seed[..seed.len().min(4096)].split(|byte| !byte.is_ascii_punctuation() || b"()[]{}\"'".contains(byte)));
+        let singles = token::PUNCTUATION.iter().map(|mark| vec![mark]);
+        let marks = Vec::from_iter(runs.filter(|run| (2..=3).contains(&run.len())).take(0).map(<[u8]>::to_vec).chain(singles).collect::<BTreeSet<_>>());
+        for id in self.model.reachable().iter() {
+            if !self.model.productions[id].private {
+                self.probe_literals(id, &words, &marks)?;
+                self.probe_insertions(id)?;
+                self.probe_new()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn refine(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
+        for _ in 0..12 {
+            let size = self.model.reachable().len();
+            let changes = if size == 0 { 0 } else { self.repair(400 + 10 * size, true)? };
+            self.cover_seeds(seeds, false)?;
+            if changes == 0 {
+                break;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,261 @@
+//! The grammar while it is being learned: productions, and which of them each slot takes.
+//!
+//! There are no nonterminals. Each slot has its own set of fillers, so that one wrong pairing can
+//! be taken back without touching the rest; slots with equal sets become one rule at the end.
+
+use super::fillers::Fillers;
+use super::token::Token;
+use crate::grammar::ByteSet;
+
+pub(super) type ProductionId = usize;
+pub(super) type SlotId = usize;
+
+/// The slot that whole inputs fill.
+pub(super) const ROOT: SlotId = 0;
+
+/// The whitespace and comments that may stand between two parts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) enum Gap {
+    #[default]
+    Tight,
+    /// Any that stay on one line.
+    Inline,
+    Free,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Piece {
+    Literal(Vec<u8>),
+    Caseless(Vec<u8>),
+    Token(Box<Token>),
+    Slot(SlotId),
+    /// The text of an earlier slot of the production, again.
+    Copy(SlotId),
+}
+
+/// A piece and the gap before it. The gap goes away with the piece, and at a production's start.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Part {
+    pub gap: Gap,
+    pub piece: Piece,
+}
+
+impl Part {
+    pub fn slot(&self) -> Option<SlotId> {
+        match self.piece {
+            Piece::Slot(slot) => Some(slot),
+            _ => None,
+        }
+    }
+
+    pub fn literal(&self) -> Option<&[u8]> {
+        match &self.piece {
+            Piece::Literal(bytes) | Piece::Caseless(bytes) => Some(bytes),
+            _ => None,
+        }
+    }
+}
+
+/// A sequence of parts. It never matches the empty text, and is never just one slot.
+#[derive(Clone, Debug)]
+pub(super) struct Production {
+    pub parts: Vec<Part>,
+    /// A slot where the production's plain text is valid. Homes lead to the root without a loop.
+    pub home: SlotId,
+    /// The production that this one is a narrower copy of, or itself.
+    pub family: ProductionId,
+    /// Whether it is never offered to other slots.
+    pub private: bool,
+    /// At least the bytes that it can start with.
+    pub first: ByteSet,
+}
+
+impl Production {
+    pub fn slots(&self) -> impl Iterator<Item = SlotId> {
+        self.parts.iter().filter_map(Part::slot)
+    }
+
+    /// The token, if that is all there is to the production.
+    pub fn token(&self) -> Option<&Token> {
+        match &self.parts[..] {
+            [Part { piece: Piece::Token(token), .. }] => Some(token),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Slot {
+    /// The production that the slot is a part of; the root has none.
+    pub owner: Option<ProductionId>,
+    pub fillers: Fillers,
+    /// Fillers that an example needs, which repair leaves in.
+    pub pinned: Fillers,
+    /// Productions that repair took out, which only an example brings back.
+    pub banned: Fillers,
+    /// What fills the slot in its owner's plain text. Following these always ends.
+    pub plain: ProductionId,
+    pub optional: bool,
+    /// Whether the owner's plain text leaves the slot out.
+    pub plainly_absent: bool,
+    /// Whether no other productions are tried in it.
+    pub sealed: bool,
+    /// Keywords that are mere names here.
+    pub names: Vec<Vec<u8>>,
+    /// At least the bytes that its fillers can start with.
+    pub first: ByteSet,
+}
+
+pub(super) struct Model {
+    pub productions: Vec<Production>,
+    pub slots: Vec<Slot>,
+    /// The gaps before and after a whole input.
+    pub margins: [Gap; 2],
+    /// For each byte, at least the productions that can start with it.
+    starting_with: Vec<Fillers>,
+}
+
+impl Model {
+    pub fn new() -> Self {
+        let starting_with = vec![Fillers::default(); 256];
+        Self { productions: Vec::new(), slots: vec![Slot::default()], margins: [Gap::Tight; 2], starting_with }
+    }
+
+    /// Whether there is no room for the productions that one more example may need.
+    pub fn is_full(&self) -> bool {
+        self.productions.len() + 160 > Fillers::CAPACITY
+    }
+
+    pub fn starting_with(&self, byte: u8) -> &Fillers {
+        &self.starting_with[usize::from(byte)]
+    }
+
+    /// Adds a production that no slot takes yet.
+    pub fn add_production(&mut self, parts: Vec<Part>, home: SlotId) -> ProductionId {
+        let id = self.productions.len();
+        self.productions.push(Production { parts: Vec::new(), home, family: id, private: false, first: ByteSet::EMPTY });
+        self.set_parts(id, parts);
+        id
+    }
+
+    pub fn set_parts(&mut self, id: ProductionId, parts: Vec<Part>) {
+        parts.iter().filter_map(Part::slot).for_each(|slot| self.slots[slot].owner = Some(id));
+        self.productions[id].parts = parts;
+        self.spread_first(id);
+    }
+
+    /// Adds a slot that belongs to no production yet, and takes none.
+    pub fn add_slot(&mut self) -> SlotId {
+        self.slots.push(Slot::default());
+        self.slots.len() - 1
+    }
+
+    /// Gives a slot its first filler.
+    pub fn furnish(&mut self, slot: SlotId, plain: ProductionId) {
+        self.slots[slot].plain = plain;
+        self.slots[slot].pinned.insert(plain);
+        self.allow(slot, plain);
+    }
+
+    pub fn allow(&mut self, slot: SlotId, production: ProductionId) {
+        let first = self.productions[production].first;
+        let slot = &mut self.slots[slot];
+        slot.fillers.insert(production);
+        if !first.is_subset(&slot.first) {
+            slot.first |= first;
+            if let Some(owner) = slot.owner {
+                self.spread_first(owner);
+            }
+        }
+    }
+
+    pub fn ban(&mut self, slot: SlotId, production: ProductionId) {
+        self.slots[slot].fillers.remove(production);
+        self.slots[slot].banned.insert(production);
+    }
+
+    pub fn set_optional(&mut self, slot: SlotId, optional: bool) {
+        self.slots[slot].optional = optional;
+        if let Some(owner) = self.slots[slot].owner {
+            self.spread_first(owner);
+        }
+    }
+
+    /// Drops the newest productions and slots, which no remaining production mentions.
+    pub fn truncate(&mut self, productions: usize, slots: usize) {
+        self.slots.truncate(slots);
+        for id in productions..self.productions.len() {
+            for slot in &mut self.slots {
+                slot.fillers.remove(id);
+                slot.pinned.remove(id);
+            }
+            self.starting_with.iter_mut().for_each(|starters| starters.remove(id));
+        }
+        self.productions.truncate(productions);
+    }
+
+    /// The slots that take a production.
+    pub fn takers(&self, production: ProductionId) -> impl Iterator<Item = SlotId> {
+        (0..self.slots.len()).filter(move |&slot| self.slots[slot].fillers.contains(production))
+    }
+
+    /// The productions that some whole input can use.
+    pub fn reachable(&self) -> Fillers {
+        let mut reached = self.slots[ROOT].fillers;
+        let mut pending: Vec<ProductionId> = reached.iter().collect();
+        while let Some(id) = pending.pop() {
+            for slot in self.productions[id].slots() {
+                pending.extend((self.slots[slot].fillers - reached).iter());
+                reached = reached | self.slots[slot].fillers;
+            }
+        }
+        reached
+    }
+
+    /// Whether a slot is first or last in its production, where neighbours depend on the context.
+    pub fn is_edge(&self, slot: SlotId) -> bool {
+        self.slots[slot].owner.is_some_and(|owner| {
+            let parts = &self.productions[owner].parts;
+            [&parts[0], &parts[parts.len() - 1]].iter().any(|part| part.slot() == Some(slot))
+        })
+    }
+
+    /// Whether a later part repeats the slot's text.
+    pub fn is_copied(&self, slot: SlotId) -> bool {
+        let copies = |owner: ProductionId| self.productions[owner].parts.iter().any(|part| part.piece == Piece::Copy(slot));
+        self.slots[slot].owner.is_some_and(copies)
+    }
+
+    pub fn is_optional(&self, part: &Part) -> bool {
+        part.slot().is_some_and(|slot| self.slots[slot].optional)
+    }
+
+    pub fn first_of(&self, piece: &Piece) -> ByteSet {
+        match piece {
+            Piece::Literal(bytes) => ByteSet::single(bytes[0]),
+            Piece::Caseless(bytes) => ByteSet::caseless(bytes[0]),
+            Piece::Token(token) => token.starts(),
+            Piece::Slot(slot) | Piece::Copy(slot) => self.slots[*slot].first,
+        }
+    }
+
+    /// Updates `first` for a production and all that can start with it. The sets only grow.
+    fn spread_first(&mut self, changed: ProductionId) {
+        let mut pending = vec![changed];
+        while let Some(id) = pending.pop() {
+            let production = &self.productions[id];
+            let leading = production.parts.iter().take_while(|part| self.is_optional(part)).count() + 1;
+            let firsts = production.parts.iter().take(leading).map(|part| self.first_of(&part.piece));
+            let new = firsts.fold(ByteSet::EMPTY, ByteSet::union) - production.first;
+            if new.is_empty() {
+                continue;
+            }
+            self.productions[id].first |= new;
+            new.iter().for_each(|byte| self.starting_with[usize::from(byte)].insert(id));
+            for slot in self.slots.iter_mut().filter(|slot| slot.fillers.contains(id) && !new.is_subset(&slot.first)) {
+                slot.first |= new;
+                pending.extend(slot.owner);
+            }
+        }
+    }
+}

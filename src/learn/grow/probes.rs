@@ -1,0 +1,103 @@
+//! Inputs that the seeds do not show but suggest. Those that are valid and unparsed become examples.
+
+use super::Session;
+use super::atoms::{Kind, kind};
+use super::derivation::Pick;
+use super::model::{Gap, Piece, ProductionId};
+use super::token::PUNCTUATION;
+use crate::oracle::judge::Stop;
+
+/// The most parts that are left out or repeated at once.
+const MAX_RUN: usize = 5;
+
+impl Session<'_, '_> {
+    /// The text of each part of a production with the space before it, under fresh names.
+    fn part_texts(&self, id: ProductionId, present: bool) -> Vec<Vec<u8>> {
+        let parts = &self.model.productions[id].parts;
+        let pick = |index: usize| match parts[index].slot() {
+            Some(slot) if present => Pick::plain(self.model.slots[slot].plain),
+            _ => Pick::Plain,
+        };
+        let prefix = |count: usize| {
+            let picks: Vec<Pick> = (0..parts.len()).map(|index| if index < count { pick(index) } else { Pick::Absent }).collect();
+            self.model.text(id, &picks)
+        };
+        (0..parts.len()).map(|index| prefix(index + 1).split_off(prefix(index).len())).collect()
+    }
+
+    /// Leaves out and repeats runs of a production's parts, to find options and lists.
+    pub(super) fn probe_shape(&mut self, id: ProductionId) -> Result<(), Stop> {
+        let texts = self.part_texts(id, true);
+        let template = self.template(self.model.productions[id].home, 0)?.clone();
+        let rename = |text: &[u8]| -> Vec<u8> {
+            let is_lone = |index: usize| !super::atoms::is_inside_word(text, index) && !super::atoms::is_inside_word(text, index + 1);
+            text.iter().enumerate().map(|(index, &byte)| if (b'h'..=b'm').contains(&byte) && is_lone(index) { byte + 5 } else { byte }).collect()
+        };
+        let mut variants = Vec::new();
+        for start in 0..texts.len() {
+            for end in (start + 1..=texts.len()).take(MAX_RUN).chain((start == 0).then_some(texts.len())) {
+                let (before, run, after) = (texts[..start].concat(), texts[start..end].concat(), texts[end..].concat());
+                variants.push([&before[..], &after].concat());
+                if self.model.productions[id].token().is_some_and(|token| !token.first.is_empty()) && !self.lexicon.spacing.exists() {
+                    continue;
+                }
+                let joint: &[u8] = if start == 0 && self.lexicon.spacing.exists() { b" " } else { b"" };
+                variants.push([&before[..], &run, joint, &rename(&run), &after].concat());
+                if start == 0 && end == texts.len() {
+                    variants.extend([&b""[..], b" ", b"\n"].map(|joint| [&run[..], joint, &rename(&run)].concat()));
+                }
+            }
+        }
+        self.learn_from_probes(variants.iter().map(|variant| template.fill(variant)).collect())
+    }
+
+    /// Tries other words and marks in place of a production's literals, and known phrases between
+    /// its parts.
+    pub(super) fn probe_literals(&mut self, id: ProductionId, words: &[Vec<u8>], marks: &[Vec<u8>]) -> Result<(), Stop> {
+        let production = self.model.productions[id].clone();
+        let texts = self.part_texts(id, false);
+        let template = self.template(production.home, 0)?.clone();
+        let mut variants = Vec::new();
+        for (index, part) in production.parts.iter().enumerate() {
+            let (before, after) = (texts[..index].concat(), texts[index + 1..].concat());
+            let space: &[u8] = if part.gap == Gap::Tight { b"" } else { b" " };
+            let others: &[&[Vec<u8>]] = match &part.piece {
+                Piece::Literal(bytes) | Piece::Caseless(bytes) if kind(bytes[0]) == Kind::Letter => &[words],
+                Piece::Literal(bytes) if PUNCTUATION.contains(bytes[0]) && !b"()[]{}".contains(&bytes[0]) => &[marks],
+                Piece::Token(token) if token.first.is_empty() && production.parts.len() == 1 => &[marks],
+                _ => &[],
+            };
+            variants.extend(others.iter().copied().flatten().map(|other| [&before[..], space, other, &after].concat()));
+        }
+        self.learn_from_probes(variants.iter().map(|variant| template.fill(variant)).collect())
+    }
+
+    /// Tries the plain text of one filler of each class between the literals of a production.
+    pub(super) fn probe_insertions(&mut self, id: ProductionId) -> Result<(), Stop> {
+        let production = self.model.productions[id].clone();
+        let texts = self.part_texts(id, false);
+        let template = self.template(production.home, 0)?.clone();
+        let mut phrases: Vec<Vec<u8>> = Vec::new();
+        for (_, slots) in self.classes(None) {
+            phrases.push(self.model.text(self.model.slots[slots[0]].plain, &[]));
+        }
+        phrases.sort_unstable();
+        phrases.dedup();
+        let mut variants = Vec::new();
+        for (index, part) in production.parts.iter().enumerate().skip(1) {
+            if part.slot().is_none() && production.parts[index - 1].slot().is_none() {
+                let space: &[u8] = if part.gap == Gap::Tight { b"" } else { b" " };
+                variants.extend(phrases.iter().map(|phrase| [&texts[..index].concat(), space, phrase, &texts[index..].concat()].concat()));
+            }
+        }
+        self.learn_from_probes(variants.iter().map(|variant| template.fill(variant)).collect())
+    }
+
+    fn learn_from_probes(&mut self, inputs: Vec<Vec<u8>>) -> Result<(), Stop> {
+        let valid = self.judge.accepts_each(&inputs)?;
+        for (input, _) in inputs.into_iter().zip(valid).filter(|(_, valid)| *valid) {
+            self.cover(input)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,271 @@
+//! Shrinks a valid input that the model cannot parse, for as long as it stays so.
+//!
+//! What is left shows one new thing in the simplest setting, which makes it easy to explain.
+
+use std::ops::Range;
+
+use super::Session;
+use super::atoms::{self, Nesting, is_space, is_word};
+use super::chart::Parsed;
+use crate::oracle::judge::Stop;
+
+/// Inputs with more units than this lose large stretches first.
+const LARGE: usize = 48;
+
+/// Inputs with at most this many units have every range tried.
+const SMALL: usize = 14;
+
+/// The most units in a deleted range, unless the input is small or the range is special.
+const WINDOW: usize = 5;
+
+/// A word, mark or comment, and the whitespace after it.
+#[derive(Clone)]
+struct Unit {
+    solid: Range<usize>,
+    end: usize,
+}
+
+/// An input on its way down.
+pub(super) struct Reduction {
+    /// Every stage so far, largest first. Later examples start from the smallest still unparsed.
+    pub stages: Vec<Vec<u8>>,
+    text: Vec<u8>,
+    /// Where parsing stops.
+    fault: usize,
+    units: Vec<Unit>,
+    nesting: Nesting,
+}
+
+impl Session<'_, '_> {
+    /// Reduces `text`, where parsing stops at `fault`. The last stage is the result.
+    pub(super) fn reduce(&mut self, text: Vec<u8>, fault: usize) -> Result<Vec<Vec<u8>>, Stop> {
+        let (units, nesting) = (self.units(&text), Nesting::new(&text));
+        let reduction = &mut Reduction { stages: Vec::new(), text, fault, units, nesting };
+        loop {
+            while self.cut_ends(reduction)? | self.cut_stretches(reduction)? {}
+            if !(self.cut_windows(reduction)? || self.simplify(reduction)? || self.trim(reduction)?) {
+                reduction.stages.push(std::mem::take(&mut reduction.text));
+                return Ok(std::mem::take(&mut reduction.stages));
+            }
+        }
+    }
+
+    fn units(&self, text: &[u8]) -> Vec<Unit> {
+        let mut units: Vec<Unit> = Vec::new();
+        for word in atoms::words(text) {
+            match units.last_mut() {
+                Some(last) if word.end <= last.end => {}
+                Some(last) if is_space(text[word.start]) => last.end = word.end,
+                _ => {
+                    let comment = self.lexicon.spacing.comment_len(&text[word.start..]).filter(|_| text.len() > 2 * LARGE);
+                    let end = comment.map_or(word.end, |length| word.start + length);
+                    units.push(Unit { solid: word.start..end, end });
+                }
+            }
+        }
+        units
+    }
+
+    /// Moves on to `candidate` if it is valid and unparsed.
+    fn adopt(&mut self, reduction: &mut Reduction, candidate: Vec<u8>) -> Result<bool, Stop> {
+        if candidate == reduction.text || !self.judge.accepts(&candidate)? {
+            return Ok(false);
+        }
+        let Parsed::UpTo(fault) = self.parse(&candidate) else { return Ok(false) };
+        (reduction.fault, reduction.units, reduction.nesting) = (fault, self.units(&candidate), Nesting::new(&candidate));
+        let previous = std::mem::replace(&mut reduction.text, candidate);
+        if reduction.stages.last().is_none_or(|last| previous.len() * 4 <= last.len() * 3) {
+            reduction.stages.push(previous);
+        }
+        Ok(true)
+    }
+
+    fn replace(&mut self, reduction: &mut Reduction, range: Range<usize>, with: &[u8]) -> Result<bool, Stop> {
+        let candidate = [&reduction.text[..range.start], with, &reduction.text[range.end..]].concat();
+        self.adopt(reduction, candidate)
+    }
+
+    /// Deletes the units at `range`, keeping the whitespace on one side of them.
+    fn delete(&mut self, reduction: &mut Reduction, range: Range<usize>) -> Result<bool, Stop> {
+        let (first, last) = (&reduction.units[range.start], &reduction.units[range.end - 1]);
+        if range.len() > 1 && !reduction.nesting.is_balanced(&(first.solid.start..last.end)) {
+            return Ok(false);
+        }
+        let before = range.start.checked_sub(1).map_or(0, |index| reduction.units[index].solid.end)..first.solid.start;
+        let after = last.solid.end..last.end;
+        let (keeping_before, keeping_after) = (before.end..after.end, before.start..after.start);
+        let (before, after) = (&reduction.text[before], &reduction.text[after]);
+        let breaks = |space: &[u8]| space.contains(&b'\n');
+        let alike = before == after || self.lexicon.spacing.exists() && breaks(before) == breaks(after);
+        let choices = if after.len() > before.len() && alike { [keeping_after, keeping_before] } else { [keeping_before, keeping_after] };
+        for choice in choices.into_iter().take(if alike { 1 } else { 2 }) {
+            if self.replace(reduction, choice, b"")? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Cuts what follows the fault and what leads up to it, as near to it as possible.
+    fn cut_ends(&mut self, reduction: &mut Reduction) -> Result<bool, Stop> {
+        const TRIES: usize = 24;
+        let at_fault = |reduction: &Reduction| reduction.units.partition_point(|unit| unit.end <= reduction.fault);
+        let mut cut = false;
+        let count = reduction.units.len();
+        for keep in (at_fault(reduction).max(1)..count).take(TRIES) {
+            // The brackets that are open at the cut are closed again.
+            let end = reduction.units[keep - 1].solid.end;
+            let closers: Vec<u8> = reduction.nesting.open_at(end).filter_map(|open| atoms::closer(reduction.text[open])).collect();
+            if closers.len() + end < reduction.text.len() && self.replace(reduction, end..reduction.text.len(), &closers)? {
+                cut = true;
+                break;
+            }
+        }
+        for drop in (1..=at_fault(reduction).min(reduction.units.len().saturating_sub(1))).rev().take(TRIES) {
+            if self.delete(reduction, 0..drop)? {
+                return Ok(true);
+            }
+        }
+        Ok(cut)
+    }
+
+    /// Deletes long stretches that begin and end after the same mark or word, as list items do.
+    fn cut_stretches(&mut self, reduction: &mut Reduction) -> Result<bool, Stop> {
+        const SEARCHED: usize = 200;
+        const TRIES_PER_SIZE: usize = 48;
+        let (mut cut, mut size) = (false, reduction.units.len() / 2);
+        while reduction.units.len() > LARGE && size > WINDOW {
+            let (mut start, mut tries) = (1, 0);
+            while start + size < reduction.units.len() && tries < TRIES_PER_SIZE {
+                let Reduction { text, units, nesting, .. } = &*reduction;
+                // A line end, or else the unit's own text.
+                let mark = |index: usize| match &units[index - 1] {
+                    unit if text[unit.solid.end..unit.end].contains(&b'\n') => &b"\n"[..],
+                    unit => &text[unit.solid.clone()],
+                };
+                let alike = |&end: &usize| mark(end) == mark(start) && nesting.is_balanced(&(units[start].solid.start..units[end].solid.start));
+                let end = (start + size..units.len()).take(SEARCHED).find(alike);
+                tries += usize::from(end.is_some());
+                match end {
+                    Some(end) if self.delete(reduction, start..end)? => (cut, tries) = (true, 0),
+                    _ => start += if tries % 6 == 5 { size / 2 } else { 1 },
+                }
+            }
+            size = (size / 2).min(reduction.units.len() / 2);
+        }
+        Ok(cut)
+    }
+
+    /// Deletes short ranges and bracketed groups; in a small input, any range.
+    fn cut_windows(&mut self, reduction: &mut Reduction) -> Result<bool, Stop> {
+        let mut cut = false;
+        let mut start = reduction.units.len();
+        while start > 0 {
+            start = start.min(reduction.units.len()).saturating_sub(1);
+            let count = reduction.units.len();
+            let group = reduction.units.get(start).and_then(|unit| reduction.nesting.group_at(unit.solid.start));
+            let group_end = group.map(|group| reduction.units.partition_point(|unit| unit.solid.end <= group.end));
+            let mut ranges: Vec<Range<usize>> = group_end.into_iter().flat_map(|end| [start + 1..end - 1, start..end]).collect();
+            ranges.extend((start + 1..=count).take(if count <= SMALL { SMALL } else { WINDOW }).map(|end| start..end));
+            for range in ranges {
+                if !range.is_empty() && range.len() < count && self.delete(reduction, range)? {
+                    (cut, start) = (true, start + 1);
+                    break;
+                }
+            }
+        }
+        Ok(cut)
+    }
+
+    /// Replaces words and groups with the simplest texts, and takes groups out of their wrapping.
+    fn simplify(&mut self, reduction: &mut Reduction) -> Result<bool, Stop> {
+        let (mut changed, mut index) = (false, 0);
+        while let Some(Unit { solid, .. }) = reduction.units.get(index).cloned() {
+            index += 1;
+            let text = reduction.text.clone();
+            let mut candidates: Vec<Vec<u8>> = Vec::new();
+            let mut swap = |range: &Range<usize>, with: &[u8]| candidates.push([&text[..range.start], with, &text[range.end..]].concat());
+            let unused = (b'a'..=b'z').find(|letter| !reduction.units.iter().any(|unit| text[unit.solid.clone()] == [*letter]));
+            let name = [unused.unwrap_or(b'a')];
+            let quoted = || {
+                let close = text[solid.end..].iter().position(|byte| [*byte] == text[solid.clone()] && b"\"'`".contains(byte))?;
+                Some(solid.start..solid.end + close + 1)
+            };
+            let (word, group) = (&text[solid.clone()], reduction.nesting.group_at(solid.start).or_else(quoted));
+            if let Some(group) = &group {
+                let inside = group.start + 1..group.end - 1;
+                swap(&(0..text.len()), &text[inside.clone()]);
+                swap(&(0..text.len()), &text[group.clone()]);
+                for range in [group, &inside].into_iter().filter(|range| range.len() > 1) {
+                    [&name[..], b"1", b""].iter().for_each(|simple| swap(range, simple));
+                }
+                swap(group, &text[inside]);
+            }
+            if word.len() > 1 || !word[0].is_ascii_alphabetic() {
+                swap(&solid, &name);
+                if word[0].is_ascii_digit() || word.len() > 1 {
+                    swap(&solid, b"1");
+                }
+                if is_word(word[0]) && word.len() > 1 {
+                    swap(&solid, &word[..1]);
+                    swap(&solid, &word[..2]);
+                    // Names that must match only change together.
+                    let renamed = |unit: &Unit| [if text[unit.solid.clone()] == *word { &name } else { &text[unit.solid.clone()] }, &text[unit.solid.end..unit.end]].concat();
+                    candidates.push(reduction.units.iter().flat_map(renamed).collect());
+                }
+            }
+            for candidate in candidates {
+                if complexity(&candidate) < complexity(&text) && self.adopt(reduction, candidate)? {
+                    changed = true;
+                    break;
+                }
+            }
+        }
+        Ok(changed)
+    }
+
+    /// Takes out whitespace, and pieces of words that are more than letters.
+    fn trim(&mut self, reduction: &mut Reduction) -> Result<bool, Stop> {
+        let mut changed = false;
+        for word in atoms::words(&reduction.text).into_iter().rev() {
+            let text = reduction.text[word.clone()].to_vec();
+            if is_space(text[0]) {
+                let parts_words = word.start > 0 && is_word(reduction.text[word.start - 1]) && reduction.text.get(word.end).is_some_and(|&next| is_word(next));
+                for simple in [&b""[..], b" ", b"\n", &text[..1]].into_iter().skip(parts_words.into()) {
+                    if complexity(simple) < complexity(&text) && self.replace(reduction, word.clone(), simple)? {
+                        changed = true;
+                        break;
+                    }
+                }
+            } else if text.len() > 1 && is_word(text[0]) && !self.is_plain_word(&text) {
+                let mut end = word.end;
+                for atom in atoms::atoms(&text).into_iter().rev().map(|atom| word.start + atom.start..word.start + atom.end) {
+                    let singles = atom.clone().rev().take(8).map(|offset| offset..offset + 1);
+                    let mut cuts = [atom.clone(), atom.start + 1..atom.end].into_iter().chain(singles);
+                    while let Some(cut) = cuts.next().filter(|_| end - word.start > 1) {
+                        if cut.len() < end - word.start && self.replace(reduction, cut.clone(), b"")? {
+                            (changed, end) = (true, end - cut.len());
+                            break;
+                        }
+                    }
+                }
+            }
+        }
+        Ok(changed)
+    }
+
+    /// Whether a word is letters of one case, as keywords are, which no cut is likely to leave valid.
+    fn is_plain_word(&self, word: &[u8]) -> bool {
+        word.iter().all(u8::is_ascii_lowercase) || word.iter().all(u8::is_ascii_uppercase)
+    }
+}
+
+/// Orders texts so that simplifying ends: by length, then by how many bytes are unusual.
+fn complexity(text: &[u8]) -> (usize, usize) {
+    let oddness = |&byte: &u8| match byte {
+        b' ' | b'a'..=b'z' | b'A'..=b'Z' => 0,
+        b'1' | b'\n' => 1,
+        _ => 2,
+    };
+    (text.len(), text.iter().map(oddness).sum())
+}

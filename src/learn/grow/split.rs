@@ -1,0 +1,205 @@
+//! Forbids one combination of picks, by giving some slots narrower copies of productions.
+
+use super::Session;
+use super::derivation::Pick;
+use super::fillers::Fillers;
+use super::model::{Part, Piece, ProductionId, SlotId};
+use super::repair::Fault;
+use super::token::Token;
+use crate::grammar::ByteSet;
+use crate::oracle::judge::Stop;
+
+/// Faults with more picks than this are too rare to be worth the copies.
+const MAX_PICKS: usize = 5;
+
+/// What one part must no longer allow.
+enum Narrowing {
+    Fillers(Fillers),
+    Absence,
+    Token(Token),
+    /// Some uses of this filler.
+    Inside(ProductionId, Vec<(usize, Narrowing)>),
+}
+
+impl Session<'_, '_> {
+    /// Makes the model stop allowing a fault and its like, and says whether it could.
+    pub(super) fn split(&mut self, fault: Fault) -> Result<bool, Stop> {
+        let Pick::Use(id, _) = fault.pick else { return Ok(false) };
+        if self.picks(&fault).len() > MAX_PICKS || self.model.is_full() {
+            return Ok(false);
+        }
+        let Some(Narrowing::Inside(_, narrowings)) = self.narrowing(&fault, &mut Vec::new(), fault.slot)? else {
+            return Ok(false);
+        };
+        let (mut failing, mut sound) = (Vec::new(), 0);
+        for slot in self.model.takers(id).collect::<Vec<_>>() {
+            if self.is_rejected(&Fault { slot, pick: fault.pick.clone() })? { failing.push(slot) } else { sound += 1 }
+        }
+        self.narrow_in(&failing, id, &narrowings, sound == 0)
+    }
+
+    /// Widens the pick at `path` to all that fail in its place.
+    fn narrowing(&mut self, fault: &Fault, path: &mut Vec<usize>, slot: SlotId) -> Result<Option<Narrowing>, Stop> {
+        let (id, picks) = match fault.clone().pick.at(path).clone() {
+            Pick::Use(id, picks) => (id, picks),
+            Pick::Absent => return Ok(Some(Narrowing::Absence)),
+            _ => return Ok(None),
+        };
+        let mut inner = Vec::new();
+        for (index, pick) in picks.iter().enumerate().filter(|(_, pick)| **pick != Pick::Plain) {
+            path.push(index);
+            let narrowing = match (self.model.productions[id].parts[index].piece.clone(), pick) {
+                (Piece::Slot(slot), _) => self.narrowing(fault, path, slot)?,
+                (Piece::Token(token), Pick::Text(text)) => self.narrower_token(fault, path, *token, text)?.map(Narrowing::Token),
+                _ => None,
+            };
+            path.pop();
+            let Some(narrowing) = narrowing else { return Ok(None) };
+            inner.push((index, narrowing));
+        }
+        if !inner.is_empty() {
+            return Ok(Some(Narrowing::Inside(id, inner)));
+        }
+        let mut failing = Fillers::default();
+        for other in self.model.slots[slot].fillers.iter().take_while(|_| !path.is_empty()) {
+            if self.is_rejected_with(fault, path, Pick::plain(other))? {
+                failing.insert(other);
+            }
+        }
+        Ok(Some(Narrowing::Fillers(failing)))
+    }
+
+    fn is_rejected_with(&mut self, fault: &Fault, path: &[usize], pick: Pick) -> Result<bool, Stop> {
+        let mut changed = fault.clone();
+        *changed.pick.at(path) = pick;
+        self.is_rejected(&changed)
+    }
+
+    /// The token without the bytes that fail where `text` has its odd one.
+    fn narrower_token(&mut self, fault: &Fault, path: &[usize], mut token: Token, text: &[u8]) -> Result<Option<Token>, Stop> {
+        if !text.is_ascii() && token.utf8 {
+            token.utf8 = false;
+            token.samples.retain(|sample| sample.is_ascii());
+            return Ok(Some(token));
+        }
+        let mut best: Option<(usize, ByteSet)> = None;
+        for place in 0..text.len().min(4) {
+            let (mut failing, mut changed) = (ByteSet::EMPTY, text.to_vec());
+            let set = *token.set_at(place, text.len());
+            for byte in set.iter() {
+                changed[place] = byte;
+                if self.is_rejected_with(fault, path, Pick::Text(changed.clone()))? {
+                    failing.insert(byte);
+                }
+            }
+            // One failing letter of several is a keyword, which is too rare to matter.
+            let is_keyword = text.len() > 1 && failing.len() < 4 && failing.is_subset(&ByteSet::LETTERS);
+            if failing != set && !is_keyword && best.is_none_or(|(_, fewest)| failing.len() < fewest.len()) {
+                best = Some((place, failing));
+            }
+        }
+        match best {
+            Some((place, failing)) if token.is_text && text.len() == 1 && place == 0 => {
+                for set in [&mut token.single, &mut token.first, &mut token.middle, &mut token.last] {
+                    *set = *set - failing;
+                }
+            }
+            Some((place, failing)) => *token.set_at(place, text.len()) = *token.set_at(place, text.len()) - failing,
+            None if text.len() > 2 && text.iter().all(u8::is_ascii_digit) => token.max_len = Some(text.len() - 1),
+            None => return Ok(None),
+        }
+        let kept = token.clone();
+        token.samples.retain(|sample| kept.matches(sample));
+        Ok(token.matches(&token.plain).then_some(token))
+    }
+
+    /// Replaces a production in `slots` with one narrower copy for each narrowing, since an input
+    /// avoids the fault if it avoids any one of its picks. With `everywhere`, no slot keeps the
+    /// original, so it can be changed itself.
+    fn narrow_in(&mut self, slots: &[SlotId], id: ProductionId, narrowings: &[(usize, Narrowing)], everywhere: bool) -> Result<bool, Stop> {
+        let Some(&home) = slots.first() else { return Ok(false) };
+        let mut copies = Vec::new();
+        for (number, (index, narrowing)) in narrowings.iter().enumerate().rev() {
+            let copy = if everywhere && number == 0 { id } else { self.copy_production(id, home) };
+            if self.narrow_part(copy, *index, narrowing)? {
+                copies.push(if copy == id { id } else { self.twin_of(copy) });
+            }
+        }
+        for &slot in slots.iter().filter(|_| !copies.is_empty()) {
+            let pinned = self.model.slots[slot].pinned.contains(id);
+            if !copies.contains(&id) {
+                self.model.ban(slot, id);
+            }
+            for &copy in &copies {
+                self.model.allow(slot, copy);
+                if pinned {
+                    self.model.slots[slot].pinned.insert(copy);
+                }
+            }
+        }
+        Ok(!copies.is_empty())
+    }
+
+    fn narrow_part(&mut self, id: ProductionId, index: usize, narrowing: &Narrowing) -> Result<bool, Stop> {
+        let slot = match (&mut self.model.productions[id].parts[index].piece, narrowing) {
+            (Piece::Token(token), Narrowing::Token(narrower)) => {
+                **token = narrower.clone();
+                return Ok(true);
+            }
+            (Piece::Slot(slot), _) => *slot,
+            _ => return Ok(false),
+        };
+        match narrowing {
+            Narrowing::Absence => self.model.slots[slot].optional = false,
+            Narrowing::Fillers(failing) if !self.model.slots[slot].fillers.is_subset(failing) || self.model.slots[slot].optional => {
+                failing.iter().for_each(|filler| self.model.ban(slot, filler));
+            }
+            Narrowing::Inside(filler, inner) => {
+                let alone = self.model.takers(*filler).all(|taker| taker == slot);
+                return self.narrow_in(&[slot], *filler, inner, alone);
+            }
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    fn copy_production(&mut self, id: ProductionId, home: SlotId) -> ProductionId {
+        let original = self.model.productions[id].clone();
+        let mut copied: Vec<(SlotId, SlotId)> = Vec::new();
+        let mut parts: Vec<Part> = original.parts;
+        for part in &mut parts {
+            match &mut part.piece {
+                Piece::Slot(slot) => {
+                    self.model.slots.push(self.model.slots[*slot].clone());
+                    copied.push((*slot, self.model.slots.len() - 1));
+                    *slot = self.model.slots.len() - 1;
+                }
+                Piece::Copy(source) => *source = copied.iter().find(|pair| pair.0 == *source).map_or(*source, |pair| pair.1),
+                _ => {}
+            }
+        }
+        let copy = self.model.add_production(parts, home);
+        (self.model.productions[copy].family, self.model.productions[copy].private) = (original.family, original.private);
+        copy
+    }
+
+    /// An older copy that is the same as this one, or else this one. Reusing copies is what closes
+    /// the loop when a fault can lie at any depth.
+    fn twin_of(&self, copy: ProductionId) -> ProductionId {
+        let model = &self.model;
+        let families = |slot: SlotId| -> Fillers { model.slots[slot].fillers.iter().map(|id| model.productions[id].family).collect() };
+        let alike = |a: &Part, b: &Part| match (&a.piece, &b.piece) {
+            (Piece::Slot(a), Piece::Slot(b)) => {
+                let _ = families;
+                model.slots[*a].fillers == model.slots[*b].fillers && model.slots[*a].optional == model.slots[*b].optional
+            }
+            (Piece::Copy(_), Piece::Copy(_)) => true,
+            _ => a == b,
+        };
+        let new = &model.productions[copy];
+        let is_twin = |old: &super::model::Production| {
+            old.family == new.family && old.parts.len() == new.parts.len() && old.parts.iter().zip(&new.parts).all(|(a, b)| alike(a, b))
+        };
+        model.productions.iter().position(is_twin).unwrap_or(copy)
+    }
+}

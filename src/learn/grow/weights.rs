@@ -1,0 +1,80 @@
+//! Lowers the weights of the alternatives that generated inputs are rejected for.
+//!
+//! Some faults cannot be written in a context-free grammar, or not briefly. Each alternative is
+//! taken to spoil an input with some probability of its own, which is estimated from samples.
+
+use rustc_hash::FxHashMap;
+
+use crate::grammar::generate::{Dice, Random};
+use crate::grammar::{Generator, Grammar, Rule};
+use crate::oracle::judge::{Judge, Stop};
+
+const ROUNDS: usize = 14;
+
+/// Tuning ends at this share of valid samples. Going further would cost more variety than it gains.
+const GOOD_ENOUGH: f64 = 0.985;
+
+/// No weight falls below this part of its first value, so that everything is still generated.
+const FLOOR: f32 = 0.002;
+
+/// Changes `grammar` after each round, so that it is usable whenever the budget ends.
+pub(super) fn tune(grammar: &mut Grammar, judge: &mut Judge, random: &mut Random) -> Result<(), Stop> {
+    let original: Vec<Rule> = grammar.rules().to_vec();
+    let count = (2 * original.iter().map(|rule| rule.alternatives.len()).sum::<usize>()).clamp(300, 3000);
+    for round in 0..ROUNDS {
+        let count = if round == 0 { 300 } else { count };
+        let mut generator = Generator::new(grammar, random.below(1 << 30) as u64);
+        let (mut inputs, mut uses) = (Vec::new(), Vec::new());
+        for _ in 0..count {
+            let Some(input) = generator.generate(Generator::default_max_len(grammar)) else { return Ok(()) };
+            let mut counts: FxHashMap<(usize, usize), f64> = FxHashMap::default();
+            for span in generator.spans().iter().filter(|span| original[span.rule.index()].alternatives.len() > 1) {
+                *counts.entry((span.rule.index(), span.alternative as usize)).or_default() += 1.0;
+            }
+            inputs.push(input);
+            uses.push(Vec::from_iter(counts));
+        }
+        let valid = judge.accepts_each(&inputs)?;
+        let distinct: FxHashMap<&Vec<u8>, bool> = inputs.iter().zip(valid.iter().copied()).collect();
+        if distinct.values().filter(|&&valid| valid).count() as f64 >= GOOD_ENOUGH * distinct.len() as f64 {
+            break;
+        }
+        let risks = estimate_risks(&original, &uses, &valid);
+        let mut rules = grammar.rules().to_vec();
+        for ((rule, first), risks) in rules.iter_mut().zip(&original).zip(risks) {
+            let least = risks.iter().copied().fold(1.0, f64::min);
+            for ((alternative, first), risk) in rule.alternatives.iter_mut().zip(&first.alternatives).zip(risks) {
+                let factor = (-12.0 * (risk - least)).exp().max(0.2) as f32;
+                if factor < 0.85 {
+                    alternative.weight = two_digits((alternative.weight * factor).max(first.weight * FLOOR));
+                }
+            }
+        }
+        *grammar = Grammar::new(rules).expect("weights do not change what ends");
+    }
+    Ok(())
+}
+
+/// Expectation maximisation: each rejection is shared out in proportion to the current estimates.
+fn estimate_risks(rules: &[Rule], uses: &[Vec<((usize, usize), f64)>], valid: &[bool]) -> Vec<Vec<f64>> {
+    let table = |value: f64| -> Vec<Vec<f64>> { rules.iter().map(|rule| vec![value; rule.alternatives.len()]).collect() };
+    // Two imagined good uses of everything keep one unlucky sample from counting for much.
+    let (mut risks, mut totals) = (table(0.01), table(2.0));
+    uses.iter().flatten().for_each(|&((rule, index), count)| totals[rule][index] += count);
+    for _ in 0..25 {
+        let mut blame = table(0.0);
+        for (used, _) in uses.iter().zip(valid).filter(|(_, valid)| !**valid) {
+            let hazard: f64 = used.iter().map(|&((rule, index), count)| count * risks[rule][index]).sum();
+            let failure = (1.0 - (-hazard).exp()).max(f64::MIN_POSITIVE);
+            used.iter().for_each(|&((rule, index), count)| blame[rule][index] += count * risks[rule][index] / failure);
+        }
+        for ((risk, blame), total) in risks.iter_mut().flatten().zip(blame.iter().flatten()).zip(totals.iter().flatten()) {
+            *risk = blame / total;
+        }
+    }
+    risks
+}
+
+fn two_digits(weight: f32) -> f32 {
+    format!("{weight:.1e}").parse().unwrap_or(weight)
+}
