@@ -60,6 +60,12 @@ fn split(text: &[u8], joins: impl Fn(u8, u8) -> bool) -> Vec<Range<usize>> {
     pieces
 }
 
+/// The text with its one-letter words in `letters` moved on in the alphabet.
+pub(super) fn rename(text: &[u8], letters: std::ops::RangeInclusive<u8>, by: u8) -> Vec<u8> {
+    let is_lone = |index: usize| !is_inside_word(text, index) && !is_inside_word(text, index + 1);
+    text.iter().enumerate().map(|(index, byte)| byte + if letters.contains(byte) && is_lone(index) { by } else { 0 }).collect()
+}
+
 /// The bracket that closes `open`.
 pub(super) fn closer(open: u8) -> Option<u8> {
     b"([{".iter().position(|&known| known == open).map(|index| b")]}"[index])

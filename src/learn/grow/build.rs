@@ -90,15 +90,17 @@ impl Session<'_, '_> {
         let text = &example.text;
         let is_source = |inner: &Range<usize>| example.links.iter().any(|[source, _]| source == inner);
         let mut candidates: Vec<(Range<usize>, Option<ProductionId>)> = Vec::new();
-        let reachable = self.model.reachable();
-        let known = example.matches.iter().filter(|found| reachable.contains(found.production) && !self.model.productions[found.production].private);
-        candidates.extend(known.map(|found| (found.start..found.end, Some(found.production))));
+        candidates.extend(example.phrases_in(range).map(|found| (found.start..found.end, Some(found.production))));
         let words = atoms::words(text).into_iter().chain(example.atoms.clone()).filter(|word| is_word(text[word.start]) || !text[word.start].is_ascii());
         candidates.extend(words.chain(range.clone().filter_map(|offset| example.nesting.group_at(offset))).map(|inner| (inner, None)));
-        candidates.retain(|(inner, id)| {
+        // What stands in brackets is a phrase, even before anything else is seen there.
+        let inside = example.trimmed(range.start + 1..(range.end - 1).max(range.start + 1));
+        let is_compound = atoms::words(&text[inside.clone()]).len() > 1;
+        let inside = Some(inside).filter(|_| is_compound && example.nesting.group_at(range.start).as_ref() == Some(range));
+        candidates.extend(inside.clone().map(|inside| (inside, None)));
+        candidates.retain(|(inner, _)| {
             range.start <= inner.start && inner.end <= range.end && inner != range
                 && (example.is_phrase(inner) || is_source(inner))
-                && id.is_none_or(|id| !self.lexicon.takes_for_name(&self.model, id, text, inner.clone()))
         });
         let splits = |inner: &Range<usize>| is_inside_word(text, inner.start) || is_inside_word(text, inner.end);
         let width = |id: Option<ProductionId>| id.and_then(|id| self.model.productions[id].token()).map_or(0, |token| token.single.len() + token.middle.len());
@@ -111,15 +113,24 @@ impl Session<'_, '_> {
                 continue;
             }
             let filler = match id {
-                Some(id) => self.varies_in(example, &inner, id)?.then_some(Filler::Known(id)),
+                Some(id) => (self.suits_kind(example, &inner, id)? && self.varies_in(example, &inner, id)?).then_some(Filler::Known(id)),
                 None if chosen.len() >= MAX_NEW_SLOTS || self.model.is_full() => None,
-                None if atoms::closer(text[inner.start]).is_some() => Some(Filler::Group),
+                None if atoms::closer(text[inner.start]).is_some() || inside.as_ref() == Some(&inner) => Some(Filler::Group),
                 None => self.new_token(example, &inner)?.map(Filler::Token),
             };
             chosen.extend(filler.map(|filler| (inner, filler)));
         }
         chosen.sort_by_key(|(inner, _)| inner.start);
         Ok(chosen)
+    }
+
+    /// Whether a production that matches `range` is not a mere name or number where any text fits.
+    pub(super) fn suits_kind(&mut self, example: &Example, range: &Range<usize>, production: ProductionId) -> Result<bool, Stop> {
+        if self.model.productions[production].token().is_none_or(|token| token.is_text) {
+            return Ok(true);
+        }
+        let template = self.template_in(example, range)?;
+        Ok(!Inducer { template: &template, judge: self.judge, spaced: false }.may_be_text()?)
     }
 
     /// Whether the variations of a production that matches `range` fit there too.
@@ -135,7 +146,7 @@ impl Session<'_, '_> {
     fn new_token(&mut self, example: &Example, range: &Range<usize>) -> Result<Option<Token>, Stop> {
         let word = &example.text[range.clone()];
         let is_one = word.iter().all(|&byte| is_word(byte)) || atoms::char_len(word) == word.len() && !word[0].is_ascii_punctuation();
-        if !is_one || self.lexicon.keywords.contains(word) && !is_inside_word(&example.text, range.start) {
+        if !is_one || self.lexicon.reserved.contains(word) && !is_inside_word(&example.text, range.start) {
             return Ok(None);
         }
         let template = self.template_in(example, range)?;
@@ -148,6 +159,9 @@ impl Session<'_, '_> {
             if token.stop.len() < 2 || template.takes(&[b"q", &token.stop[..], b"q"].concat(), self.judge)? {
                 token.stop.clear();
             }
+        }
+        if let Some(token) = &token {
+            self.reserve_keywords(token, &template)?;
         }
         Ok(token)
     }
@@ -173,7 +187,7 @@ impl Session<'_, '_> {
                 // In `\u0041` the `u` seems to vary, but only into inputs that are read another way.
                 set = set.iter().filter(|&other| other == byte || !self.parses(&template.fill(&[other]))).collect();
             }
-            let varies = set.len() > if byte.is_ascii_digit() { 1 } else { 3 };
+            let varies = (set - ByteSet::UPPER).len().max((set - ByteSet::LOWER).len()) > if byte.is_ascii_digit() { 1 } else { 3 };
             pieces.push(if varies { Piece::Token(Box::new(Token::byte(set, byte))) } else { literal(&[byte]) });
         }
         if pieces.iter().any(|piece| matches!(piece, Piece::Token(_))) {

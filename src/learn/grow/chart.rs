@@ -9,6 +9,7 @@ use super::atoms::is_inside_word;
 use super::fillers::Fillers;
 use super::model::{Gap, Model, Piece, ProductionId, ROOT, SlotId};
 use super::spacing::Spacing;
+use super::token::Token;
 
 /// The steps allowed for one text: this many for each byte, and a base.
 const WORK_PER_BYTE: usize = 600;
@@ -20,8 +21,8 @@ const NONE: u32 = u32::MAX;
 #[derive(Default)]
 pub(super) struct Lexicon {
     pub spacing: Spacing,
-    /// Words that a name token matches only where a slot says so.
-    pub keywords: FxHashSet<Vec<u8>>,
+    /// Words that names may not be spelt like, except where a slot says so.
+    pub reserved: FxHashSet<Vec<u8>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,11 +34,25 @@ pub(super) enum Parsed {
 }
 
 /// A production that matches a range of the text.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Match {
     pub production: ProductionId,
     pub start: usize,
     pub end: usize,
+}
+
+/// The offsets of a short text, as bits, where experiment has shown that a token would be misread.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Barred {
+    pub names: u128,
+    pub text: u128,
+}
+
+impl Barred {
+    fn bars(&self, token: &Token, offset: usize) -> bool {
+        let offsets = if token.is_text { self.text } else if token.name_letters().is_some() { self.names } else { 0 };
+        offsets >> offset & 1 != 0
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -64,12 +79,12 @@ pub(super) struct Chart {
 
 impl Chart {
     pub fn parse(&mut self, model: &Model, lexicon: &Lexicon, text: &[u8]) -> Parsed {
-        Run { chart: self, model, lexicon, text, everywhere: false }.run()
+        Run { chart: self, model, lexicon, text, everywhere: false, barred: Barred::default() }.run()
     }
 
     /// Fills `matches` with every production that matches anywhere in the text.
-    pub fn match_everywhere(&mut self, model: &Model, lexicon: &Lexicon, text: &[u8]) {
-        Run { chart: self, model, lexicon, text, everywhere: true }.run();
+    pub fn match_everywhere(&mut self, model: &Model, lexicon: &Lexicon, text: &[u8], barred: Barred) {
+        Run { chart: self, model, lexicon, text, everywhere: true, barred }.run();
     }
 }
 
@@ -79,6 +94,7 @@ struct Run<'r> {
     lexicon: &'r Lexicon,
     text: &'r [u8],
     everywhere: bool,
+    barred: Barred,
 }
 
 impl Run<'_> {
@@ -196,6 +212,7 @@ impl Run<'_> {
                     }
                 }
             }
+            Piece::Token(ref token) if self.everywhere && self.barred.bars(token, offset) => {}
             ref terminal => scan(terminal, &text[offset..], |length| self.push(next, offset + length)),
         }
     }
@@ -240,7 +257,7 @@ impl Lexicon {
         range.len() > 1
             && model.productions[production].token().is_some_and(|token| !token.is_text)
             && !is_inside_word(text, range.start)
-            && self.keywords.contains(&text[range])
+            && self.reserved.contains(&text[range])
     }
 }
 

@@ -120,7 +120,7 @@ impl Model {
     }
 
     /// The owner of `slot` with `pick` there, and what `others` gives in its other slots.
-    fn around(&self, slot: SlotId, mut pick: Pick, mut others: impl FnMut(SlotId) -> Pick) -> Pick {
+    pub fn around(&self, slot: SlotId, mut pick: Pick, mut others: impl FnMut(SlotId) -> Pick) -> Pick {
         let owner = self.slots[slot].owner.expect("only the root has no owner");
         let picks = self.productions[owner].parts.iter().map(|part| match part.slot() {
             Some(own) if own == slot => std::mem::take(&mut pick),

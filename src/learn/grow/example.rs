@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Session;
 use super::atoms::{self, Nesting, is_inside_word, is_space, is_word};
-use super::chart::Match;
+use super::chart::{Barred, Match};
 use super::model::Gap;
 use super::spacing;
 use crate::learn::template::Template;
@@ -21,6 +21,14 @@ pub(super) struct Example {
     pub links: Vec<[Range<usize>; 2]>,
     /// Every production that matches a range.
     pub matches: Vec<Match>,
+    /// Those that a new production could use.
+    pub phrases: Vec<Match>,
+    /// The ones that are an operator and its operand, such as `-b`.
+    prefixed: Vec<Match>,
+    /// The ones that are literals, and stay so unless they are all of a hole.
+    bystanders: Vec<Match>,
+    /// The offsets that are inside a word or an operator.
+    joints: Vec<usize>,
 }
 
 impl Example {
@@ -29,6 +37,29 @@ impl Example {
         let is_cut = |offset: usize| offset == self.text.len() || self.atoms.binary_search_by_key(&offset, |atom| atom.start).is_ok();
         let holds = |word: &Range<usize>| range.start < word.end && word.start < range.end;
         is_cut(range.start) && is_cut(range.end) && self.nesting.is_balanced(range) && self.links.iter().all(|[a, b]| holds(a) == holds(b))
+    }
+
+    pub fn is_joint(&self, offset: usize) -> bool {
+        self.joints.binary_search(&offset).is_ok()
+    }
+
+    /// How many ends of `inner` cut through a token of `outer`.
+    pub fn splits(&self, inner: &Range<usize>, outer: &Range<usize>) -> i32 {
+        i32::from(inner.start > outer.start && self.is_joint(inner.start)) + i32::from(inner.end < outer.end && self.is_joint(inner.end))
+    }
+
+    /// The phrases that could be slots of a production for `range`. In `a - b`, `-b` could not.
+    pub fn phrases_in(&self, range: &Range<usize>) -> impl Iterator<Item = &Match> {
+        let range = range.clone();
+        self.phrases.iter().filter(move |phrase| {
+            let before = self.trimmed(range.start..phrase.start.max(range.start));
+            let follows_operand = || self.phrases.iter().any(|other| other.start >= before.start && other.end == before.end);
+            range.start <= phrase.start
+                && phrase.end <= range.end
+                && (phrase.start..phrase.end) != range
+                && !self.bystanders.contains(phrase)
+                && !(self.prefixed.contains(phrase) && follows_operand())
+        })
     }
 
     pub fn atoms_in(&self, range: &Range<usize>) -> &[Range<usize>] {
@@ -46,14 +77,70 @@ impl Example {
 
 impl Session<'_, '_> {
     pub(super) fn study(&mut self, text: Vec<u8>) -> Result<Example, Stop> {
-        let mut matches = Vec::new();
-        let mut links = Vec::new();
-        if text.len() <= MAX_EXAMPLE_LEN {
-            self.chart.match_everywhere(&self.model, &self.lexicon, &text);
-            matches = std::mem::take(&mut self.chart.matches);
-            links = self.find_links(&text)?;
+        let (atoms, nesting) = (atoms::atoms(&text), Nesting::new(&text));
+        let (links, matches, phrases, prefixed, bystanders, joints) = Default::default();
+        let mut example = Example { text, atoms, nesting, links, matches, phrases, prefixed, bystanders, joints };
+        if example.text.len() > MAX_EXAMPLE_LEN {
+            return Ok(example);
         }
-        Ok(Example { atoms: atoms::atoms(&text), nesting: Nesting::new(&text), links, matches, text })
+        example.links = self.find_links(&example.text)?;
+        for offset in 1..example.text.len() {
+            let is_mark = |byte: &u8| byte.is_ascii_punctuation() && !b"()[]{}\"'`".contains(byte);
+            let in_operator = self.lexicon.spacing.exists() && example.text[offset - 1..=offset].iter().all(is_mark);
+            if is_inside_word(&example.text, offset) || in_operator && self.gap_in(&example, offset..offset)? == Gap::Tight {
+                example.joints.push(offset);
+            }
+        }
+        let barred = self.find_barred(&example)?;
+        self.chart.match_everywhere(&self.model, &self.lexicon, &example.text, barred);
+        example.matches = std::mem::take(&mut self.chart.matches);
+        let reachable = self.model.reachable();
+        for &found in &example.matches {
+            let (production, range) = (&self.model.productions[found.production], found.start..found.end);
+            let is_fragment = production.is_literal() && example.splits(&range, &(0..example.text.len())) > 0;
+            if reachable.contains(found.production)
+                && !production.private
+                && !is_fragment
+                && (example.is_phrase(&range) || example.links.iter().any(|[source, _]| *source == range))
+                && !self.lexicon.takes_for_name(&self.model, found.production, &example.text, range)
+            {
+                example.phrases.push(found);
+                if matches!(&production.parts[..], [.., last] if last.slot().is_some() && last.gap != Gap::Tight)
+                    && example.text[found.start].is_ascii_punctuation()
+                {
+                    example.prefixed.push(found);
+                }
+            }
+        }
+        // A keyword or mark is a phrase only where it plays the part that it was learned in.
+        for found in example.phrases.clone() {
+            if self.model.productions[found.production].is_literal() && self.support(&example, &(found.start..found.end))? == 0 {
+                example.bystanders.push(found);
+            }
+        }
+        Ok(example)
+    }
+
+    /// Finds the words that no name can replace, and the offsets where there is no free text.
+    fn find_barred(&mut self, example: &Example) -> Result<Barred, Stop> {
+        let (text, mut barred) = (&example.text, Barred::default());
+        for word in atoms::words(text).into_iter().filter(|word| self.keywords.contains(&text[word.clone()])) {
+            barred.names |= u128::from(!Template::new(text, [word.clone()]).takes(b"q", self.judge)?) << word.start;
+        }
+        let tokens = self.model.reachable().iter().filter_map(|id| self.model.productions[id].token()).filter(|token| token.is_text);
+        let mut samples: Vec<Vec<u8>> = tokens.filter_map(|token| token.samples.first().cloned()).collect();
+        samples.sort_unstable();
+        samples.dedup();
+        barred.text = u128::MAX;
+        for offset in example.atoms.iter().map(|atom| atom.start) {
+            let site = Template::new(text, std::iter::once(offset..offset));
+            for sample in &samples {
+                if barred.text >> offset & 1 != 0 && site.takes(sample, self.judge)? {
+                    barred.text &= !(1 << offset);
+                }
+            }
+        }
+        Ok(barred)
     }
 
     /// Finds equal words that can change together but not alone, as XML's tags do.

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::Session;
 use super::example::{Example, MAX_EXAMPLE_LEN};
+use super::fillers::Fillers;
 use super::holes::{self, Hole, Place};
 use super::model::{Gap, Part, Piece, ProductionId, ROOT, SlotId};
 use super::trials::Standard;
@@ -27,15 +28,23 @@ struct Checkpoint {
 
 impl Session<'_, '_> {
     /// Makes the model parse `text`, which is valid, and says whether that worked.
-    pub(super) fn explain(&mut self, text: Vec<u8>) -> Result<bool, Stop> {
+    pub(super) fn explain(&mut self, text: Vec<u8>, only_cheaply: bool) -> Result<bool, Stop> {
         let example = self.study(text)?;
         let mut holes = Vec::new();
         if example.text.len() <= MAX_EXAMPLE_LEN {
             holes = holes::find(&self.model, &self.lexicon, &example);
-            holes.truncate(MAX_HOLES);
+            holes.retain(|hole| !only_cheaply || self.is_cheap(&example, hole));
+            holes = self.rank(&example, holes)?;
+            holes.truncate(if only_cheaply { 2 } else { MAX_HOLES });
         }
+        // Whitespace at the edge of a hole is part of a phrase only if no gap can take it.
+        let trimmed: Vec<Hole> = holes.iter().filter(|hole| example.trimmed(hole.range.clone()) == hole.range).cloned().collect();
+        holes.retain(|hole| {
+            let range = example.trimmed(hole.range.clone());
+            range == hole.range || !self.lexicon.spacing.exists() || !trimmed.contains(&Hole { range, ..hole.clone() })
+        });
         let whole = 0..example.text.len();
-        holes.extend([example.trimmed(whole.clone()), whole].map(|range| Hole { place: Place::Slot(ROOT), range }));
+        holes.extend([example.trimmed(whole.clone()), whole].map(|range| Hole { place: Place::Slot(ROOT), range }).into_iter().filter(|_| !only_cheaply));
         for hole in holes {
             self.judge.check_budget()?;
             let checkpoint = Checkpoint {
@@ -46,13 +55,14 @@ impl Session<'_, '_> {
                     Place::Parts(host, _) => Some((host, self.model.productions[host].parts.clone())),
                 },
             };
-            match self.try_hole(&example, &hole) {
+            match self.try_hole(&example, &hole, only_cheaply) {
                 Ok(Some((slot, filling))) => {
                     trace!("{:?} <- {:?} {:?} {}", example.text.escape_ascii().to_string(), hole.place, example.text[hole.range.clone()].escape_ascii().to_string(), match filling { Filling::Production(id) => self.describe(id), _ => String::new() });
                     self.generalise(&checkpoint, slot, filling)?;
                     return Ok(true);
                 }
                 failure => {
+                    if std::env::var_os("RANK").is_some() { eprintln!("      failed {:?} {}", hole.place, example.text[hole.range.clone()].escape_ascii()); }
                     self.roll_back(checkpoint);
                     failure?;
                 }
@@ -60,6 +70,26 @@ impl Session<'_, '_> {
         }
         trace!("FAILED {:?}", example.text.escape_ascii().to_string());
         Ok(false)
+    }
+
+    /// Whether a hole needs no new kind of phrase: it is empty, a known phrase, one mark or keyword
+    /// for another, or a list of what its slot takes.
+    fn is_cheap(&self, example: &Example, Hole { place, range }: &Hole) -> bool {
+        let phrase_at = |range: &Range<usize>| example.phrases.iter().filter(|found| (found.start..found.end) == *range).map(|found| found.production).collect::<Fillers>();
+        let is_atom = example.atoms_in(range).len() == 1;
+        match place {
+            _ if range.is_empty() => true,
+            Place::Parts(host, run) => {
+                let old = &self.model.productions[*host].parts[run.clone()];
+                if old.is_empty() { !phrase_at(range).is_empty() } else { is_atom && matches!(old, [part] if part.literal().is_some()) }
+            }
+            Place::Slot(slot) => {
+                let fillers = self.model.slots[*slot].fillers;
+                let is_item = |item: Range<usize>| !(phrase_at(&example.trimmed(item)) & fillers).is_empty();
+                let is_pair = example.atoms_in(range).iter().any(|atom| is_item(range.start..atom.start) && is_item(atom.start..range.end));
+                is_atom || is_pair || !phrase_at(range).is_empty()
+            }
+        }
     }
 
     fn roll_back(&mut self, Checkpoint { productions, slots, host }: Checkpoint) {
@@ -72,12 +102,13 @@ impl Session<'_, '_> {
     }
 
     /// Fills a hole if the result is sound and parses the example.
-    fn try_hole(&mut self, example: &Example, Hole { place, range }: &Hole) -> Result<Option<(SlotId, Filling)>, Stop> {
+    fn try_hole(&mut self, example: &Example, Hole { place, range }: &Hole, is_guess: bool) -> Result<Option<(SlotId, Filling)>, Stop> {
         let text = &example.text[range.clone()];
         let (slot, standard) = match place {
-            Place::Slot(slot) => (*slot, Standard::USUAL),
-            Place::Parts(host, run) => (self.cut_slot(example, *host, run.clone(), range)?, Standard::STRICT),
+            Place::Slot(slot) => (*slot, Standard::LENIENT),
+            Place::Parts(host, run) => (self.cut_slot(example, *host, run.clone(), range)?, if run.is_empty() { Standard::LENIENT } else { Standard::STRICT }),
         };
+        let standard = if is_guess { Standard::STRICT } else { standard };
         let is_new = self.model.slots[slot].fillers.is_empty();
         if !is_new && !self.takes_text(slot, text, standard)? {
             return Ok(None);
@@ -93,13 +124,19 @@ impl Session<'_, '_> {
             return Ok(Some((slot, Filling::Nothing)));
         }
 
-        let reachable = self.model.reachable();
-        for found in example.matches.iter().filter(|found| (found.start..found.end) == *range) {
+        // A cut has made a production of the old parts, which the text may contain.
+        let restudied;
+        let example = if matches!(place, Place::Parts(_, run) if !run.is_empty()) {
+            restudied = self.study(example.text.clone())?;
+            &restudied
+        } else {
+            example
+        };
+        for found in example.phrases.iter().filter(|found| (found.start..found.end) == *range) {
             let id = found.production;
-            if reachable.contains(id)
-                && !self.model.productions[id].private
-                && !self.lexicon.takes_for_name(&self.model, id, &example.text, range.clone())
-                && if is_new { self.varies_in(example, range, id)? } else { self.fits(slot, id, Standard::USUAL)? }
+            if self.suits_kind(example, range, id)?
+                && (is_new || self.fits(slot, id, standard)?)
+                && (!is_new || self.varies_in(example, range, id)?)
                 && self.link(example, slot, id, standard)?
             {
                 return Ok(Some((slot, Filling::Production(id))));
@@ -129,7 +166,7 @@ impl Session<'_, '_> {
                 && self.lexicon.takes_for_name(&self.model, found.production, &example.text, range.clone())
         });
         let word = &example.text[range.clone()];
-        if !is_name || self.values.contains(word) && fillers.len() > 2 {
+        if !is_name || fillers.len() > 2 {
             return false;
         }
         self.model.slots[slot].names.push(word.to_vec());
@@ -209,7 +246,10 @@ impl Session<'_, '_> {
             }
         }
         match filling {
-            Filling::Production(id) if !new.contains(&id) && checkpoint.host.is_none() => self.place(id, slot),
+            Filling::Production(id) if !new.contains(&id) && checkpoint.host.is_none() => {
+                self.fit_slot(slot)?;
+                self.place(id, slot)
+            }
             _ => Ok(()),
         }
     }

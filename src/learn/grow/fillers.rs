@@ -44,6 +44,11 @@ impl Fillers {
         self.0.iter().zip(&other.0).all(|(own, other)| own & !other == 0)
     }
 
+    /// Whether the two are large enough, and share enough, to be one class but for details.
+    pub fn is_like(&self, other: &Self) -> bool {
+        (*self & *other).len() >= 3.max((*self | *other).len() * 2 / 3)
+    }
+
     pub fn iter(mut self) -> impl Iterator<Item = ProductionId> {
         let mut word = 0;
         std::iter::from_fn(move || {

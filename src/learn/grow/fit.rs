@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 use super::Session;
 use super::derivation::Pick;
 use super::fillers::Fillers;
-use super::model::{ProductionId, ROOT, SlotId};
+use super::model::{ProductionId, ROOT, Slot, SlotId};
 use super::trials::Standard;
 use crate::oracle::judge::Stop;
 
@@ -31,27 +31,34 @@ impl Session<'_, '_> {
         classes
     }
 
-    /// Gives a slot the largest class that fits it, then any other productions that add inputs.
+    /// The same with edge slots last. A phrase belongs where it has literals on both sides if it
+    /// can, and then often adds nothing at an edge.
+    fn inner_classes_first(&self, ignored: Option<ProductionId>) -> Vec<(Fillers, Vec<SlotId>)> {
+        let mut classes = self.classes(ignored);
+        classes.iter_mut().for_each(|(_, slots)| slots.sort_by_key(|&slot| self.model.is_edge(slot)));
+        classes.sort_by_key(|(_, slots)| self.model.is_edge(slots[0]));
+        classes
+    }
+
+    /// Gives a slot the largest class that fits it.
     pub(super) fn fit_slot(&mut self, slot: SlotId) -> Result<(), Stop> {
-        if self.model.slots[slot].sealed {
-            return Ok(());
-        }
-        let mut failed = self.model.slots[slot].banned;
-        let mut passed = self.model.slots[slot].fillers;
-        let own = passed;
-        'classes: for (class, _) in self.classes(None) {
-            if !class.contains(self.model.slots[slot].plain) || !(class & failed).is_empty() || class.is_subset(&own) {
+        let Slot { fillers: own, banned: mut failed, sealed, plain, .. } = self.model.slots[slot];
+        let mut passed = own;
+        'classes: for (class, _) in self.classes(None).into_iter().filter(|_| !sealed) {
+            if !class.contains(plain) || !(class & failed).is_empty() || class.is_subset(&own) {
                 continue;
             }
-            let untested = class - passed;
-            for id in untested.iter() {
-                if !self.fits_plainly(slot, id)? {
+            // Tokens and literals first: a phrase may seem to fit only because it is read another way.
+            let mut untested = Vec::from_iter((class - passed).iter());
+            untested.sort_by_key(|&id| self.model.productions[id].slots().count());
+            for &id in &untested {
+                if !self.is_eligible(slot, id) || !self.fits_plainly(slot, id)? {
                     failed.insert(id);
                     continue 'classes;
                 }
             }
-            for id in untested.iter() {
-                if !self.fits(slot, id, Standard::USUAL)? {
+            for &id in &untested {
+                if !self.fits(slot, id, Standard::LENIENT)? {
                     failed.insert(id);
                     continue 'classes;
                 }
@@ -60,8 +67,32 @@ impl Session<'_, '_> {
             class.iter().for_each(|id| self.model.allow(slot, id));
             break;
         }
-        for id in (self.model.reachable() - self.model.slots[slot].fillers - failed).iter() {
-            self.offer(slot, id)?;
+        Ok(())
+    }
+
+    /// Offers every production to every class, which finds the pairings that no seed shows.
+    pub(super) fn complete(&mut self) -> Result<(), Stop> {
+        for (class, slots) in self.inner_classes_first(None) {
+            self.judge.check_budget()?;
+            slots.iter().try_for_each(|&slot| self.fit_slot(slot))?;
+            for id in (self.model.reachable() - class).iter() {
+                let mut joined = false;
+                for (index, &slot) in slots.iter().enumerate() {
+                    if joined {
+                        self.extend(slot, id)?;
+                    } else if class.len() < 3 || index < 2 {
+                        joined = self.offer(slot, id)? && class.len() > 2;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Lets a slot take a production that its class is expected to.
+    fn extend(&mut self, slot: SlotId, production: ProductionId) -> Result<(), Stop> {
+        if self.is_eligible(slot, production) && self.fits(slot, production, Standard::LENIENT)? {
+            self.model.allow(slot, production);
         }
         Ok(())
     }
@@ -86,21 +117,17 @@ impl Session<'_, '_> {
             && (candidate.token().is_some() || !self.model.is_copied(slot))
     }
 
-    /// Tries a production that `home` has just been given in the other slots.
+    /// Tries a production that `home` has just been given in the slots like it.
     pub(super) fn place(&mut self, production: ProductionId, home: SlotId) -> Result<(), Stop> {
-        let home_class = self.model.slots[home].fillers.without(production);
-        let mut classes = self.classes(Some(production));
-        // Where the home class fits, its new member is expected to.
-        let expects = |class: &Fillers| home_class.len() > 1 && home_class.is_subset(class) || *class == home_class;
-        classes.sort_by_key(|(class, slots)| (!expects(class), slots.iter().all(|&slot| self.model.is_edge(slot))));
-        for (class, mut slots) in classes {
-            slots.sort_by_key(|&slot| self.model.is_edge(slot));
-            let mut joined = expects(&class);
-            for slot in slots {
-                if !joined {
-                    joined = self.offer(slot, production)? && class.len() > 1;
-                } else if self.is_eligible(slot, production) && self.fits(slot, production, Standard::USUAL)? {
-                    self.model.allow(slot, production);
+        let own = self.model.slots[home].fillers.without(production);
+        for (class, slots) in self.inner_classes_first(Some(production)) {
+            let is_related = own.is_like(&class) || own.is_subset(&class) && !own.is_empty();
+            let mut joined = own.is_like(&class) || own == class && own.len() > 1;
+            for slot in slots.into_iter().filter(|_| is_related) {
+                if joined {
+                    self.extend(slot, production)?;
+                } else {
+                    joined = self.offer(slot, production)? && class.len() > 2;
                 }
             }
         }
@@ -118,8 +145,8 @@ impl Session<'_, '_> {
         }
         if let Some(slot) = best.1 {
             self.model.productions[production].home = slot;
-            self.forget_variations(production);
         }
+        self.forget_variations(production);
         Ok(())
     }
 

@@ -1,4 +1,4 @@
-//! Finds every single change to the model that would make an example parse, cheapest first.
+//! Finds every single change to the model that would make an example parse.
 //!
 //! A hole is a range of the example together with the place in the model where it would go. The
 //! search is an inside-outside pass: sets of offsets are bits of one integer.
@@ -7,7 +7,6 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::atoms::{Kind, Nesting, is_inside_word, is_space, kind};
 use super::chart::{Lexicon, scan};
 use super::example::Example;
 use super::model::{Gap, Model, Part, Piece, ProductionId, ROOT, SlotId};
@@ -38,6 +37,17 @@ pub(super) struct Hole {
     pub range: Range<usize>,
 }
 
+impl Hole {
+    /// Orders holes that are otherwise equal, so that the choice does not depend on hashing.
+    pub fn key(self) -> [usize; 6] {
+        let (kind, id, run) = match self.place {
+            Place::Slot(slot) => (0, slot, 0..0),
+            Place::Parts(host, run) => (1, host, run),
+        };
+        [kind, id, run.start, run.end, self.range.start, self.range.end]
+    }
+}
+
 pub(super) fn find(model: &Model, lexicon: &Lexicon, example: &Example) -> Vec<Hole> {
     let text = &example.text;
     let mut search = Search { model, lexicon, example, steps: FxHashMap::default(), by_start: vec![Vec::new(); text.len() + 1], found: FxHashSet::default() };
@@ -66,15 +76,7 @@ pub(super) fn find(model: &Model, lexicon: &Lexicon, example: &Example) -> Vec<H
             }
         }
     }
-    let mut holes: Vec<(usize, Hole)> = search.found.iter().filter_map(|hole| Some((search.cost(hole)?, hole.clone()))).collect();
-    holes.sort_by_key(|(cost, hole)| {
-        let (kind, id, parts) = match &hole.place {
-            Place::Slot(slot) => (0, *slot, 0..0),
-            Place::Parts(id, parts) => (1, *id, parts.clone()),
-        };
-        (*cost, kind, id, parts.start, parts.end, hole.range.start, hole.range.end)
-    });
-    holes.into_iter().map(|(_, hole)| hole).collect()
+    search.found.into_iter().collect()
 }
 
 /// Marks `wanted` as done, and returns what was not done before.
@@ -160,68 +162,4 @@ impl Search<'_> {
             }
         }
     }
-
-    /// What filling a hole would cost, in tenths of an atom, unless it cannot be done.
-    fn cost(&self, hole: &Hole) -> Option<usize> {
-        let (example, model) = (self.example, self.model);
-        let text = &example.text[hole.range.clone()];
-        let atom_cost = |atom: &Range<usize>| if is_space(example.text[atom.start]) { 4 } else { 10 };
-        let splits = [hole.range.start, hole.range.end].iter().filter(|&&edge| is_inside_word(&example.text, edge)).count();
-        let size = example.atoms_in(&hole.range).iter().map(atom_cost).sum::<usize>() + 15 * splits;
-        let is_known = self.by_start[hole.range.start].iter().any(|&(_, end)| end == hole.range.end);
-        let size = if is_known { size / 3 } else { size };
-        match &hole.place {
-            Place::Slot(slot) => {
-                let place = &model.slots[*slot];
-                let is_name = text.iter().all(|&byte| super::atoms::is_word(byte)) && !text.is_empty();
-                let can_go = || place.owner.is_none_or(|owner| can_leave_out(model, owner, |part| part.slot() == Some(*slot)));
-                (!place.sealed && (is_name || !model.is_copied(*slot)) && (!text.is_empty() || can_go())).then_some(size)
-            }
-            Place::Parts(id, run) => Some(size + self.cost_of_cutting(*id, run, text)?),
-        }
-    }
-
-    /// The cost of making a run of parts a slot that also takes `text`. Growing an existing slot
-    /// generalises better, so anything that a neighbouring slot could absorb is made dear.
-    fn cost_of_cutting(&self, id: ProductionId, run: &Range<usize>, text: &[u8]) -> Option<usize> {
-        const DEAR: usize = 400;
-        let model = self.model;
-        let parts = &model.productions[id].parts;
-        let old = &parts[run.clone()];
-        let is_linked = |part: &Part| matches!(part.piece, Piece::Copy(_)) || part.slot().is_some_and(|slot| model.is_copied(slot));
-        let literals: Vec<u8> = old.iter().filter_map(Part::literal).flatten().copied().collect();
-        let brackets = |bytes: &[u8]| bytes.iter().filter(|byte| b"()[]{}".contains(byte)).count();
-        let whole: Vec<u8> = parts.iter().filter_map(Part::literal).flatten().copied().collect();
-        let offset: usize = parts[..run.start].iter().filter_map(Part::literal).map(<[u8]>::len).sum();
-        let balanced = brackets(&literals) == 0 || Nesting::new(&whole).is_balanced(&(offset..offset + literals.len()));
-        let solid = old.iter().filter(|part| !model.is_optional(part)).collect::<Vec<_>>();
-        let is_phrase = old.is_empty() || solid.len() > 1 || solid.first().is_some_and(|part| part.slot().is_none());
-        if model.productions[id].private || !balanced || !is_phrase || old.iter().any(is_linked) {
-            return None;
-        }
-        // Whether the slot or edge on each side of the run could take what is added there.
-        let absorbs = |index: Option<usize>| index.and_then(|index| parts.get(index)).is_none_or(|part| part.slot().is_some() && !is_linked(part));
-        let (left, right) = (absorbs(run.start.checked_sub(1)), absorbs(Some(run.end)));
-        if text.is_empty() {
-            return can_leave_out(model, id, |part| old.iter().any(|gone| std::ptr::eq(gone, part))).then_some(3 * old.len());
-        }
-        let (Some(head), Some(tail)) = (old.first(), old.last()) else { return Some(if left || right { DEAR } else { 6 }) };
-        let keeps = |part: &Part, edge: fn(&[u8], &[u8]) -> bool| part.literal().is_none_or(|bytes| edge(text, bytes));
-        let (keeps_head, keeps_tail) = (keeps(head, <[u8]>::starts_with), keeps(tail, <[u8]>::ends_with));
-        let only_adds = old.len() == 1 && (keeps_head && right || keeps_tail && left);
-        let repeats = old.len() == 1 && keeps_head && keeps_tail && text.len() > 2 * literals.len() && kind(text[0]) == Kind::Letter;
-        let is_wordy = |bytes: &[u8]| bytes.first().is_some_and(|&byte| matches!(kind(byte), Kind::Letter | Kind::Digit));
-        let unlike = old.len() == 1 && is_wordy(&literals) != is_wordy(text);
-        Some(match () {
-            _ if only_adds => DEAR,
-            _ if repeats => 0,
-            _ => 3 * old.len() + if unlike { 25 } else { 0 } + if keeps_head || keeps_tail { 8 } else { 0 },
-        })
-    }
-}
-
-/// Whether a production is still more than one slot without the parts that `gone` picks.
-fn can_leave_out(model: &Model, id: ProductionId, gone: impl Fn(&Part) -> bool) -> bool {
-    let rest: Vec<&Part> = model.productions[id].parts.iter().filter(|part| !gone(part) && !model.is_optional(part)).collect();
-    rest.len() > 1 || rest.first().is_some_and(|part| part.slot().is_none())
 }

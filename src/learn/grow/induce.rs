@@ -75,13 +75,17 @@ impl Inducer<'_, '_> {
         Ok(Some(token))
     }
 
+    /// A quick test for free text.
+    pub fn may_be_text(&mut self) -> Result<bool, Stop> {
+        Ok(self.each(b"~@!,;".iter().copied().collect(), text_forms)?.len() > 2)
+    }
+
     /// Free text, if that is what the place holds. Every byte is probed.
     pub fn text(&mut self, word: &[u8]) -> Result<Option<Token>, Stop> {
-        let forms = |byte| [vec![b'q', byte, b'q'], vec![byte], vec![byte, byte]];
-        if self.each(b"~@!,;".iter().copied().collect(), forms)?.len() < 2 {
+        if !self.may_be_text()? {
             return Ok(None);
         }
-        let mut set = self.each(PUNCTUATION, forms)?;
+        let mut set = self.each(PUNCTUATION, text_forms)?;
         if set.len() < TEXT_PUNCTUATION {
             return Ok(None);
         }
@@ -176,6 +180,11 @@ impl Inducer<'_, '_> {
         let digits = if digits.is_empty() { digits } else { self.each(ByteSet::DIGITS, |byte| [vec![byte]])? };
         Ok(digits | letters | ByteSet::single(byte))
     }
+}
+
+/// A byte of text must be fine inside, alone and doubled.
+fn text_forms(byte: u8) -> [Vec<u8>; 3] {
+    [vec![b'q', byte, b'q'], vec![byte], vec![byte, byte]]
 }
 
 /// Texts that together have every byte of a token in the middle, and every kind at each end.

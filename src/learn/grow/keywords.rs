@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use super::Session;
 use super::atoms;
+use super::model::Production;
+use super::token::Token;
 use crate::learn::template::Template;
 use crate::oracle::judge::Stop;
 
@@ -46,7 +48,7 @@ impl Session<'_, '_> {
             for seed in users.iter().step_by(users.len().div_ceil(4)) {
                 let places = atoms::words(seed).into_iter().filter(|place| seed[place.clone()] == *word);
                 if !Template::new(seed, places).takes(&misspelt, self.judge)? {
-                    self.lexicon.keywords.insert(word.to_vec());
+                    self.keywords.insert(word.to_vec());
                     break;
                 }
             }
@@ -54,26 +56,40 @@ impl Session<'_, '_> {
         Ok(())
     }
 
-    /// Marks the words that fit where values do but not everywhere that names do, such as `true`.
-    /// Says whether there were any.
-    pub(super) fn find_values(&mut self, seeds: &[&[u8]]) -> Result<bool, Stop> {
-        const SLOTS_PER_TOKEN: usize = 3;
-        let mut found = false;
-        let classes = self.classes(None);
-        for id in self.model.reachable().iter() {
-            let Some(token) = self.model.productions[id].token().filter(|token| !token.is_text).cloned() else { continue };
-            let narrow = classes.iter().rev().filter(|(class, _)| class.contains(id)).map(|(_, slots)| slots[0]);
-            let narrow: Vec<_> = narrow.take(SLOTS_PER_TOKEN).collect();
-            for (word, _) in vocabulary(seeds).into_iter().filter(|(word, users)| users.len() > 1 && token.matches(word)) {
-                for &slot in &narrow {
-                    let input = self.template(slot, 0)?.fill(word);
-                    if !self.values.contains(word) && !self.judge.accepts(&input)? {
-                        self.values.insert(word.to_vec());
-                        found |= self.lexicon.keywords.insert(word.to_vec());
-                    }
+    /// Reserves the keywords that do not fit where the first token for names was found.
+    pub(super) fn reserve_keywords(&mut self, token: &Token, template: &Template) -> Result<(), Stop> {
+        let is_name = |token: &Token| !token.is_text && !token.first.is_empty() && token.name_letters().is_some();
+        if is_name(token) && !self.model.productions.iter().filter_map(Production::token).any(is_name) {
+            for word in self.keywords.iter().filter(|word| token.matches(word)) {
+                if !template.takes(word, self.judge)? {
+                    self.lexicon.reserved.insert(word.clone());
                 }
             }
         }
-        Ok(found)
+        Ok(())
+    }
+
+    /// Reserves the words that most places for names reject, such as `true`. The seeds that use
+    /// them no longer parse, so they get productions of their own.
+    pub(super) fn reserve_values(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
+        const SLOTS: usize = 4;
+        let is_name = |id: usize| self.model.productions[id].token().is_some_and(|token| !token.is_text && token.name_letters().is_some());
+        let narrow = self.classes(None).into_iter().rev().filter(|(class, _)| class.len() < 3 && class.iter().any(is_name));
+        let slots: Vec<_> = narrow.flat_map(|(class, slots)| slots.into_iter().map(move |slot| (class, slot))).collect();
+        let slots: Vec<_> = slots.iter().step_by(slots.len().div_ceil(SLOTS).max(1)).collect();
+        for (word, _) in vocabulary(seeds).into_iter().filter(|(_, users)| users.len() > 1) {
+            let (mut tried, mut rejected) = (0, 0);
+            for &&(class, slot) in &slots {
+                if class.iter().filter_map(|id| self.model.productions[id].token()).any(|token| token.matches(word)) {
+                    let input = self.template(slot, 0)?.fill(word);
+                    tried += 1;
+                    rejected += usize::from(!self.judge.accepts(&input)?);
+                }
+            }
+            if 2 * rejected > tried {
+                self.lexicon.reserved.insert(word.to_vec());
+            }
+        }
+        Ok(())
     }
 }

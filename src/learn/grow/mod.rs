@@ -27,7 +27,9 @@ mod induce;
 mod keywords;
 mod lower;
 mod model;
+mod neighbours;
 mod probes;
+mod rank;
 mod reduce;
 mod repair;
 mod spacing;
@@ -47,6 +49,7 @@ use crate::oracle::judge::{Judge, Stop, fingerprint};
 use chart::{Chart, Lexicon, Parsed};
 use lower::Findings;
 use model::{Model, ProductionId};
+use neighbours::Neighbours;
 use trials::Variations;
 
 /// All that one run of the learner works with. Whenever a method fails with [`Stop`], the model
@@ -56,8 +59,11 @@ struct Session<'s, 'j> {
     random: &'s mut Random,
     model: Model,
     lexicon: Lexicon,
-    /// The keywords that some names may not be spelt like.
-    values: FxHashSet<Vec<u8>>,
+    /// The words that cannot be misspelt in some seed.
+    keywords: BTreeSet<Vec<u8>>,
+    neighbours: Neighbours,
+    /// Whether inputs that are unlike the seeds are learned from, where that is cheap.
+    is_exploring: bool,
     chart: Chart,
     variations: Variations,
     /// New and changed productions that have not been probed for options and lists.
@@ -74,7 +80,9 @@ pub(super) fn learn(seeds: &[&[u8]], judge: &mut Judge, random: &mut Random) -> 
         random,
         model: Model::new(),
         lexicon: Lexicon::default(),
-        values: FxHashSet::default(),
+        keywords: BTreeSet::new(),
+        neighbours: Neighbours::default(),
+        is_exploring: false,
         chart: Chart::default(),
         variations: Variations::default(),
         unprobed: VecDeque::new(),
@@ -85,8 +93,10 @@ pub(super) fn learn(seeds: &[&[u8]], judge: &mut Judge, random: &mut Random) -> 
     session.stage("finding tokens", 0.25, |session| session.calibrate(seeds))?;
     session.stage("explaining seeds", 0.7, |session| {
         session.cover_seeds(seeds, true)?;
-        if session.find_values(seeds)? { session.cover_seeds(seeds, true) } else { Ok(()) }
+        session.reserve_values(seeds)?;
+        session.cover_seeds(seeds, true)
     })?;
+    session.stage("combining rules", 0.7, |session| session.complete())?;
     session.stage("exploring", 0.7, |session| session.explore(seeds))?;
     session.stage("repairing", 0.85, |session| session.refine(seeds))?;
     session.stage("explaining seeds", 0.92, |session| session.cover_seeds(seeds, false))?;
@@ -132,7 +142,9 @@ impl Session<'_, '_> {
         if self.lexicon.spacing.exists() {
             self.model.margins = spacing::margins(seeds, self.judge)?;
         }
-        self.find_keywords(seeds)
+        self.find_keywords(seeds)?;
+        self.neighbours = Neighbours::new(seeds, &self.keywords);
+        Ok(())
     }
 
     /// Learns from the seeds, shortest first, until each parses.
@@ -155,7 +167,7 @@ impl Session<'_, '_> {
             stages.extend(self.reduce(text, fault)?);
             let example = stages.pop().expect("a reduction has a last stage");
             let key = fingerprint(&example);
-            if self.hopeless.contains(&key) || !self.explain(example)? {
+            if self.hopeless.contains(&key) || !self.explain(example, false)? {
                 self.hopeless.insert(key);
                 return Ok(());
             }
@@ -170,10 +182,12 @@ impl Session<'_, '_> {
     }
 
     fn probe_new(&mut self) -> Result<(), Stop> {
+        let words = Vec::from_iter(self.keywords.iter().cloned());
         // What probes find is probed in turn, but not for ever.
         for _ in 0..4 * self.unprobed.len() {
             let Some(id) = self.unprobed.pop_front() else { break };
             if !self.model.productions[id].private {
+                self.probe_literals(id, &words, &[])?;
                 self.probe_shape(id)?;
             }
         }
@@ -182,16 +196,14 @@ impl Session<'_, '_> {
     }
 
     fn explore(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
-        let mut words = Vec::from_iter(self.lexicon.keywords.iter().cloned());
-        words.sort_unstable();
-        let runs = seeds.iter().flat_map(|seed| seed[..seed.len().min(4096)].split(|byte| !byte.is_ascii_punctuation() || b"()[]{}\"'".contains(byte)));
-        let singles = token::PUNCTUATION.iter().map(|mark| vec![mark]);
-        let marks = Vec::from_iter(runs.filter(|run| (2..=3).contains(&run.len())).take(0).map(<[u8]>::to_vec).chain(singles).collect::<BTreeSet<_>>());
+        let words = Vec::from_iter(self.keywords.iter().cloned());
+        let marks = Vec::from_iter(token::PUNCTUATION.iter().map(|mark| vec![mark]));
+        self.is_exploring = true;
         for id in self.model.reachable().iter() {
             if !self.model.productions[id].private {
+                self.probe_shape(id)?;
                 self.probe_literals(id, &words, &marks)?;
                 self.probe_insertions(id)?;
-                self.probe_new()?;
             }
         }
         Ok(())

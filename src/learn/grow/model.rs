@@ -75,6 +75,10 @@ impl Production {
         self.parts.iter().filter_map(Part::slot)
     }
 
+    pub fn is_literal(&self) -> bool {
+        self.parts.iter().all(|part| part.literal().is_some())
+    }
+
     /// The token, if that is all there is to the production.
     pub fn token(&self) -> Option<&Token> {
         match &self.parts[..] {

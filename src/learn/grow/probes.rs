@@ -29,10 +29,7 @@ impl Session<'_, '_> {
     pub(super) fn probe_shape(&mut self, id: ProductionId) -> Result<(), Stop> {
         let texts = self.part_texts(id, true);
         let template = self.template(self.model.productions[id].home, 0)?.clone();
-        let rename = |text: &[u8]| -> Vec<u8> {
-            let is_lone = |index: usize| !super::atoms::is_inside_word(text, index) && !super::atoms::is_inside_word(text, index + 1);
-            text.iter().enumerate().map(|(index, &byte)| if (b'h'..=b'm').contains(&byte) && is_lone(index) { byte + 5 } else { byte }).collect()
-        };
+        let rename = |text: &[u8]| super::atoms::rename(text, b'h'..=b'm', 5);
         let mut variants = Vec::new();
         for start in 0..texts.len() {
             for end in (start + 1..=texts.len()).take(MAX_RUN).chain((start == 0).then_some(texts.len())) {
@@ -93,10 +90,15 @@ impl Session<'_, '_> {
         self.learn_from_probes(variants.iter().map(|variant| template.fill(variant)).collect())
     }
 
-    fn learn_from_probes(&mut self, inputs: Vec<Vec<u8>>) -> Result<(), Stop> {
+    fn learn_from_probes(&mut self, mut inputs: Vec<Vec<u8>>) -> Result<(), Stop> {
+        inputs.retain(|input| self.is_exploring || self.neighbours.are_usual(input));
         let valid = self.judge.accepts_each(&inputs)?;
         for (input, _) in inputs.into_iter().zip(valid).filter(|(_, valid)| *valid) {
-            self.cover(input)?;
+            if !self.is_exploring {
+                self.cover(input)?;
+            } else if !self.parses(&input) && !self.model.is_full() {
+                self.explain(input, true)?;
+            }
         }
         Ok(())
     }

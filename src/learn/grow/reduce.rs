@@ -34,16 +34,22 @@ pub(super) struct Reduction {
     fault: usize,
     units: Vec<Unit>,
     nesting: Nesting,
+    /// Whether cuts may bring together tokens that no seed has side by side.
+    is_bold: bool,
 }
 
 impl Session<'_, '_> {
     /// Reduces `text`, where parsing stops at `fault`. The last stage is the result.
     pub(super) fn reduce(&mut self, text: Vec<u8>, fault: usize) -> Result<Vec<Vec<u8>>, Stop> {
         let (units, nesting) = (self.units(&text), Nesting::new(&text));
-        let reduction = &mut Reduction { stages: Vec::new(), text, fault, units, nesting };
+        let reduction = &mut Reduction { stages: Vec::new(), text, fault, units, nesting, is_bold: false };
         loop {
             while self.cut_ends(reduction)? | self.cut_stretches(reduction)? {}
             if !(self.cut_windows(reduction)? || self.simplify(reduction)? || self.trim(reduction)?) {
+                if reduction.units.len() > LARGE / 2 && !std::mem::replace(&mut reduction.is_bold, true) {
+                    continue;
+                }
+                self.neighbours.add(&reduction.text);
                 reduction.stages.push(std::mem::take(&mut reduction.text));
                 return Ok(std::mem::take(&mut reduction.stages));
             }
@@ -81,14 +87,31 @@ impl Session<'_, '_> {
     }
 
     fn replace(&mut self, reduction: &mut Reduction, range: Range<usize>, with: &[u8]) -> Result<bool, Stop> {
-        let candidate = [&reduction.text[..range.start], with, &reduction.text[range.end..]].concat();
+        let candidate = self.splice(&reduction.text, &range, with);
         self.adopt(reduction, candidate)
+    }
+
+    /// `text` with `range` replaced. Words that were apart stay apart, if the language has gaps.
+    fn splice(&self, text: &[u8], range: &Range<usize>, with: &[u8]) -> Vec<u8> {
+        let stays_apart = self.lexicon.spacing.exists() && !atoms::is_inside_word(text, range.start) && !atoms::is_inside_word(text, range.end);
+        let mut spliced = text[..range.start].to_vec();
+        for piece in [with, &text[range.end..]] {
+            if stays_apart && spliced.last().zip(piece.first()).is_some_and(|(&last, &next)| is_word(last) && is_word(next)) {
+                spliced.push(b' ');
+            }
+            spliced.extend_from_slice(piece);
+        }
+        spliced
     }
 
     /// Deletes the units at `range`, keeping the whitespace on one side of them.
     fn delete(&mut self, reduction: &mut Reduction, range: Range<usize>) -> Result<bool, Stop> {
         let (first, last) = (&reduction.units[range.start], &reduction.units[range.end - 1]);
         if range.len() > 1 && !reduction.nesting.is_balanced(&(first.solid.start..last.end)) {
+            return Ok(false);
+        }
+        let solid = |index: usize| reduction.units.get(index).map_or(&[][..], |unit| &reduction.text[unit.solid.clone()]);
+        if !reduction.is_bold && !self.neighbours.is_usual(solid(range.start.wrapping_sub(1)), solid(range.end)) {
             return Ok(false);
         }
         let before = range.start.checked_sub(1).map_or(0, |index| reduction.units[index].solid.end)..first.solid.start;
@@ -116,7 +139,9 @@ impl Session<'_, '_> {
             // The brackets that are open at the cut are closed again.
             let end = reduction.units[keep - 1].solid.end;
             let closers: Vec<u8> = reduction.nesting.open_at(end).filter_map(|open| atoms::closer(reduction.text[open])).collect();
-            if closers.len() + end < reduction.text.len() && self.replace(reduction, end..reduction.text.len(), &closers)? {
+            let last = &reduction.text[reduction.units[keep - 1].solid.clone()];
+            let is_usual = reduction.is_bold || self.neighbours.is_usual(last, &closers[..closers.len().min(1)]);
+            if is_usual && closers.len() + end < reduction.text.len() && self.replace(reduction, end..reduction.text.len(), &closers)? {
                 cut = true;
                 break;
             }
@@ -184,7 +209,8 @@ impl Session<'_, '_> {
             index += 1;
             let text = reduction.text.clone();
             let mut candidates: Vec<Vec<u8>> = Vec::new();
-            let mut swap = |range: &Range<usize>, with: &[u8]| candidates.push([&text[..range.start], with, &text[range.end..]].concat());
+            let mut hoists = Vec::new();
+            let mut swap = |range: &Range<usize>, with: &[u8]| candidates.push(self.splice(&text, range, with));
             let unused = (b'a'..=b'z').find(|letter| !reduction.units.iter().any(|unit| text[unit.solid.clone()] == [*letter]));
             let name = [unused.unwrap_or(b'a')];
             let quoted = || {
@@ -194,12 +220,11 @@ impl Session<'_, '_> {
             let (word, group) = (&text[solid.clone()], reduction.nesting.group_at(solid.start).or_else(quoted));
             if let Some(group) = &group {
                 let inside = group.start + 1..group.end - 1;
-                swap(&(0..text.len()), &text[inside.clone()]);
-                swap(&(0..text.len()), &text[group.clone()]);
                 for range in [group, &inside].into_iter().filter(|range| range.len() > 1) {
-                    [&name[..], b"1", b""].iter().for_each(|simple| swap(range, simple));
+                    [&name[..], b"1"].iter().for_each(|simple| swap(range, simple));
                 }
-                swap(group, &text[inside]);
+                let hoisted = [text[inside.clone()].to_vec(), text[group.clone()].to_vec(), self.splice(&text, group, &text[inside])];
+                hoists.extend(hoisted.into_iter().filter(|hoisted| reduction.is_bold || self.neighbours.are_usual(hoisted)));
             }
             if word.len() > 1 || !word[0].is_ascii_alphabetic() {
                 swap(&solid, &name);
@@ -214,7 +239,7 @@ impl Session<'_, '_> {
                     candidates.push(reduction.units.iter().flat_map(renamed).collect());
                 }
             }
-            for candidate in candidates {
+            for candidate in hoists.into_iter().chain(candidates) {
                 if complexity(&candidate) < complexity(&text) && self.adopt(reduction, candidate)? {
                     changed = true;
                     break;

@@ -160,7 +160,7 @@ impl Session<'_, '_> {
             let needed = self.adds_inputs(slot, id, TRIALS);
             self.model.slots[slot].fillers.insert(id);
             let badness = if needed? { failures } else { TRIALS + failures };
-            if badness >= TRIALS / 2 && worst.is_none_or(|(most, ..)| badness > most) {
+            if badness >= TRIALS * 3 / 4 && worst.is_none_or(|(most, ..)| badness > most) {
                 worst = Some((badness, slot, id));
             }
         }

@@ -13,8 +13,8 @@ use crate::oracle::judge::{Judge, Stop};
 /// Seeds are searched for gaps only this far, and longer ones are not used to test anything.
 const MAX_PROBED_LEN: usize = 4096;
 
-/// What a comment must be able to hold, since almost nothing else can.
-const COMMENT_JUNK: &[u8] = b"q @ q ~ ? q";
+/// What only free text and comments can hold.
+const JUNK: &[u8] = b"q ,; @ q ~ ! q";
 
 #[derive(Clone, Debug)]
 pub(super) struct Comment {
@@ -114,12 +114,12 @@ impl Spacing {
                 continue;
             }
             let (sites, end) = if close.is_empty() { (line_sites, &b"\n"[..]) } else { (sites, &close[..]) };
-            let comment = [&open, COMMENT_JUNK, end].concat();
+            let comment = [&open, JUNK, end].concat();
             if !fits_most(sites, &comment, judge)? || !fits_most(sites, &comment.repeat(2), judge)? {
                 continue;
             }
             // The body is probed with a line of junk after it, which a byte that ends it would expose.
-            let whole = sites[0].fill(&[&open, &b"q\0\0"[..], COMMENT_JUNK, end].concat());
+            let whole = sites[0].fill(&[&open, &b"q\0\0"[..], JUNK, end].concat());
             let hole = whole.windows(3).position(|window| window == b"q\0\0").map_or(0, |at| at + 1);
             let template = Template::new(&whole, std::iter::once(hole..hole + 2));
             if let Some(body) = (Inducer { template: &template, judge, spaced: true }).text(b"q")? {
@@ -134,7 +134,7 @@ impl Spacing {
 /// The kind of gap at the hole of a template that is valid with a space there or with nothing.
 pub(super) fn gap_at(site: &Template, judge: &mut Judge) -> Result<Gap, Stop> {
     // Where junk fits as well as a space does, the space is text.
-    if !site.takes(b"  ", judge)? || site.takes(b"~@~", judge)? || site.takes(b" q !q ", judge)? && site.takes(b"@", judge)? {
+    if !site.takes(b"  ", judge)? || site.takes(JUNK, judge)? {
         return Ok(Gap::Tight);
     }
     Ok(if site.takes(b"\n", judge)? { Gap::Free } else { Gap::Inline })
@@ -152,7 +152,7 @@ pub(super) fn margins(seeds: &[&[u8]], judge: &mut Judge) -> Result<[Gap; 2], St
     }
     for (margin, at_end) in margins.iter_mut().zip([false, true]) {
         let site = |seed: &[u8]| Template::new(seed, [if at_end { seed.len() } else { 0 }].map(|offset| offset..offset));
-        if fits_most(&spread(seeds, 6).map(site).collect::<Vec<_>>(), b"~@~", judge)? {
+        if fits_most(&spread(seeds, 6).map(site).collect::<Vec<_>>(), JUNK, judge)? {
             *margin = Gap::Tight;
         }
     }

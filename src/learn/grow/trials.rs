@@ -13,6 +13,9 @@ use crate::oracle::judge::Stop;
 /// How many draws are made for a valid variation before the plain form is used again.
 const DRAWS: usize = 3;
 
+/// The most anchors for one slot.
+const ANCHORS: usize = 3;
+
 /// How much evidence a pairing needs.
 #[derive(Clone, Copy)]
 pub(super) struct Standard {
@@ -24,16 +27,19 @@ pub(super) struct Standard {
 }
 
 impl Standard {
-    /// For pairings that have no other way into the grammar.
+    /// For what an example or a class vouches for. Failures are then more likely to come from an
+    /// older mistake in the variations, which repair will find.
+    pub const LENIENT: Self = Self { clean: 3, trials: 8, failures: 4 };
     pub const USUAL: Self = Self { clean: 4, trials: 8, failures: 1 };
     /// For choices that have a safer alternative.
-    pub const STRICT: Self = Self { clean: 10, trials: 10, failures: 0 };
+    pub const STRICT: Self = Self { clean: 8, trials: 12, failures: 1 };
 }
 
 /// The variations drawn so far for each slot and production.
 #[derive(Default)]
 pub(super) struct Variations {
     templates: Vec<Vec<Template>>,
+    anchors: Vec<Option<Vec<Template>>>,
     texts: Vec<Vec<Vec<u8>>>,
 }
 
@@ -41,6 +47,7 @@ impl Variations {
     pub fn truncate(&mut self, productions: usize, slots: usize) {
         self.texts.truncate(productions);
         self.templates.truncate(slots);
+        self.anchors.truncate(slots);
     }
 
     pub fn forget_texts(&mut self, production: ProductionId) {
@@ -49,6 +56,7 @@ impl Variations {
 
     pub fn forget_templates(&mut self, slot: SlotId) {
         self.templates.get_mut(slot).map(Vec::clear);
+        self.anchors.get_mut(slot).map(Option::take);
     }
 }
 
@@ -94,6 +102,32 @@ impl Session<'_, '_> {
         Ok(&self.variations.texts[production][trial])
     }
 
+    /// Plain templates for a slot with its owner in the other kinds of place where it surely
+    /// belongs. `a + [b, c]` is fine after `return`, but these show it in brackets too.
+    fn anchors(&mut self, slot: SlotId) -> Result<&[Template], Stop> {
+        self.variations.anchors.resize_with(self.model.slots.len(), || None);
+        if self.variations.anchors[slot].is_none() {
+            let (mut anchors, mut classes) = (Vec::new(), Vec::new());
+            if let Some(owner) = self.model.slots[slot].owner {
+                let plain = self.model.text(self.model.slots[slot].plain, &[]);
+                let model = &self.model;
+                let mut takers = Vec::from_iter(model.takers(owner).filter(|&taker| !model.is_edge(taker) || model.slots[taker].pinned.contains(owner)));
+                takers.sort_by_key(|&taker| model.slots[taker].fillers.len());
+                classes.push(model.slots[model.productions[owner].home].fillers);
+                for taker in takers {
+                    let template = model.template(taker, model.around(slot, Pick::Hole, |_| Pick::Plain));
+                    let is_new = !classes.contains(&model.slots[taker].fillers) || anchors.is_empty() && taker != model.productions[owner].home;
+                    if anchors.len() < ANCHORS && is_new && template.takes(&plain, self.judge)? {
+                        classes.push(model.slots[taker].fillers);
+                        anchors.push(template);
+                    }
+                }
+            }
+            self.variations.anchors[slot] = Some(anchors);
+        }
+        Ok(self.variations.anchors[slot].as_deref().unwrap_or_default())
+    }
+
     /// The input of one trial.
     pub(super) fn trial(&mut self, slot: SlotId, production: ProductionId, trial: usize) -> Result<Vec<u8>, Stop> {
         self.text(production, trial)?;
@@ -108,6 +142,11 @@ impl Session<'_, '_> {
 
     pub(super) fn fits(&mut self, slot: SlotId, production: ProductionId, standard: Standard) -> Result<bool, Stop> {
         if !self.fits_plainly(slot, production)? {
+            return Ok(false);
+        }
+        let text = self.text(production, 0)?.to_vec();
+        let anchored: Vec<Vec<u8>> = self.anchors(slot)?.iter().map(|anchor| anchor.fill(&text)).collect();
+        if !self.judge.accepts_all(anchored)? {
             return Ok(false);
         }
         let plain = self.template(slot, 0)?.clone();
