@@ -91,8 +91,9 @@ impl Session<'_, '_> {
         let is_source = |inner: &Range<usize>| example.links.iter().any(|[source, _]| source == inner);
         let mut candidates: Vec<(Range<usize>, Option<ProductionId>)> = Vec::new();
         candidates.extend(example.phrases_in(range).map(|found| (found.start..found.end, Some(found.production))));
+        let quoted = self.quoted(example, range)?;
         let words = atoms::words(text).into_iter().chain(example.atoms.clone()).filter(|word| is_word(text[word.start]) || !text[word.start].is_ascii());
-        candidates.extend(words.chain(range.clone().filter_map(|offset| example.nesting.group_at(offset))).map(|inner| (inner, None)));
+        candidates.extend(words.chain(range.clone().filter_map(|offset| example.nesting.group_at(offset)).chain(quoted.clone())).map(|inner| (inner, None)));
         // What stands in brackets is a phrase, even before anything else is seen there.
         let inside = example.trimmed(range.start + 1..(range.end - 1).max(range.start + 1));
         let is_compound = atoms::words(&text[inside.clone()]).len() > 1;
@@ -115,13 +116,30 @@ impl Session<'_, '_> {
             let filler = match id {
                 Some(id) => (self.suits_kind(example, &inner, id)? && self.varies_in(example, &inner, id)?).then_some(Filler::Known(id)),
                 None if chosen.len() >= MAX_NEW_SLOTS || self.model.is_full() => None,
-                None if atoms::closer(text[inner.start]).is_some() || inside.as_ref() == Some(&inner) => Some(Filler::Group),
+                None if atoms::closer(text[inner.start]).is_some() || inside.as_ref() == Some(&inner) || quoted.contains(&inner) => Some(Filler::Group),
                 None => self.new_token(example, &inner)?.map(Filler::Token),
             };
             chosen.extend(filler.map(|filler| (inner, filler)));
         }
         chosen.sort_by_key(|(inner, _)| inner.start);
         Ok(chosen)
+    }
+
+    /// The parts of `range` that are free text between two equal marks, with the marks.
+    fn quoted(&mut self, example: &Example, range: &Range<usize>) -> Result<Vec<Range<usize>>, Stop> {
+        let (text, mut found, mut open) = (&example.text, Vec::new(), range.start);
+        while open < range.end {
+            let close = (open + 1..range.end).find(|&close| text[close] == text[open]).filter(|_| text[open].is_ascii_punctuation());
+            let holds_text = |session: &mut Self, hole: Range<usize>| Inducer { template: &Template::new(text, [hole]), judge: session.judge, spaced: false }.may_be_text();
+            match close {
+                Some(close) if holds_text(self, open + 1..close)? && !holds_text(self, open..open)? => {
+                    found.push(open..close + 1);
+                    open = close + 1;
+                }
+                _ => open += 1,
+            }
+        }
+        Ok(found)
     }
 
     /// Whether a production that matches `range` is not a mere name or number where any text fits.

@@ -6,7 +6,7 @@ use super::Session;
 use super::example::{Example, MAX_EXAMPLE_LEN};
 use super::fillers::Fillers;
 use super::holes::{self, Hole, Place};
-use super::model::{Gap, Part, Piece, ProductionId, ROOT, SlotId};
+use super::model::{Gap, Part, Piece, ProductionId, ROOT, Slot, SlotId};
 use super::trials::Standard;
 use crate::oracle::judge::Stop;
 
@@ -109,7 +109,7 @@ impl Session<'_, '_> {
             Place::Parts(host, run) => (self.cut_slot(example, *host, run.clone(), range)?, if run.is_empty() { Standard::LENIENT } else { Standard::STRICT }),
         };
         let standard = if is_guess { Standard::STRICT } else { standard };
-        let is_new = self.model.slots[slot].fillers.is_empty();
+        let is_new = self.model.slots[slot].is_bare();
         if !is_new && !self.takes_text(slot, text, standard)? {
             return Ok(None);
         }
@@ -135,22 +135,32 @@ impl Session<'_, '_> {
         for found in example.phrases.iter().filter(|found| (found.start..found.end) == *range) {
             let id = found.production;
             if self.suits_kind(example, range, id)?
-                && (is_new || self.fits(slot, id, standard)?)
-                && (!is_new || self.varies_in(example, range, id)?)
+                && self.varies_in(example, range, id)?
+                && (is_new || self.belongs(slot, id, standard)?)
                 && self.link(example, slot, id, standard)?
             {
                 return Ok(Some((slot, Filling::Production(id))));
             }
         }
         let id = self.build(example, range.clone(), slot)?;
-        let sound = is_new || self.fits(slot, id, standard)?;
+        let sound = is_new || self.belongs(slot, id, standard)?;
         Ok((sound && self.link(example, slot, id, standard)?).then_some((slot, Filling::Production(id))))
+    }
+
+    /// Whether a production fits a slot well enough. For a seed's sake it need not fit wherever the
+    /// slot's owner stands, since the owner can be forked.
+    fn belongs(&mut self, slot: SlotId, production: ProductionId, standard: Standard) -> Result<bool, Stop> {
+        if standard == Standard::STRICT {
+            return Ok(self.fits(slot, production)? && self.holds_up(slot, production, standard)?);
+        }
+        let plain = self.template(slot, 0)?.clone();
+        Ok(self.fits_plainly(slot, production)? && self.takes_samples(&plain, production)?)
     }
 
     /// Whether the slot's templates take `text` as it is.
     fn takes_text(&mut self, slot: SlotId, text: &[u8], standard: Standard) -> Result<bool, Stop> {
         // The example's names may be the same as the template's, which some languages forbid.
-        if text.iter().any(u8::is_ascii_alphabetic) {
+        if text.iter().any(u8::is_ascii_alphabetic) || !text.is_empty() && standard == Standard::LENIENT {
             return Ok(true);
         }
         let plain = self.template(slot, 0)?.fill(text);
@@ -176,18 +186,18 @@ impl Session<'_, '_> {
     /// Puts a production in a slot, and keeps it there if the example then parses.
     fn link(&mut self, example: &Example, slot: SlotId, production: ProductionId, standard: Standard) -> Result<bool, Stop> {
         let before = self.model.slots[slot].clone();
-        if before.fillers.is_empty() {
+        if before.is_bare() {
             self.model.furnish(slot, production);
         } else {
             self.model.allow(slot, production);
             self.model.slots[slot].pinned.insert(production);
         }
         let mut outcome = Ok(self.parses(&example.text));
-        if before.fillers.is_empty() && matches!(outcome, Ok(true)) {
+        if before.is_bare() && matches!(outcome, Ok(true)) {
             outcome = self.suits_host(slot, production, standard);
         }
         if !matches!(outcome, Ok(true)) {
-            (self.model.slots[slot].fillers, self.model.slots[slot].pinned) = (before.fillers, before.pinned);
+            self.model.slots[slot] = Slot { first: self.model.slots[slot].first, ..before };
         }
         outcome
     }
@@ -236,20 +246,29 @@ impl Session<'_, '_> {
         let new = checkpoint.productions..self.model.productions.len();
         let hosts = checkpoint.host.iter().map(|(host, _)| *host);
         self.unprobed.extend(new.clone().chain(hosts.clone()));
-        for new_slot in checkpoint.slots..self.model.slots.len() {
+        let slots = checkpoint.slots..self.model.slots.len();
+        if let Filling::Production(id) = filling {
+            self.fork_owner(slot, id)?;
+        }
+        // The first operands must be known before anything is tested with them.
+        if self.model.productions.iter().all(|production| production.token().is_none_or(|token| token.name_letters().is_some())) {
+            slots.clone().try_for_each(|slot| self.probe_operands(slot))?;
+        }
+        // Placing comes first: it finds the anchors that the new edge slots are tested against.
+        for id in new.clone().rev().filter(|&id| !self.model.productions[id].private).collect::<Vec<_>>() {
+            self.place(id, self.model.productions[id].home)?;
+        }
+        for new_slot in slots {
             self.fit_slot(new_slot)?;
+            self.probe_operands(new_slot)?;
         }
         new.clone().chain(hosts).for_each(|id| self.forget_variations(id));
-        for id in new.clone() {
-            if !self.model.productions[id].private {
-                self.place(id, self.model.productions[id].home)?;
-            }
-        }
         match filling {
             Filling::Production(id) if !new.contains(&id) && checkpoint.host.is_none() => {
-                self.fit_slot(slot)?;
-                self.place(id, slot)
+                self.place(id, slot)?;
+                self.fit_slot(slot)
             }
+            _ if self.model.productions.len() > new.end => self.fit_slot(slot),
             _ => Ok(()),
         }
     }

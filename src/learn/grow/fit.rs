@@ -1,8 +1,9 @@
 //! Fills in which productions each slot takes.
 //!
-//! Slots that take the same productions form a class, which will be a rule. Joining a class is
-//! preferred to collecting fillers one by one, and a filler from outside the class must add inputs:
-//! in `a + b . c` the slot before the dot seems to take `a + b`, but that text parses already.
+//! Slots that take the same productions form a *class*, which will be a rule, and productions that
+//! the same slots take are *peers*. Two members speak for a class or a group of peers, which saves
+//! most queries and keeps the classes few. A pairing that a class does not vouch for must also add
+//! inputs, and not just another way to read the same ones.
 
 use std::collections::BTreeMap;
 
@@ -10,103 +11,82 @@ use super::Session;
 use super::derivation::Pick;
 use super::fillers::Fillers;
 use super::model::{ProductionId, ROOT, Slot, SlotId};
-use super::trials::Standard;
 use crate::oracle::judge::Stop;
 
-/// How many trials must parse already for a pairing to count as adding nothing.
-const REDUNDANCY_TRIALS: usize = 3;
+/// Slots with fewer fillers than this may be alike by chance, and do not speak for each other.
+const SMALL_CLASS: usize = 3;
 
 impl Session<'_, '_> {
-    /// The open slots of the productions in use, by what they take besides `ignored`.
+    /// The open slots in use by what they take besides `ignored`, largest classes first. In each,
+    /// edge slots are last, since what fits there is the least certain.
     pub(super) fn classes(&self, ignored: Option<ProductionId>) -> Vec<(Fillers, Vec<SlotId>)> {
-        let reachable = self.model.reachable();
-        let slots = reachable.iter().flat_map(|id| self.model.productions[id].slots());
+        let slots = self.model.reachable().iter().flat_map(|id| self.model.productions[id].slots());
         let mut classes: BTreeMap<Fillers, Vec<SlotId>> = BTreeMap::new();
         for slot in [ROOT].into_iter().chain(slots).filter(|&slot| !self.model.slots[slot].sealed) {
             let fillers = self.model.slots[slot].fillers;
             classes.entry(ignored.map_or(fillers, |id| fillers.without(id))).or_default().push(slot);
         }
         let mut classes = Vec::from_iter(classes);
-        classes.sort_by_key(|(fillers, slots)| (std::cmp::Reverse(fillers.len()), std::cmp::Reverse(slots.len())));
+        classes.iter_mut().for_each(|(_, slots)| slots.sort_by_cached_key(|&slot| self.model.is_edge(slot)));
+        classes.sort_by_cached_key(|(fillers, slots)| (std::cmp::Reverse(fillers.len()), std::cmp::Reverse(slots.len())));
         classes
     }
 
-    /// The same with edge slots last. A phrase belongs where it has literals on both sides if it
-    /// can, and then often adds nothing at an edge.
-    fn inner_classes_first(&self, ignored: Option<ProductionId>) -> Vec<(Fillers, Vec<SlotId>)> {
-        let mut classes = self.classes(ignored);
-        classes.iter_mut().for_each(|(_, slots)| slots.sort_by_key(|&slot| self.model.is_edge(slot)));
-        classes.sort_by_key(|(_, slots)| self.model.is_edge(slots[0]));
-        classes
+    /// Splits `productions` into groups that no class tells apart, and that have the same edges.
+    pub(super) fn peers(&self, productions: Fillers, classes: &[(Fillers, Vec<SlotId>)]) -> Vec<Vec<ProductionId>> {
+        let mut groups: BTreeMap<_, Vec<ProductionId>> = BTreeMap::new();
+        for id in productions.iter() {
+            let production = &self.model.productions[id];
+            let takers: Vec<bool> = classes.iter().map(|(class, _)| class.contains(id)).collect();
+            // Few takers are little evidence, and tokens differ in ways that only samples show.
+            let alone = (production.token().is_some() || takers.iter().filter(|&&takes| takes).count() < 2 && !production.is_literal()).then_some(id);
+            groups.entry((production.edges().map(|edge| edge.is_some()), production.is_literal(), alone, takers)).or_default().push(id);
+        }
+        groups.into_values().collect()
     }
 
-    /// Gives a slot the largest class that fits it.
+    /// The members of `group` that pass `test`. If the first and last agree, the rest are not asked.
+    pub(super) fn poll<T: Copy>(&mut self, group: &[T], mut test: impl FnMut(&mut Self, T) -> Result<bool, Stop>) -> Result<Vec<T>, Stop> {
+        if let [first, _, .., last] = *group
+            && !self.is_thorough
+            && let verdict = test(self, first)?
+            && verdict == test(self, last)?
+        {
+            return Ok(if verdict { group.to_vec() } else { Vec::new() });
+        }
+        let mut passing = Vec::new();
+        for &member in group {
+            passing.extend(test(self, member)?.then_some(member));
+        }
+        Ok(passing)
+    }
+
+    /// Gives a slot what fits of the class that it is most like, and whatever else adds inputs.
     pub(super) fn fit_slot(&mut self, slot: SlotId) -> Result<(), Stop> {
-        let Slot { fillers: own, banned: mut failed, sealed, plain, .. } = self.model.slots[slot];
-        let mut passed = own;
-        'classes: for (class, _) in self.classes(None).into_iter().filter(|_| !sealed) {
-            if !class.contains(plain) || !(class & failed).is_empty() || class.is_subset(&own) {
-                continue;
-            }
-            // Tokens and literals first: a phrase may seem to fit only because it is read another way.
-            let mut untested = Vec::from_iter((class - passed).iter());
-            untested.sort_by_key(|&id| self.model.productions[id].slots().count());
-            for &id in &untested {
-                if !self.is_eligible(slot, id) || !self.fits_plainly(slot, id)? {
-                    failed.insert(id);
-                    continue 'classes;
-                }
-            }
-            for &id in &untested {
-                if !self.fits(slot, id, Standard::LENIENT)? {
-                    failed.insert(id);
-                    continue 'classes;
-                }
-                passed.insert(id);
-            }
-            class.iter().for_each(|id| self.model.allow(slot, id));
-            break;
+        let Slot { fillers: own, sealed: false, plain, .. } = self.model.slots[slot] else { return Ok(()) };
+        let classes = self.classes(None);
+        let candidates = self.model.reachable().iter().filter(|&id| self.is_eligible(slot, id)).collect();
+        let mut fitting = Vec::new();
+        for group in self.peers(candidates, &classes) {
+            fitting.push(self.poll(&group, |session, id| session.fits(slot, id))?);
         }
-        Ok(())
-    }
-
-    /// Offers every production to every class, which finds the pairings that no seed shows.
-    pub(super) fn complete(&mut self) -> Result<(), Stop> {
-        for (class, slots) in self.inner_classes_first(None) {
-            self.judge.check_budget()?;
-            slots.iter().try_for_each(|&slot| self.fit_slot(slot))?;
-            for id in (self.model.reachable() - class).iter() {
-                let mut joined = false;
-                for (index, &slot) in slots.iter().enumerate() {
-                    if joined {
-                        self.extend(slot, id)?;
-                    } else if class.len() < 3 || index < 2 {
-                        joined = self.offer(slot, id)? && class.len() > 2;
-                    }
-                }
+        let all = own | fitting.iter().flatten().copied().collect();
+        let agreement = |class: &Fillers| 2 * (*class & all).len() as isize - (*class - all).len() as isize;
+        let related = classes.iter().map(|(class, _)| class).filter(|class| class.contains(plain));
+        let nearest = related.max_by_key(|class| agreement(class)).copied().unwrap_or_default();
+        (nearest & all).iter().for_each(|id| self.model.allow(slot, id));
+        for mut group in fitting {
+            group.retain(|&id| !nearest.contains(id));
+            for id in self.poll(&group, |session, id| session.is_news(slot, id))? {
+                self.model.allow(slot, id);
             }
         }
         Ok(())
     }
 
-    /// Lets a slot take a production that its class is expected to.
-    fn extend(&mut self, slot: SlotId, production: ProductionId) -> Result<(), Stop> {
-        if self.is_eligible(slot, production) && self.fits(slot, production, Standard::LENIENT)? {
-            self.model.allow(slot, production);
-        }
-        Ok(())
-    }
-
-    /// Lets a slot take a production if that fits and adds inputs.
-    pub(super) fn offer(&mut self, slot: SlotId, production: ProductionId) -> Result<bool, Stop> {
-        let taken = self.is_eligible(slot, production)
-            && self.fits_plainly(slot, production)?
-            && self.adds_inputs(slot, production, REDUNDANCY_TRIALS)?
-            && self.fits(slot, production, Standard::USUAL)?;
-        if taken {
-            self.model.allow(slot, production);
-        }
-        Ok(taken)
+    /// Whether a pairing that no class vouches for adds inputs, and holds up under variation.
+    fn is_news(&mut self, slot: SlotId, production: ProductionId) -> Result<bool, Stop> {
+        Ok(self.adds_inputs(slot, production, 1)? && self.holds_up(slot, production, super::trials::Standard::USUAL)?)
     }
 
     fn is_eligible(&self, slot: SlotId, production: ProductionId) -> bool {
@@ -117,21 +97,47 @@ impl Session<'_, '_> {
             && (candidate.token().is_some() || !self.model.is_copied(slot))
     }
 
-    /// Tries a production that `home` has just been given in the slots like it.
+    /// Tries a production that `home` has just been given in the other slots.
     pub(super) fn place(&mut self, production: ProductionId, home: SlotId) -> Result<(), Stop> {
         let own = self.model.slots[home].fillers.without(production);
-        for (class, slots) in self.inner_classes_first(Some(production)) {
-            let is_related = own.is_like(&class) || own.is_subset(&class) && !own.is_empty();
-            let mut joined = own.is_like(&class) || own == class && own.len() > 1;
-            for slot in slots.into_iter().filter(|_| is_related) {
-                if joined {
-                    self.extend(slot, production)?;
-                } else {
-                    joined = self.offer(slot, production)? && class.len() > 2;
+        let classes = self.classes(Some(production));
+        // Inner slots go first. They show where the production belongs, which is what its edges
+        // are checked against, and a phrase that they take often adds nothing at an edge.
+        for sides in [[false, false], [true, false], [false, true]] {
+            for (class, slots) in &classes {
+                let is_vouched = own.is_like(class) || own == *class && own.len() > 1;
+                let has_joined = |session: &Self| class.len() >= SMALL_CLASS && slots.iter().any(|&slot| session.model.slots[slot].fillers.contains(production));
+                let open: Vec<SlotId> = slots.iter().copied().filter(|&slot| self.model.sides(slot) == sides && self.is_eligible(slot, production)).collect();
+                for group in open.chunks(if class.len() < SMALL_CLASS { 1 } else { usize::MAX }) {
+                    let fitting = self.poll(group, |session, slot| session.fits(slot, production))?;
+                    if let Some(&first) = fitting.first()
+                        && (is_vouched || has_joined(self) || self.is_news(first, production)?)
+                    {
+                        fitting.into_iter().for_each(|slot| self.model.allow(slot, production));
+                    }
                 }
             }
+            if sides == [false, false] {
+                self.move_home(production)?;
+                self.trim_edges(production)?;
+            }
         }
-        self.move_home(production)
+        Ok(())
+    }
+
+    /// Tests every pairing by itself, also those that a class or a peer has spoken for.
+    pub(super) fn complete(&mut self) -> Result<(), Stop> {
+        self.is_thorough = true;
+        for slot in self.classes(None).into_iter().flat_map(|(_, slots)| slots) {
+            self.judge.check_budget()?;
+            for id in (self.model.slots[slot].fillers - self.model.slots[slot].pinned).iter() {
+                if !self.fits_plainly(slot, id)? {
+                    self.model.ban(slot, id);
+                }
+            }
+            self.fit_slot(slot)?;
+        }
+        Ok(())
     }
 
     /// Makes the slot with the shortest template the home, as it assumes the least.
@@ -151,7 +157,7 @@ impl Session<'_, '_> {
     }
 
     /// Whether the way from `slot` to the root passes through `production`.
-    pub(super) fn leads_through(&self, slot: SlotId, production: ProductionId) -> bool {
+    fn leads_through(&self, slot: SlotId, production: ProductionId) -> bool {
         let model = &self.model;
         let mut owners = std::iter::successors(model.slots[slot].owner, |&id| model.slots[model.productions[id].home].owner);
         owners.any(|owner| owner == production)

@@ -154,7 +154,7 @@ impl Search<'_> {
                 let removable = offsets(before[first] & after[last]).map(|offset| offset..offset);
                 let begins = if first == last { offsets(before[first]).fold(before[first], |set, offset| set | self.gap_ends(Gap::Free, offset)) } else { begins };
                 let filled = offsets(begins).flat_map(|begin| offsets(after[last] >> begin >> 1 << begin << 1).map(move |end| begin..end));
-                let anchored = parts[..first].iter().chain(&parts[last..]).any(|part| part.literal().is_some());
+                let anchored = last == first + 1 && part.literal().is_some() || parts[..first].iter().chain(&parts[last..]).any(|part| part.literal().is_some());
                 let is_slot = last == first + 1 && part.slot().is_some();
                 if anchored && !is_slot && (first > 0 || last > 0) {
                     removable.filter(|_| last > first).chain(filled).for_each(|range| self.note(Place::Parts(id, first..last), range));

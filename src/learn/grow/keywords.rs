@@ -73,7 +73,7 @@ impl Session<'_, '_> {
     /// them no longer parse, so they get productions of their own.
     pub(super) fn reserve_values(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
         const SLOTS: usize = 4;
-        let is_name = |id: usize| self.model.productions[id].token().is_some_and(|token| !token.is_text && token.name_letters().is_some());
+        let is_name = |id: usize| self.model.productions[id].is_name();
         let narrow = self.classes(None).into_iter().rev().filter(|(class, _)| class.len() < 3 && class.iter().any(is_name));
         let slots: Vec<_> = narrow.flat_map(|(class, slots)| slots.into_iter().map(move |slot| (class, slot))).collect();
         let slots: Vec<_> = slots.iter().step_by(slots.len().div_ceil(SLOTS).max(1)).collect();

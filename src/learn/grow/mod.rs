@@ -17,6 +17,7 @@ mod atoms;
 mod build;
 mod chart;
 mod derivation;
+mod edges;
 mod example;
 mod explain;
 mod fillers;
@@ -62,8 +63,12 @@ struct Session<'s, 'j> {
     /// The words that cannot be misspelt in some seed.
     keywords: BTreeSet<Vec<u8>>,
     neighbours: Neighbours,
+    /// The texts that are tried in each new slot for names.
+    operands: Vec<Vec<u8>>,
     /// Whether inputs that are unlike the seeds are learned from, where that is cheap.
     is_exploring: bool,
+    /// Whether every pairing is tested by itself.
+    is_thorough: bool,
     chart: Chart,
     variations: Variations,
     /// New and changed productions that have not been probed for options and lists.
@@ -82,7 +87,9 @@ pub(super) fn learn(seeds: &[&[u8]], judge: &mut Judge, random: &mut Random) -> 
         lexicon: Lexicon::default(),
         keywords: BTreeSet::new(),
         neighbours: Neighbours::default(),
+        operands: probes::operands(seeds),
         is_exploring: false,
+        is_thorough: false,
         chart: Chart::default(),
         variations: Variations::default(),
         unprobed: VecDeque::new(),
@@ -96,7 +103,7 @@ pub(super) fn learn(seeds: &[&[u8]], judge: &mut Judge, random: &mut Random) -> 
         session.reserve_values(seeds)?;
         session.cover_seeds(seeds, true)
     })?;
-    session.stage("combining rules", 0.7, |session| session.complete())?;
+    session.stage("combining rules", 0.7, |session| session.complete().and_then(|()| session.settle_edges()))?;
     session.stage("exploring", 0.7, |session| session.explore(seeds))?;
     session.stage("repairing", 0.85, |session| session.refine(seeds))?;
     session.stage("explaining seeds", 0.92, |session| session.cover_seeds(seeds, false))?;
@@ -143,7 +150,8 @@ impl Session<'_, '_> {
             self.model.margins = spacing::margins(seeds, self.judge)?;
         }
         self.find_keywords(seeds)?;
-        self.neighbours = Neighbours::new(seeds, &self.keywords);
+        self.neighbours = Neighbours::new(&self.keywords);
+        seeds.iter().for_each(|seed| self.neighbours.add(&self.lexicon.spacing.without_comments(seed)));
         Ok(())
     }
 
@@ -174,7 +182,8 @@ impl Session<'_, '_> {
             // Mistakes breed mistakes, so they are weeded out each time the model has grown a little.
             if self.model.productions.len() >= self.repaired_at + 6 + self.repaired_at / 8 {
                 self.repaired_at = self.model.productions.len();
-                self.repair(4 * self.repaired_at, false)?;
+                self.settle_edges()?;
+                self.repair(2 * self.repaired_at, false)?;
                 self.variations.truncate(0, 0);
             }
         }
@@ -210,11 +219,14 @@ impl Session<'_, '_> {
     }
 
     fn refine(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
-        for _ in 0..12 {
+        for round in 0..12 {
+            if round == 1 {
+                self.lean_left()?;
+            }
             let size = self.model.reachable().len();
-            let changes = if size == 0 { 0 } else { self.repair(400 + 10 * size, true)? };
+            let changes = if size == 0 { 0 } else { self.repair(400 + 10 * size, round > 0 && std::env::var_os("NOSPLIT").is_none())? };
             self.cover_seeds(seeds, false)?;
-            if changes == 0 {
+            if changes == 0 && round > 0 {
                 break;
             }
         }

@@ -75,6 +75,15 @@ impl Production {
         self.parts.iter().filter_map(Part::slot)
     }
 
+    /// The slots that are first and last, whose neighbours depend on where the production stands.
+    pub fn edges(&self) -> [Option<SlotId>; 2] {
+        [self.parts[0].slot(), self.parts[1..].last().and_then(Part::slot)]
+    }
+
+    pub fn is_name(&self) -> bool {
+        self.token().is_some_and(|token| !token.is_text && token.name_letters().is_some())
+    }
+
     pub fn is_literal(&self) -> bool {
         self.parts.iter().all(|part| part.literal().is_some())
     }
@@ -108,6 +117,13 @@ pub(super) struct Slot {
     pub names: Vec<Vec<u8>>,
     /// At least the bytes that its fillers can start with.
     pub first: ByteSet,
+}
+
+impl Slot {
+    /// Whether it has never had a filler, so that `plain` means nothing yet.
+    pub fn is_bare(&self) -> bool {
+        self.pinned.is_empty() && self.fillers.is_empty() && self.banned.is_empty()
+    }
 }
 
 pub(super) struct Model {
@@ -216,12 +232,13 @@ impl Model {
         reached
     }
 
-    /// Whether a slot is first or last in its production, where neighbours depend on the context.
+    /// Whether a slot is its production's left edge, and whether it is the right one.
+    pub fn sides(&self, slot: SlotId) -> [bool; 2] {
+        self.slots[slot].owner.map_or([false; 2], |owner| self.productions[owner].edges().map(|edge| edge == Some(slot)))
+    }
+
     pub fn is_edge(&self, slot: SlotId) -> bool {
-        self.slots[slot].owner.is_some_and(|owner| {
-            let parts = &self.productions[owner].parts;
-            [&parts[0], &parts[parts.len() - 1]].iter().any(|part| part.slot() == Some(slot))
-        })
+        self.sides(slot) != [false; 2]
     }
 
     /// Whether a later part repeats the slot's text.

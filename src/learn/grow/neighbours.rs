@@ -22,11 +22,9 @@ pub(super) struct Neighbours {
 }
 
 impl Neighbours {
-    pub fn new(seeds: &[&[u8]], keywords: &BTreeSet<Vec<u8>>) -> Self {
+    pub fn new(keywords: &BTreeSet<Vec<u8>>) -> Self {
         let keywords = keywords.iter().map(|word| word.to_ascii_lowercase()).collect();
-        let mut neighbours = Self { keywords, pairs: FxHashSet::default() };
-        seeds.iter().for_each(|seed| neighbours.add(seed));
-        neighbours
+        Self { keywords, pairs: FxHashSet::default() }
     }
 
     /// Counts the pairs in `text` as usual from now on.

@@ -3,12 +3,21 @@
 use super::Session;
 use super::atoms::{Kind, kind};
 use super::derivation::Pick;
-use super::model::{Gap, Piece, ProductionId};
+use super::model::{Gap, Piece, ProductionId, SlotId};
 use super::token::PUNCTUATION;
+use crate::grammar::ByteSet;
 use crate::oracle::judge::Stop;
 
 /// The most parts that are left out or repeated at once.
 const MAX_RUN: usize = 5;
+
+/// A number, and a name in each kind of quotes and brackets that the seeds have.
+pub(super) fn operands(seeds: &[&[u8]]) -> Vec<Vec<u8>> {
+    let present: ByteSet = seeds.iter().flat_map(|seed| seed.iter().copied()).collect();
+    let pairs = [b"()", b"[]", b"\"\"", b"''"].into_iter().filter(|pair| pair.iter().all(|&mark| present.contains(mark)));
+    let number = (!(present & ByteSet::DIGITS).is_empty()).then(|| b"1".to_vec());
+    number.into_iter().chain(pairs.map(|[open, close]| vec![*open, b'h', *close])).collect()
+}
 
 impl Session<'_, '_> {
     /// The text of each part of a production with the space before it, under fresh names.
@@ -88,6 +97,22 @@ impl Session<'_, '_> {
             }
         }
         self.learn_from_probes(variants.iter().map(|variant| template.fill(variant)).collect())
+    }
+
+    /// Tries the simplest operands in a slot that takes only names. Knowing a few early is what
+    /// lets later experiments tell operands from statements.
+    pub(super) fn probe_operands(&mut self, slot: SlotId) -> Result<(), Stop> {
+        let place = &self.model.slots[slot];
+        if self.model.productions[place.plain].is_name() && place.fillers.len() == 1 && !self.model.is_copied(slot) {
+            let template = self.template(slot, 0)?.clone();
+            for operand in self.operands.clone() {
+                let input = template.fill(&operand);
+                if self.judge.accepts(&input)? && !self.parses(&input) && !self.model.is_full() {
+                    self.explain(input, false)?;
+                }
+            }
+        }
+        Ok(())
     }
 
     fn learn_from_probes(&mut self, mut inputs: Vec<Vec<u8>>) -> Result<(), Stop> {

@@ -11,7 +11,8 @@ use super::Session;
 use super::atoms::{self, Kind, Nesting, is_space, is_word, kind};
 use super::example::Example;
 use super::holes::{Hole, Place};
-use super::model::{Model, Part, Piece, ProductionId, SlotId};
+use super::model::{Gap, Model, Part, Piece, ProductionId, SlotId};
+use crate::learn::template::Template;
 use crate::oracle::judge::Stop;
 
 type Cost = i32;
@@ -30,6 +31,9 @@ const CUT: Cost = 3;
 const OPERAND: Cost = 7;
 /// For putting a phrase where only keywords or operators have stood.
 const MISFIT: Cost = 16;
+/// For hanging something that cannot repeat, such as `WHERE b`, on an inner phrase. It is no
+/// operator, and would only blur the class of the operands.
+const CLAUSE: Cost = 24;
 /// For doing in a production what the slot beside it could do more generally.
 const LAST_RESORT: Cost = 200;
 
@@ -84,8 +88,21 @@ impl Session<'_, '_> {
         priced.sort_by_key(order);
         let best = priced.first().map_or(0, |(cost, _)| *cost);
         let contenders = priced.iter().take(CONTENDERS).take_while(|(cost, _)| *cost <= best + MARGIN).count();
+        // What a hole adds after the phrase that it starts with.
+        let suffix = |hole: &Hole| {
+            let head = spellings[&hole.range].phrases.first().filter(|head| head.start == hole.range.start && head.end < hole.range.end);
+            head.filter(|_| matches!(hole.place, Place::Slot(_))).map(|head| head.end..hole.range.end)
+        };
+        let suffixes: Vec<_> = priced[..contenders].iter().map(|(_, hole)| (suffix(hole), hole.range.start)).collect();
         for (cost, hole) in priced.iter_mut().take(if contenders > 1 { contenders } else { 0 }) {
-            *cost += self.doubt(example, hole)?;
+            let doubt = self.doubt(example, hole)?;
+            if let Some(suffix) = suffix(hole).filter(|_| doubt >= 0)
+                && suffixes.iter().any(|(other, start)| other.as_ref() == Some(&suffix) && *start < hole.range.start)
+                && !self.repeats(example, &suffix)?
+            {
+                *cost += CLAUSE;
+            }
+            *cost += doubt;
             let phrases = &spellings[&hole.range].phrases;
             for edge in phrases.iter().filter(|phrase| (phrase.start == hole.range.start) != (phrase.end == hole.range.end)) {
                 *cost -= self.support(example, edge)?;
@@ -96,19 +113,32 @@ impl Session<'_, '_> {
         Ok(priced.into_iter().map(|(_, hole)| hole).collect())
     }
 
-    /// Grows with the number of slots like the hole's that reject its text.
+    /// Whether a part of the example may be there three times over.
+    fn repeats(&mut self, example: &Example, range: &Range<usize>) -> Result<bool, Stop> {
+        let (part, template) = (&example.text[range.clone()], Template::new(&example.text, [range.clone()]));
+        let joint: &[u8] = if self.gap_in(example, range.start..range.start)? == Gap::Tight { b"" } else { b" " };
+        let renamed = [7, 14].map(|by| atoms::rename(part, b'a'..=b'l', by));
+        Ok(template.takes(&[part, part, part].join(joint), self.judge)? || template.takes(&[part, &renamed[0], &renamed[1]].join(joint), self.judge)?)
+    }
+
+    /// Grows with the number of slots like the hole's that reject its text. It is below zero if an
+    /// edge slot's text also fits between literals, where nothing can be read another way.
     fn doubt(&mut self, example: &Example, hole: &Hole) -> Result<Cost, Stop> {
         let Place::Slot(slot) = hole.place else { return Ok(0) };
         let own = self.model.slots[slot].fillers;
-        let mates: Vec<SlotId> = self.classes(None).into_iter().filter(|(class, _)| own.is_like(class)).flat_map(|(_, slots)| slots).filter(|&mate| mate != slot).collect();
+        let related = self.classes(None).into_iter().filter(|(class, _)| own.is_like(class) || own.len() > 1 && (own & *class).len() > 1 && (own.is_subset(class) || class.is_subset(&own)));
+        let (mut inner, mut edge): (Vec<SlotId>, Vec<SlotId>) = related.flat_map(|(_, slots)| slots).filter(|&mate| mate != slot).partition(|&mate| !self.model.is_edge(mate));
+        inner.truncate(SAMPLE);
+        edge.truncate(SAMPLE);
         let text = &example.text[hole.range.clone()];
+        let is_sure = !inner.is_empty();
         let (mut tried, mut rejected) = (0, 0);
-        for &mate in mates.iter().step_by(mates.len().div_ceil(SAMPLE).max(1)).filter(|_| !text.is_empty()) {
+        for mate in if is_sure { inner } else { edge }.into_iter().filter(|_| !text.is_empty()) {
             let template = self.template(mate, 0)?.clone();
             tried += 1;
             rejected += Cost::from(!template.takes(text, self.judge)? && !template.takes(&atoms::rename(text, b'a'..=b'g', 7), self.judge)?);
         }
-        Ok(12 * rejected / tried.max(1))
+        Ok(if is_sure && 2 * rejected < tried && self.model.is_edge(slot) { -8 } else { 12 * rejected / tried.max(1) })
     }
 
     /// Grows with the size of the largest class whose members can all replace a phrase.
@@ -156,6 +186,14 @@ fn price(model: &Model, example: &Example, hole: &Hole, spelling: &Spelling) -> 
             let is_misfit = place.owner.is_some_and(|owner| {
                 is_phrase && takes_literals && is_open(model, owner, &(index_in(owner)..index_in(owner) + 1)) != [false; 2]
             });
+            // Two slots side by side are no reason for a third thing to be one of them.
+            let is_stranger = !is_known && !is_operator(text) && atoms::words(text).len() > 1 && place.owner.is_some_and(|owner| {
+                let is_like_text = |id: ProductionId| is_group && model.productions[id].parts[0].literal().is_some_and(|open| atoms::closer(open[0]).is_some());
+                let (parts, index) = (&model.productions[owner].parts, index_in(owner));
+                let is_free = |index: Option<usize>| index.and_then(|index| parts.get(index)).is_some_and(|part| part.slot().is_some_and(|other| !model.slots[other].fillers.iter().all(|id| model.productions[id].is_literal())));
+                !place.fillers.iter().any(is_like_text) && (is_free(index.checked_sub(1)) || is_free(Some(index + 1)))
+            });
+            let is_misfit = is_misfit || is_stranger || text.is_empty() && model.sides(*slot)[0];
             Some(size + FOREIGN * foreign - OPERAND * operands + if is_misfit { MISFIT } else { 0 })
         }
         Place::Parts(host, run) => Some(size + CUT + price_of_cut(model, *host, run, text, is_phrase)?),

@@ -43,6 +43,7 @@ impl Session<'_, '_> {
     pub(super) fn reduce(&mut self, text: Vec<u8>, fault: usize) -> Result<Vec<Vec<u8>>, Stop> {
         let (units, nesting) = (self.units(&text), Nesting::new(&text));
         let reduction = &mut Reduction { stages: Vec::new(), text, fault, units, nesting, is_bold: false };
+        self.adopt(reduction, self.lexicon.spacing.without_comments(&reduction.text))?;
         loop {
             while self.cut_ends(reduction)? | self.cut_stretches(reduction)? {}
             if !(self.cut_windows(reduction)? || self.simplify(reduction)? || self.trim(reduction)?) {

@@ -52,6 +52,17 @@ impl Spacing {
         rest[..body].iter().all(allowed).then_some(comment.open.len() + body + comment.close.len())
     }
 
+    /// `text` with a space for each thing that looks like a comment, also inside strings.
+    pub fn without_comments(&self, mut text: &[u8]) -> Vec<u8> {
+        let mut kept = Vec::with_capacity(text.len());
+        while let Some(&byte) = text.first() {
+            let comment = self.comment_len(text);
+            kept.push(if comment.is_some() { b' ' } else { byte });
+            text = &text[comment.unwrap_or(1)..];
+        }
+        kept
+    }
+
     /// The length of the blank byte, line end or comment that `text` starts with, or 0.
     #[inline]
     pub fn step(&self, gap: Gap, text: &[u8]) -> usize {
@@ -114,12 +125,12 @@ impl Spacing {
                 continue;
             }
             let (sites, end) = if close.is_empty() { (line_sites, &b"\n"[..]) } else { (sites, &close[..]) };
-            let comment = [&open, JUNK, end].concat();
+            let comment = [b" ", &open[..], JUNK, end].concat();
             if !fits_most(sites, &comment, judge)? || !fits_most(sites, &comment.repeat(2), judge)? {
                 continue;
             }
             // The body is probed with a line of junk after it, which a byte that ends it would expose.
-            let whole = sites[0].fill(&[&open, &b"q\0\0"[..], JUNK, end].concat());
+            let whole = sites[0].fill(&[b" ", &open[..], b"q\0\0", JUNK, end].concat());
             let hole = whole.windows(3).position(|window| window == b"q\0\0").map_or(0, |at| at + 1);
             let template = Template::new(&whole, std::iter::once(hole..hole + 2));
             if let Some(body) = (Inducer { template: &template, judge, spaced: true }).text(b"q")? {

@@ -16,6 +16,8 @@ const MAX_PICKS: usize = 5;
 enum Narrowing {
     Fillers(Fillers),
     Absence,
+    /// Anything at all, in a slot that the plain text leaves out.
+    Presence,
     Token(Token),
     /// Some uses of this filler.
     Inside(ProductionId, Vec<(usize, Narrowing)>),
@@ -36,6 +38,27 @@ impl Session<'_, '_> {
             if self.is_rejected(&Fault { slot, pick: fault.pick.clone() })? { failing.push(slot) } else { sound += 1 }
         }
         self.narrow_in(&failing, id, &narrowings, sound == 0)
+    }
+
+    /// Follows up a new filler of `slot`: the slots where its owner is invalid with that filler get
+    /// a copy of the owner without it. This is what tells `{ }` as a block from `{ }` as an object.
+    pub(super) fn fork_owner(&mut self, slot: SlotId, filler: ProductionId) -> Result<(), Stop> {
+        let Some(owner) = self.model.slots[slot].owner.filter(|_| !self.model.is_full()) else { return Ok(()) };
+        let pick = self.model.around(slot, Pick::plain(filler), |_| Pick::Plain);
+        let mut failing = Vec::new();
+        for (_, slots) in self.classes(None).into_iter().filter(|(class, _)| class.contains(owner)) {
+            failing.extend(self.poll(&slots, |session, taker| session.is_rejected(&Fault { slot: taker, pick: pick.clone() }))?);
+        }
+        // At an edge the clash may be with a pairing that is needless, which `edges` settles.
+        if failing.iter().all(|&taker| self.model.is_edge(taker) && self.model.is_edge(slot)) {
+            return Ok(());
+        }
+        failing.sort_by_key(|&taker| self.model.is_edge(taker));
+        let index = self.model.productions[owner].parts.iter().position(|part| part.slot() == Some(slot)).unwrap_or(0);
+        let narrowing = if self.model.slots[slot].plain == filler { Narrowing::Presence } else { Narrowing::Fillers([filler].into_iter().collect()) };
+        self.narrow_in(&failing, owner, &[(index, narrowing)], false)?;
+        self.forget_variations(owner);
+        Ok(())
     }
 
     /// Widens the pick at `path` to all that fail in its place.
@@ -150,6 +173,11 @@ impl Session<'_, '_> {
             _ => return Ok(false),
         };
         match narrowing {
+            Narrowing::Presence if self.model.slots[slot].plainly_absent => {
+                let mut parts = self.model.productions[id].parts.clone();
+                parts.remove(index);
+                self.model.set_parts(id, parts);
+            }
             Narrowing::Absence => self.model.slots[slot].optional = false,
             Narrowing::Fillers(failing) if !self.model.slots[slot].fillers.is_subset(failing) || self.model.slots[slot].optional => {
                 failing.iter().for_each(|filler| self.model.ban(slot, filler));

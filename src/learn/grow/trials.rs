@@ -14,10 +14,10 @@ use crate::oracle::judge::Stop;
 const DRAWS: usize = 3;
 
 /// The most anchors for one slot.
-const ANCHORS: usize = 3;
+const ANCHORS: usize = 4;
 
 /// How much evidence a pairing needs.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) struct Standard {
     /// It passes if this many varied trials all do.
     pub clean: usize,
@@ -41,17 +41,20 @@ pub(super) struct Variations {
     templates: Vec<Vec<Template>>,
     anchors: Vec<Option<Vec<Template>>>,
     texts: Vec<Vec<Vec<u8>>>,
+    odd_texts: Vec<Option<Vec<u8>>>,
 }
 
 impl Variations {
     pub fn truncate(&mut self, productions: usize, slots: usize) {
         self.texts.truncate(productions);
+        self.odd_texts.truncate(productions);
         self.templates.truncate(slots);
         self.anchors.truncate(slots);
     }
 
     pub fn forget_texts(&mut self, production: ProductionId) {
         self.texts.get_mut(production).map(Vec::clear);
+        self.odd_texts.get_mut(production).map(Option::take);
     }
 
     pub fn forget_templates(&mut self, slot: SlotId) {
@@ -102,25 +105,48 @@ impl Session<'_, '_> {
         Ok(&self.variations.texts[production][trial])
     }
 
-    /// Plain templates for a slot with its owner in the other kinds of place where it surely
-    /// belongs. `a + [b, c]` is fine after `return`, but these show it in brackets too.
+    /// A production's text with something other than a name in each slot that allows it. Names fit
+    /// by accident: where keywords are not reserved, `SELECT SELECT a` is valid too.
+    fn odd_text(&mut self, production: ProductionId) -> Result<&[u8], Stop> {
+        self.variations.odd_texts.resize_with(self.model.productions.len(), || None);
+        if self.variations.odd_texts[production].is_none() {
+            let template = self.template(self.model.productions[production].home, 0)?.clone();
+            let (model, mut picks) = (&self.model, Vec::new());
+            for part in &model.productions[production].parts {
+                let is_odd = |&id: &ProductionId| model.productions[id].token().is_some_and(|token| token.name_letters().is_none());
+                let odd = part.slot().filter(|&slot| model.productions[model.slots[slot].plain].is_name()).and_then(|slot| model.slots[slot].fillers.iter().find(is_odd));
+                picks.push(odd.map_or(Pick::Plain, Pick::plain));
+                if odd.is_some() && !template.takes(&model.text(production, &picks), self.judge)? {
+                    picks.pop();
+                    picks.push(Pick::Plain);
+                }
+            }
+            self.variations.odd_texts[production] = Some(model.text(production, &picks));
+        }
+        Ok(self.variations.odd_texts[production].as_deref().unwrap_or_default())
+    }
+
+    /// One slot of each class where a production surely belongs: an inner slot, or its home.
+    pub(super) fn anchor_slots(&self, production: ProductionId) -> Vec<SlotId> {
+        let model = &self.model;
+        let is_sure = |&taker: &SlotId| !model.is_edge(taker) || taker == model.productions[production].home;
+        let mut takers = Vec::from_iter(model.takers(production).filter(is_sure));
+        takers.sort_by_cached_key(|&taker| (model.slots[taker].fillers.len(), model.slots[taker].fillers));
+        takers.dedup_by_key(|taker| model.slots[*taker].fillers);
+        takers.truncate(ANCHORS);
+        takers
+    }
+
+    /// Plain templates for an edge slot with its owner in those.
     fn anchors(&mut self, slot: SlotId) -> Result<&[Template], Stop> {
         self.variations.anchors.resize_with(self.model.slots.len(), || None);
         if self.variations.anchors[slot].is_none() {
-            let (mut anchors, mut classes) = (Vec::new(), Vec::new());
-            if let Some(owner) = self.model.slots[slot].owner {
+            let mut anchors = Vec::new();
+            if let Some(owner) = self.model.slots[slot].owner.filter(|_| self.model.is_edge(slot)) {
                 let plain = self.model.text(self.model.slots[slot].plain, &[]);
-                let model = &self.model;
-                let mut takers = Vec::from_iter(model.takers(owner).filter(|&taker| !model.is_edge(taker) || model.slots[taker].pinned.contains(owner)));
-                takers.sort_by_key(|&taker| model.slots[taker].fillers.len());
-                classes.push(model.slots[model.productions[owner].home].fillers);
-                for taker in takers {
-                    let template = model.template(taker, model.around(slot, Pick::Hole, |_| Pick::Plain));
-                    let is_new = !classes.contains(&model.slots[taker].fillers) || anchors.is_empty() && taker != model.productions[owner].home;
-                    if anchors.len() < ANCHORS && is_new && template.takes(&plain, self.judge)? {
-                        classes.push(model.slots[taker].fillers);
-                        anchors.push(template);
-                    }
+                for taker in self.anchor_slots(owner) {
+                    let template = self.model.template(taker, self.model.around(slot, Pick::Hole, |_| Pick::Plain));
+                    anchors.extend(template.takes(&plain, self.judge)?.then_some(template));
                 }
             }
             self.variations.anchors[slot] = Some(anchors);
@@ -140,17 +166,28 @@ impl Session<'_, '_> {
         self.judge.accepts(&input)
     }
 
-    pub(super) fn fits(&mut self, slot: SlotId, production: ProductionId, standard: Standard) -> Result<bool, Stop> {
+    /// The tests that involve no chance: the plain text in the plain template and the anchors, and
+    /// a token's samples.
+    pub(super) fn fits(&mut self, slot: SlotId, production: ProductionId) -> Result<bool, Stop> {
         if !self.fits_plainly(slot, production)? {
             return Ok(false);
         }
         let text = self.text(production, 0)?.to_vec();
+        let odd = self.odd_text(production)?.to_vec();
+        if !self.template(slot, 0)?.clone().takes(&odd, self.judge)? {
+            return Ok(false);
+        }
         let anchored: Vec<Vec<u8>> = self.anchors(slot)?.iter().map(|anchor| anchor.fill(&text)).collect();
         if !self.judge.accepts_all(anchored)? {
             return Ok(false);
         }
         let plain = self.template(slot, 0)?.clone();
-        Ok(self.takes_samples(&plain, production)? && self.meets(standard, |session, trial| session.trial(slot, production, trial))?)
+        self.takes_samples(&plain, production)
+    }
+
+    /// The varied trials.
+    pub(super) fn holds_up(&mut self, slot: SlotId, production: ProductionId, standard: Standard) -> Result<bool, Stop> {
+        self.meets(standard, |session, trial| session.trial(slot, production, trial))
     }
 
     /// Whether `template` takes all the samples of a production that is a token.
