@@ -130,7 +130,7 @@ struct Frame {
     has_copies: bool,
     /// Where this frame's entries in `Deriver::item_starts` begin.
     starts: usize,
-    /// How often a unique item was drawn again because its text was taken.
+    /// How often the item was drawn again because it broke its constraint.
     retries: u8,
 }
 
@@ -298,20 +298,22 @@ impl Deriver {
         let span = &mut self.spans[frame.span];
         (span.end, span.descendants) = (self.text.len() as u32, descendants);
         let span = *span;
+        let start = span.start as usize;
         if span.role.unique {
-            self.unique.retain(|other| other.start < span.start as usize);
-            let text = &self.text[span.range()];
-            let taken = self.unique.iter().any(|other| self.text[other.clone()] == *text);
-            if taken && frame.retries < MAX_RETRIES && self.fuel > 0 {
-                self.text.truncate(span.start as usize);
-                self.spans.truncate(frame.span);
-                let alternative = self.choose(grammar, span.rule, frame.limit, dice);
-                self.open(grammar, span.rule, alternative, frame.limit, span.role);
-                self.frames.last_mut().expect("just opened").retries = frame.retries + 1;
-                return;
-            }
-            self.unique.push(span.range());
+            self.unique.retain(|other| other.start < start);
         }
+        let taken = span.role.unique && self.unique.iter().any(|other| self.text[other.clone()] == self.text[span.range()]);
+        // What will follow is not known yet, so anything after a word must not be empty.
+        let joins = span.role.apart && span.len() == 0 && self.text.last().is_some_and(|&byte| super::is_word(byte));
+        if (taken || joins) && frame.retries < MAX_RETRIES && self.fuel > 0 {
+            self.text.truncate(start);
+            self.spans.truncate(frame.span);
+            let alternative = self.choose(grammar, span.rule, frame.limit, dice);
+            self.open(grammar, span.rule, alternative, frame.limit, span.role);
+            self.frames.last_mut().expect("just opened").retries = frame.retries + 1;
+            return;
+        }
+        self.unique.extend(span.role.unique.then(|| span.range()));
         if span.role.linked {
             // The copies will be as long as this text, not as short as the rule allows.
             let parent = self.frames.last_mut().expect("a linked span has a parent");

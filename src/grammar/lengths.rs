@@ -17,7 +17,10 @@ pub(crate) struct Lengths {
 
 impl Lengths {
     /// Runs Knuth's generalisation of Dijkstra's algorithm. Fails with a rule that never ends.
-    pub fn new(rules: &[Rule]) -> Result<Self, RuleId> {
+    ///
+    /// With `by_weight`, an alternative of weight zero counts only if its rule has no other way to end.
+    pub fn new(rules: &[Rule], by_weight: bool) -> Result<Self, RuleId> {
+        let is_shunned = |alternative: &Alternative| by_weight && alternative.weight == 0.0;
         let mut lengths = Self {
             rules: vec![0; rules.len()],
             alternatives: Vec::new(),
@@ -36,11 +39,11 @@ impl Lengths {
                     unknown[id][index] += 1;
                 }
                 if unknown[id][index] == 0 {
-                    ready.push(Reverse((lengths.sum(alternative), id, index)));
+                    ready.push(Reverse((is_shunned(alternative), lengths.sum(alternative), id, index)));
                 }
             }
         }
-        while let Some(Reverse((length, id, exit))) = ready.pop() {
+        while let Some(Reverse((_, length, id, exit))) = ready.pop() {
             if lengths.exits[id] != usize::MAX {
                 continue;
             }
@@ -48,8 +51,8 @@ impl Lengths {
             for &(user, index) in &users[id] {
                 unknown[user][index] -= 1;
                 if unknown[user][index] == 0 {
-                    let length = lengths.sum(&rules[user].alternatives[index]);
-                    ready.push(Reverse((length, user, index)));
+                    let alternative = &rules[user].alternatives[index];
+                    ready.push(Reverse((is_shunned(alternative), lengths.sum(alternative), user, index)));
                 }
             }
         }

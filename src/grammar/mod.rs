@@ -52,7 +52,7 @@ pub struct Grammar {
 impl Grammar {
     /// Makes a grammar that starts at the first rule, or names a rule that never ends.
     pub(crate) fn new(rules: Vec<Rule>) -> Result<Self, RuleId> {
-        let lengths = Lengths::new(&rules)?;
+        let lengths = Lengths::new(&rules, true)?;
         Ok(Self { rules, lengths, automaton: OnceLock::new() })
     }
 
@@ -67,7 +67,7 @@ impl Grammar {
         named.map(|rule| rule.alternatives.len()).sum()
     }
 
-    /// The length of the shortest input in the language.
+    /// The length of the shortest input that can be generated.
     pub fn shortest_len(&self) -> usize {
         self.lengths.of_rule(RuleId::START)
     }
@@ -85,7 +85,7 @@ impl Grammar {
     }
 
     fn automaton(&self) -> &Automaton {
-        self.automaton.get_or_init(|| Automaton::new(&self.rules, &self.lengths))
+        self.automaton.get_or_init(|| Automaton::new(&self.rules))
     }
 }
 
@@ -251,7 +251,7 @@ impl Repeat {
     pub const MANY: Self = Self { min: 1, max: None };
 }
 
-/// A condition that is not context-free. Generation and mutation honour it; parsing does not.
+/// A condition beyond plain rules. Generation and mutation honour all; parsing only `Apart`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum Constraint {
     None,
@@ -259,4 +259,16 @@ pub(crate) enum Constraint {
     Same,
     /// Text that no other unique item in the input has.
     Unique,
+    /// Not empty between two letters, digits or underscores.
+    Apart,
+}
+
+/// Whether a byte can be a part of a name, keyword or number.
+pub(crate) fn is_word(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || byte == b'_'
+}
+
+/// Whether `offset` is between two bytes of one word.
+pub(crate) fn is_inside_word(text: &[u8], offset: usize) -> bool {
+    offset > 0 && offset < text.len() && is_word(text[offset - 1]) && is_word(text[offset])
 }

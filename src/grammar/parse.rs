@@ -129,6 +129,9 @@ pub(crate) struct Parser {
     crowded: FxHashSet<(StateId, u32)>,
     offset: u32,
     next_byte: Option<u8>,
+    inside_word: bool,
+    /// Whether only alternatives of one item are tried.
+    shallow: bool,
     /// Whether a rule may end before a byte that cannot follow it.
     fragment: bool,
     keep_children: bool,
@@ -140,13 +143,13 @@ pub(crate) struct Parser {
 impl Parser {
     pub fn recognise(&mut self, grammar: &Grammar, input: &[u8], budget: usize) -> Outcome {
         (self.fragment, self.keep_children) = (false, false);
-        self.run(grammar.automaton(), input, budget)
+        self.run_to_end(grammar.automaton(), input, budget)
     }
 
     /// Parses `input` and, on a match, appends its tree to `spans`.
     pub fn parse(&mut self, grammar: &Grammar, input: &[u8], budget: usize, spans: &mut Vec<Span>) -> Outcome {
         (self.fragment, self.keep_children) = (false, true);
-        let outcome = self.run(grammar.automaton(), input, budget);
+        let outcome = self.run_to_end(grammar.automaton(), input, budget);
         if outcome == Outcome::Match {
             self.append_tree(grammar.automaton(), 0, spans);
         }
@@ -182,6 +185,15 @@ impl Parser {
             }
         }
         ParseError::Mismatch { offset: prefix.len(), expected: expected.iter().collect(), could_end }
+    }
+
+    /// An input that a grammar lists as a literal parses even if the other rules exhaust the budget.
+    fn run_to_end(&mut self, automaton: &Automaton, input: &[u8], budget: usize) -> Outcome {
+        let outcome = self.run(automaton, input, budget);
+        self.shallow = true;
+        let is_listed = outcome == Outcome::OverBudget && self.run(automaton, input, budget) == Outcome::Match;
+        self.shallow = false;
+        if is_listed { Outcome::Match } else { outcome }
     }
 
     fn run(&mut self, automaton: &Automaton, input: &[u8], budget: usize) -> Outcome {
@@ -227,6 +239,7 @@ impl Parser {
         self.clock += 1;
         self.offset = offset as u32;
         self.next_byte = input.get(offset).copied();
+        self.inside_word = super::is_inside_word(input, offset);
         if !self.crowded.is_empty() {
             // Clearing costs as much as the capacity, so one crowded offset must not tax the rest.
             let wanted = 4 * self.crowded.len();
@@ -259,7 +272,8 @@ impl Parser {
             let call = self.calls.len() as u32;
             self.rule_calls[rule.index()] = (self.clock, call);
             self.calls.push(Call { start: self.offset, last_waiter: NONE, returned: None });
-            for &state in automaton.entries[rule.index()].iter().rev() {
+            let entries = if self.shallow { &automaton.shallow_entries } else { &automaton.entries };
+            for &state in entries[rule.index()].iter().rev() {
                 self.add(automaton, Thread { state, call, child: NONE });
             }
         }
@@ -305,7 +319,11 @@ impl Parser {
     }
 
     fn resume(&mut self, automaton: &Automaton, waiting: Thread, returned: Thread) {
-        let state = automaton.states[waiting.state as usize].next;
+        let caller = &automaton.states[waiting.state as usize];
+        if self.inside_word && matches!(caller.step, Step::Call(_, role) if role.apart) && self.calls[returned.call as usize].start == self.offset {
+            return;
+        }
+        let state = caller.next;
         let child = self.children.len() as u32;
         if self.add(automaton, Thread { state, call: waiting.call, child }) && self.keep_children {
             let (previous, caller) = (waiting.child, waiting.state);

@@ -71,6 +71,7 @@ pub(crate) struct Role {
     /// It is one of a pair that must have the same text.
     pub linked: bool,
     pub unique: bool,
+    pub apart: bool,
 }
 
 impl Role {
@@ -80,6 +81,7 @@ impl Role {
             repeatable: item.repeat.max.is_none(),
             linked: has_copies || item.constraint == Constraint::Same,
             unique: item.constraint == Constraint::Unique,
+            apart: item.constraint == Constraint::Apart,
         }
     }
 }

@@ -148,6 +148,11 @@ impl<'a> Judge<'a> {
         }
     }
 
+    /// Whether the input has been asked about.
+    pub fn is_known(&self, input: &[u8]) -> bool {
+        self.cache.contains_key(&fingerprint(input))
+    }
+
     pub fn verdict(&mut self, input: &[u8]) -> Result<Verdict, Stop> {
         let key = fingerprint(input);
         if let Some(&verdict) = self.cache.get(&key) {

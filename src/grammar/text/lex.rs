@@ -101,7 +101,8 @@ impl<'t> Lexer<'t> {
             let constraint = match name {
                 "same" => Constraint::Same,
                 "unique" => Constraint::Unique,
-                _ => return Err(self.error(start, "a rule is written `name = …`; only `same` and `unique` take a colon")),
+                "apart" => Constraint::Apart,
+                _ => return Err(self.error(start, "a rule is written `name = …`; only `same`, `unique` and `apart` take a colon")),
             };
             return match self.take_while(is_name_char) {
                 "" => Err(self.error(self.offset, format!("expected a rule's name after `{name}:`"))),

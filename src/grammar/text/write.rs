@@ -73,6 +73,7 @@ impl Display for AlternativeText<'_> {
                         Constraint::None => {}
                         Constraint::Same => f.write_str("same:")?,
                         Constraint::Unique => f.write_str("unique:")?,
+                        Constraint::Apart => f.write_str("apart:")?,
                     }
                     match &item.symbol {
                         Symbol::Literal(bytes) => write!(f, "{}", LiteralText(bytes))?,

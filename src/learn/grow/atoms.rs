@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+pub(super) use crate::grammar::{is_inside_word, is_word};
+
 /// The kinds of byte that form runs.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -20,17 +22,8 @@ pub(super) fn kind(byte: u8) -> Kind {
     }
 }
 
-pub(super) fn is_word(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || byte == b'_'
-}
-
 pub(super) fn is_space(byte: u8) -> bool {
     kind(byte) == Kind::Space
-}
-
-/// Whether `offset` is between two bytes of one word.
-pub(super) fn is_inside_word(text: &[u8], offset: usize) -> bool {
-    offset > 0 && offset < text.len() && is_word(text[offset - 1]) && is_word(text[offset])
 }
 
 /// The length of the UTF-8 character that `text` starts with, or 1.
@@ -68,15 +61,26 @@ pub(super) fn rename(text: &[u8], letters: std::ops::RangeInclusive<u8>, by: u8)
 
 /// The bracket that closes `open`.
 pub(super) fn closer(open: u8) -> Option<u8> {
-    b"([{".iter().position(|&known| known == open).map(|index| b")]}"[index])
+    b"([{<".iter().position(|&known| known == open).map(|index| b")]}>"[index])
+}
+
+/// Whether most seeds that have `<` or `>` pair them, as markup does.
+pub(super) fn has_angle_brackets(seeds: &[&[u8]]) -> bool {
+    let count = |seed: &[u8], mark: u8| seed.iter().filter(|&&byte| byte == mark).count();
+    let users: Vec<_> = seeds.iter().filter(|seed| seed.contains(&b'<') || seed.contains(&b'>')).collect();
+    let balanced = users.iter().filter(|seed| count(seed, b'<') == count(seed, b'>') && !seed.windows(3).any(|mark| mark == b"<->")).count();
+    balanced * 10 > users.len() * 8
 }
 
 /// For each offset, the opening bracket of the innermost pair around it. A range is balanced if
 /// both its ends have the same one. Brackets without a partner count for nothing.
+#[derive(Clone)]
 pub(super) struct Nesting(Vec<u32>);
 
 impl Nesting {
-    pub fn new(text: &[u8]) -> Self {
+    /// `<` and `>` count only with `angles`, since they are more often operators.
+    pub fn new(text: &[u8], angles: bool) -> Self {
+        let closer = |open: u8| closer(open).filter(|_| angles || open != b'<');
         const LOOK_BACK: usize = 3;
         let mut paired = vec![false; text.len()];
         let mut open: Vec<usize> = Vec::new();
@@ -124,7 +128,7 @@ mod tests {
 
     #[test]
     fn stray_brackets_do_not_upset_the_pairs_around_them() {
-        let nesting = Nesting::new(b"[a,'(',(b)])");
+        let nesting = Nesting::new(b"[a,'(',(b)])", false);
         assert_eq!([0, 4, 7].map(|offset| nesting.group_at(offset)), [Some(0..11), None, Some(7..10)]);
         assert!(nesting.is_balanced(&(3..6)) && !nesting.is_balanced(&(6..9)));
     }

@@ -55,7 +55,8 @@ impl Session<'_, '_> {
                 sources.push((filled.clone(), slot));
                 (vec![Piece::Slot(slot)], filled.end)
             } else {
-                let atom = example.atoms_in(&(start..range.end))[0].clone();
+                let end = example.atoms[example.atoms.partition_point(|atom| atom.end <= start)].end;
+                let atom = start..if next_filler > start { end.min(next_filler) } else { end };
                 (self.terminal(example, atom.clone())?, atom.end)
             };
             parts.extend(pieces.into_iter().enumerate().map(|(index, piece)| Part { gap: if index == 0 { gap } else { Gap::Tight }, piece }));
@@ -103,6 +104,22 @@ impl Session<'_, '_> {
             range.start <= inner.start && inner.end <= range.end && inner != range
                 && (example.is_phrase(inner) || is_source(inner))
         });
+        // Where free text follows, the last word seems to have any length, but is a code.
+        if example.is_text_at(range.end) && !example.is_text_at(range.end - 1) && is_word(text[range.end - 1]) {
+            let last_word = range.end - text[range.clone()].iter().rev().take_while(|&&byte| is_word(byte)).count();
+            candidates.retain(|(inner, _)| inner.start < last_word);
+        }
+        // The digits of `0x1f` or `#xd` start part way through a word.
+        for word in atoms::words(text).into_iter().filter(|word| range.start <= word.start && word.end <= range.end) {
+            let digits = (word.start + 1..word.end).take(2).map(|start| start..word.end).find(|digits| text[digits.clone()].iter().all(u8::is_ascii_hexdigit));
+            if let Some(digits) = digits.filter(|digits| !example.is_text_at(word.end) && text[digits.start - 1].is_ascii_alphabetic()) {
+                let template = Template::new(text, [digits.clone()]);
+                if template.takes(b"9fA", self.judge)? && !template.takes(b"9q", self.judge)? {
+                    candidates.retain(|(inner, _)| inner.start < word.start || inner.end > word.end);
+                    candidates.push((digits, None));
+                }
+            }
+        }
         let splits = |inner: &Range<usize>| is_inside_word(text, inner.start) || is_inside_word(text, inner.end);
         let width = |id: Option<ProductionId>| id.and_then(|id| self.model.productions[id].token()).map_or(0, |token| token.single.len() + token.middle.len());
         candidates.sort_by_key(|(inner, id)| (splits(inner), std::cmp::Reverse(inner.len()), inner.start, id.is_none(), std::cmp::Reverse(width(*id)), *id));
@@ -116,7 +133,7 @@ impl Session<'_, '_> {
             let filler = match id {
                 Some(id) => (self.suits_kind(example, &inner, id)? && self.varies_in(example, &inner, id)?).then_some(Filler::Known(id)),
                 None if chosen.len() >= MAX_NEW_SLOTS || self.model.is_full() => None,
-                None if atoms::closer(text[inner.start]).is_some() || inside.as_ref() == Some(&inner) || quoted.contains(&inner) => Some(Filler::Group),
+                None if example.nesting.group_at(inner.start).as_ref() == Some(&inner) || inside.as_ref() == Some(&inner) || quoted.contains(&inner) => Some(Filler::Group),
                 None => self.new_token(example, &inner)?.map(Filler::Token),
             };
             chosen.extend(filler.map(|filler| (inner, filler)));
@@ -142,12 +159,21 @@ impl Session<'_, '_> {
         Ok(found)
     }
 
-    /// Whether a production that matches `range` is not a mere name or number where any text fits.
+    /// Whether a production that matches `range` is not a mere name or number where more fits.
     pub(super) fn suits_kind(&mut self, example: &Example, range: &Range<usize>, production: ProductionId) -> Result<bool, Stop> {
-        if self.model.productions[production].token().is_none_or(|token| token.is_text) {
-            return Ok(true);
-        }
+        let Some(token) = self.model.productions[production].token().cloned() else { return Ok(true) };
         let template = self.template_in(example, range)?;
+        if token.is_text {
+            let lacking = (super::token::PUNCTUATION | ByteSet::single(b'\n')) - token.middle;
+            return Ok(Inducer { template: &template, judge: self.judge, spaced: false }.each(lacking, super::induce::text_forms)?.is_empty());
+        }
+        // The digits of a fraction or a code allow more than a whole number does.
+        let is_glued = range.start > 0 && !is_space(example.text[range.start - 1]) && self.gap_in(example, range.start..range.start)? == Gap::Tight;
+        for wider in [&b"01"[..], b"1fA1"].into_iter().filter(|wider| is_glued && token.plain[0].is_ascii_digit() && !token.matches(wider)) {
+            if template.takes(wider, self.judge)? && !template.takes(b"1 f", self.judge)? {
+                return Ok(false);
+            }
+        }
         Ok(!Inducer { template: &template, judge: self.judge, spaced: false }.may_be_text()?)
     }
 
@@ -194,31 +220,35 @@ impl Session<'_, '_> {
             // A keyword that a name could replace would seem to vary in every letter.
             Kind::Letter if !template.takes(&vec![b'q'; text.len()], self.judge)? && text.len() <= 8 => {}
             Kind::Digit if text.len() <= 16 => {}
-            Kind::Letter => return Ok(vec![self.keyword(&template, text, example, &atom)?]),
+            Kind::Letter => return Ok(vec![self.keyword(&template, text)?]),
             _ => return Ok(vec![literal(text)]),
         }
+        let is_short = text.len() <= 2 && atom.start > 0 && !is_space(example.text[atom.start - 1]) && self.gap_in(example, atom.start..atom.start)? == Gap::Tight;
         let mut pieces = Vec::new();
         for offset in atom.clone() {
             let (template, byte) = (Template::new(&example.text, std::iter::once(offset..offset + 1)), example.text[offset]);
-            let mut set = Inducer { template: &template, judge: self.judge, spaced: false }.fixed_byte(byte)?;
+            let mut inducer = Inducer { template: &template, judge: self.judge, spaced: false };
+            let mut set = inducer.fixed_byte(byte)?;
+            if is_short && byte.is_ascii_alphabetic() {
+                set |= inducer.each(ByteSet::LETTERS, |byte| [vec![byte]])?;
+            }
             if set.len() > 1 && offset == atom.start {
                 // In `\u0041` the `u` seems to vary, but only into inputs that are read another way.
                 set = set.iter().filter(|&other| other == byte || !self.parses(&template.fill(&[other]))).collect();
             }
-            let varies = (set - ByteSet::UPPER).len().max((set - ByteSet::LOWER).len()) > if byte.is_ascii_digit() { 1 } else { 3 };
+            let varies = (set - ByteSet::UPPER).len().max((set - ByteSet::LOWER).len()) > if byte.is_ascii_digit() || is_short { 1 } else { 3 };
             pieces.push(if varies { Piece::Token(Box::new(Token::byte(set, byte))) } else { literal(&[byte]) });
         }
         if pieces.iter().any(|piece| matches!(piece, Piece::Token(_))) {
             return Ok(pieces);
         }
-        Ok(vec![self.keyword(&template, text, example, &atom)?])
+        Ok(vec![self.keyword(&template, text)?])
     }
 
     /// A literal, in any case if its case does not matter.
-    fn keyword(&mut self, template: &Template, word: &[u8], example: &Example, atom: &Range<usize>) -> Result<Piece, Stop> {
+    fn keyword(&mut self, template: &Template, word: &[u8]) -> Result<Piece, Stop> {
         let flip = |(index, byte): (usize, &u8)| if index % 2 == 0 { byte ^ (0x20 * u8::from(byte.is_ascii_alphabetic())) } else { *byte };
         let mixed: Vec<u8> = word.iter().enumerate().map(flip).collect();
-        let _ = (example, atom);
         // Where any name fits, so does any spelling, which says nothing about the keyword.
         let caseless = mixed != word && template.takes(&mixed, self.judge)? && (!template.takes(b"q", self.judge)? || self.has_caseless_keywords());
         Ok(if caseless { Piece::Caseless(word.to_vec()) } else { Piece::Literal(word.to_vec()) })

@@ -21,8 +21,10 @@ const NONE: u32 = u32::MAX;
 #[derive(Default)]
 pub(super) struct Lexicon {
     pub spacing: Spacing,
+    /// Whether `<` and `>` are brackets.
+    pub angles: bool,
     /// Words that names may not be spelt like, except where a slot says so.
-    pub reserved: FxHashSet<Vec<u8>>,
+    pub reserved: std::collections::BTreeSet<Vec<u8>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -247,7 +249,7 @@ impl Run<'_> {
 
     fn fills(&self, slot: SlotId, id: ProductionId, start: usize, end: usize) -> bool {
         let slot = &self.model.slots[slot];
-        slot.fillers.contains(id) && (!self.is_keyword(id, start, end) || slot.names.iter().any(|name| *name == self.text[start..end]))
+        slot.fillers.contains(id) && (slot.takes_reserved || !self.is_keyword(id, start, end))
     }
 }
 

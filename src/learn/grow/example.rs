@@ -13,10 +13,12 @@ use crate::oracle::judge::Stop;
 /// The longest example whose offsets fit the bit sets that find holes.
 pub(super) const MAX_EXAMPLE_LEN: usize = 127;
 
+#[derive(Clone)]
 pub(super) struct Example {
     pub text: Vec<u8>,
     pub atoms: Vec<Range<usize>>,
     pub nesting: Nesting,
+    pub angles: bool,
     /// Pairs of words that must be equal.
     pub links: Vec<[Range<usize>; 2]>,
     /// Every production that matches a range.
@@ -29,6 +31,7 @@ pub(super) struct Example {
     bystanders: Vec<Match>,
     /// The offsets that are inside a word or an operator.
     joints: Vec<usize>,
+    barred: Barred,
 }
 
 impl Example {
@@ -37,6 +40,15 @@ impl Example {
         let is_cut = |offset: usize| offset == self.text.len() || self.atoms.binary_search_by_key(&offset, |atom| atom.start).is_ok();
         let holds = |word: &Range<usize>| range.start < word.end && word.start < range.end;
         is_cut(range.start) && is_cut(range.end) && self.nesting.is_balanced(range) && self.links.iter().all(|[a, b]| holds(a) == holds(b))
+    }
+
+    pub fn without_phrases(&self) -> Self {
+        Self { phrases: Vec::new(), ..self.clone() }
+    }
+
+    /// Whether free text can be put in at `offset`.
+    pub fn is_text_at(&self, offset: usize) -> bool {
+        self.barred.text >> offset.min(MAX_EXAMPLE_LEN) & 1 == 0
     }
 
     pub fn is_joint(&self, offset: usize) -> bool {
@@ -77,9 +89,9 @@ impl Example {
 
 impl Session<'_, '_> {
     pub(super) fn study(&mut self, text: Vec<u8>) -> Result<Example, Stop> {
-        let (atoms, nesting) = (atoms::atoms(&text), Nesting::new(&text));
+        let (atoms, nesting) = (atoms::atoms(&text), Nesting::new(&text, self.lexicon.angles));
         let (links, matches, phrases, prefixed, bystanders, joints) = Default::default();
-        let mut example = Example { text, atoms, nesting, links, matches, phrases, prefixed, bystanders, joints };
+        let mut example = Example { text, atoms, nesting, angles: self.lexicon.angles, links, matches, phrases, prefixed, bystanders, joints, barred: Barred { names: 0, text: u128::MAX } };
         if example.text.len() > MAX_EXAMPLE_LEN {
             return Ok(example);
         }
@@ -91,8 +103,8 @@ impl Session<'_, '_> {
                 example.joints.push(offset);
             }
         }
-        let barred = self.find_barred(&example)?;
-        self.chart.match_everywhere(&self.model, &self.lexicon, &example.text, barred);
+        example.barred = self.find_barred(&example)?;
+        self.chart.match_everywhere(&self.model, &self.lexicon, &example.text, example.barred);
         example.matches = std::mem::take(&mut self.chart.matches);
         let reachable = self.model.reachable();
         for &found in &example.matches {
@@ -132,7 +144,7 @@ impl Session<'_, '_> {
         samples.sort_unstable();
         samples.dedup();
         barred.text = u128::MAX;
-        for offset in example.atoms.iter().map(|atom| atom.start) {
+        for offset in example.atoms.iter().map(|atom| atom.start).chain([text.len()]) {
             let site = Template::new(text, std::iter::once(offset..offset));
             for sample in &samples {
                 if barred.text >> offset & 1 != 0 && site.takes(sample, self.judge)? {
@@ -168,6 +180,14 @@ impl Session<'_, '_> {
                 }
             }
         }
+        // A name that is declared once and used twice changes only in all three places.
+        for first in &words {
+            let is_free = |word: &&Range<usize>| text[(*word).clone()] == text[first.clone()] && !links.iter().flatten().any(|linked| linked == *word);
+            let all: Vec<Range<usize>> = words.iter().filter(is_free).cloned().collect();
+            if all.len() > 2 && all[0] == *first && !Template::new(text, [first.clone()]).takes(b"q", self.judge)? && Template::new(text, all.clone()).takes(b"q", self.judge)? {
+                links.extend(all[1..].iter().map(|copy| [first.clone(), copy.clone()]));
+            }
+        }
         Ok(links)
     }
 
@@ -181,7 +201,7 @@ impl Session<'_, '_> {
 
     /// The example with a hole at `range` and at its copy, and spaces beside them where they may go.
     pub(super) fn template_in(&mut self, example: &Example, range: &Range<usize>) -> Result<Template, Stop> {
-        let copy = example.links.iter().find(|[source, _]| source == range).map(|[_, copy]| copy.clone());
+        let copy = example.links.iter().filter(|[source, _]| source == range).map(|[_, copy]| copy.clone());
         let (mut text, mut holes, mut from) = (Vec::new(), Vec::new(), 0);
         for hole in [range.clone()].into_iter().chain(copy) {
             text.extend_from_slice(&example.text[from..hole.start]);

@@ -13,6 +13,16 @@ use crate::oracle::judge::Stop;
 /// How many holes are tried before the example is taken as a whole.
 const MAX_HOLES: usize = 40;
 
+/// What may be done for an example.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Effort {
+    /// Only what needs no new kind of phrase. The example is a guess.
+    Cheap,
+    Best,
+    /// The best way has been undone by repair, so nothing known fills the hole as it is.
+    Afresh,
+}
+
 /// What a hole was filled with.
 enum Filling {
     Nothing,
@@ -28,8 +38,13 @@ struct Checkpoint {
 
 impl Session<'_, '_> {
     /// Makes the model parse `text`, which is valid, and says whether that worked.
-    pub(super) fn explain(&mut self, text: Vec<u8>, only_cheaply: bool) -> Result<bool, Stop> {
+    pub(super) fn explain(&mut self, text: Vec<u8>, effort: Effort) -> Result<bool, Stop> {
+        let only_cheaply = effort == Effort::Cheap;
         let example = self.study(text)?;
+        // Each further use of a declared name would need a production of its own.
+        if self.is_guessing && example.links.iter().any(|[source, _]| example.links.iter().filter(|[other, _]| other == source).count() > 1) {
+            return Ok(false);
+        }
         let mut holes = Vec::new();
         if example.text.len() <= MAX_EXAMPLE_LEN {
             holes = holes::find(&self.model, &self.lexicon, &example);
@@ -55,10 +70,10 @@ impl Session<'_, '_> {
                     Place::Parts(host, _) => Some((host, self.model.productions[host].parts.clone())),
                 },
             };
-            match self.try_hole(&example, &hole, only_cheaply) {
+            match self.try_hole(&example, &hole, effort) {
                 Ok(Some((slot, filling))) => {
                     trace!("{:?} <- {:?} {:?} {}", example.text.escape_ascii().to_string(), hole.place, example.text[hole.range.clone()].escape_ascii().to_string(), match filling { Filling::Production(id) => self.describe(id), _ => String::new() });
-                    self.generalise(&checkpoint, slot, filling)?;
+                    self.generalise(&example, &checkpoint, slot, filling)?;
                     return Ok(true);
                 }
                 failure => {
@@ -77,17 +92,19 @@ impl Session<'_, '_> {
     fn is_cheap(&self, example: &Example, Hole { place, range }: &Hole) -> bool {
         let phrase_at = |range: &Range<usize>| example.phrases.iter().filter(|found| (found.start..found.end) == *range).map(|found| found.production).collect::<Fillers>();
         let is_atom = example.atoms_in(range).len() == 1;
+        let is_quoted = matches!(example.text[range.clone()], [open @ (b'"' | b'\''), .., close] if open == close);
         match place {
             _ if range.is_empty() => true,
             Place::Parts(host, run) => {
                 let old = &self.model.productions[*host].parts[run.clone()];
-                if old.is_empty() { !phrase_at(range).is_empty() } else { is_atom && matches!(old, [part] if part.literal().is_some()) }
+                if old.is_empty() { !phrase_at(range).is_empty() || example.text[range.clone()] == *b"\r" } else { is_atom && matches!(old, [part] if part.literal().is_some()) }
             }
             Place::Slot(slot) => {
                 let fillers = self.model.slots[*slot].fillers;
                 let is_item = |item: Range<usize>| !(phrase_at(&example.trimmed(item)) & fillers).is_empty();
-                let is_pair = example.atoms_in(range).iter().any(|atom| is_item(range.start..atom.start) && is_item(atom.start..range.end));
-                is_atom || is_pair || !phrase_at(range).is_empty()
+                let is_number = |last: Range<usize>| !self.model.is_edge(*slot) && example.text[last].iter().all(u8::is_ascii_digit);
+                let is_pair = example.atoms_in(range).iter().any(|atom| is_item(range.start..atom.start) && (is_item(atom.start..range.end) || is_number(atom.start..range.end)));
+                is_atom || is_quoted || is_pair || !phrase_at(range).is_empty()
             }
         }
     }
@@ -102,25 +119,29 @@ impl Session<'_, '_> {
     }
 
     /// Fills a hole if the result is sound and parses the example.
-    fn try_hole(&mut self, example: &Example, Hole { place, range }: &Hole, is_guess: bool) -> Result<Option<(SlotId, Filling)>, Stop> {
+    fn try_hole(&mut self, example: &Example, Hole { place, range }: &Hole, effort: Effort) -> Result<Option<(SlotId, Filling)>, Stop> {
         let text = &example.text[range.clone()];
         let (slot, standard) = match place {
             Place::Slot(slot) => (*slot, Standard::LENIENT),
             Place::Parts(host, run) => (self.cut_slot(example, *host, run.clone(), range)?, if run.is_empty() { Standard::LENIENT } else { Standard::STRICT }),
         };
-        let standard = if is_guess { Standard::STRICT } else { standard };
+        let standard = if effort == Effort::Best { standard } else { Standard::STRICT };
         let is_new = self.model.slots[slot].is_bare();
         if !is_new && !self.takes_text(slot, text, standard)? {
             return Ok(None);
         }
         if text.is_empty() {
+            let absent: Vec<Vec<u8>> = self.anchors(slot)?.iter().map(|anchor| anchor.fill(b"")).collect();
+            if self.model.is_edge(slot) && !(self.judge.accepts_all(absent)? && self.takes_text(slot, text, Standard::STRICT)?) {
+                return Ok(None);
+            }
             let before = self.model.slots[slot].optional;
             self.model.set_optional(slot, true);
             let parses = self.parses(&example.text);
             self.model.set_optional(slot, parses || before);
             return Ok(parses.then_some((slot, Filling::Nothing)));
         }
-        if self.accept_as_name(example, slot, range) {
+        if self.accept_as_name(example, slot, range)? {
             return Ok(Some((slot, Filling::Nothing)));
         }
 
@@ -134,7 +155,8 @@ impl Session<'_, '_> {
         };
         for found in example.phrases.iter().filter(|found| (found.start..found.end) == *range) {
             let id = found.production;
-            if self.suits_kind(example, range, id)?
+            if effort != Effort::Afresh
+                && self.suits_kind(example, range, id)?
                 && self.varies_in(example, range, id)?
                 && (is_new || self.belongs(slot, id, standard)?)
                 && self.link(example, slot, id, standard)?
@@ -142,8 +164,13 @@ impl Session<'_, '_> {
                 return Ok(Some((slot, Filling::Production(id))));
             }
         }
-        let id = self.build(example, range.clone(), slot)?;
-        let sound = is_new || self.belongs(slot, id, standard)?;
+        let mut id = self.build(example, range.clone(), slot)?;
+        let mut sound = is_new || self.belongs(slot, id, standard)?;
+        // Phrases that each fit the example may not fit each other, as with `0e457` and `1e1`.
+        if !sound && effort != Effort::Cheap && !self.model.is_full() && self.template(slot, 0)?.clone().takes(text, self.judge)? && !self.fits_plainly(slot, id)? {
+            id = self.build(&example.without_phrases(), range.clone(), slot)?;
+            sound = self.belongs(slot, id, standard)?;
+        }
         Ok((sound && self.link(example, slot, id, standard)?).then_some((slot, Filling::Production(id))))
     }
 
@@ -167,20 +194,23 @@ impl Session<'_, '_> {
         Ok(self.judge.accepts(&plain)? && self.meets(standard, |session, trial| Ok(session.template(slot, trial)?.fill(text)))?)
     }
 
-    /// Notes a keyword that is used as a name, in a slot that takes little else.
-    fn accept_as_name(&mut self, example: &Example, slot: SlotId, range: &Range<usize>) -> bool {
+    /// Notes that a slot takes reserved words as names, as the slot after a dot may.
+    fn accept_as_name(&mut self, example: &Example, slot: SlotId, range: &Range<usize>) -> Result<bool, Stop> {
         let fillers = self.model.slots[slot].fillers;
         let is_name = example.matches.iter().any(|found| {
             (found.start..found.end) == *range
                 && fillers.contains(found.production)
                 && self.lexicon.takes_for_name(&self.model, found.production, &example.text, range.clone())
         });
-        let word = &example.text[range.clone()];
-        if !is_name || fillers.len() > 2 {
-            return false;
+        if !is_name {
+            return Ok(false);
         }
-        self.model.slots[slot].names.push(word.to_vec());
-        self.parses(&example.text) || self.model.slots[slot].names.pop().is_none()
+        let template = self.template(slot, 0)?.clone();
+        let reserved = &self.lexicon.reserved;
+        let inputs: Vec<Vec<u8>> = reserved.iter().step_by(reserved.len().div_ceil(6)).map(|word| template.fill(word)).collect();
+        let taken = self.judge.accepts_each(&inputs)?.into_iter().filter(|&valid| valid).count();
+        self.model.slots[slot].takes_reserved = taken > 3.max(inputs.len() * 2 / 3);
+        Ok(self.model.slots[slot].takes_reserved && self.parses(&example.text))
     }
 
     /// Puts a production in a slot, and keeps it there if the example then parses.
@@ -242,14 +272,16 @@ impl Session<'_, '_> {
     }
 
     /// Fits the new slots, and tries the new productions everywhere.
-    fn generalise(&mut self, checkpoint: &Checkpoint, slot: SlotId, filling: Filling) -> Result<(), Stop> {
+    fn generalise(&mut self, example: &Example, checkpoint: &Checkpoint, slot: SlotId, filling: Filling) -> Result<(), Stop> {
         let new = checkpoint.productions..self.model.productions.len();
+        let slots = checkpoint.slots..self.model.slots.len();
         let hosts = checkpoint.host.iter().map(|(host, _)| *host);
         self.unprobed.extend(new.clone().chain(hosts.clone()));
-        let slots = checkpoint.slots..self.model.slots.len();
         if let Filling::Production(id) = filling {
-            self.fork_owner(slot, id)?;
+            self.fork_owner(slot, id, &example.text)?;
         }
+        new.clone().try_for_each(|id| self.add_escapes(id))?;
+        slots.clone().try_for_each(|slot| self.guard_lexical(slot))?;
         // The first operands must be known before anything is tested with them.
         if self.model.productions.iter().all(|production| production.token().is_none_or(|token| token.name_letters().is_some())) {
             slots.clone().try_for_each(|slot| self.probe_operands(slot))?;

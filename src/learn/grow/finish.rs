@@ -1,10 +1,13 @@
 //! From the model to a grammar that parses every seed.
 
-use super::Session;
+use rustc_hash::FxHashSet;
+
+use super::{Session, weights};
 use super::derivation::Pick;
 use super::lower::{Findings, lower};
 use super::model::{Gap, Piece, ROOT};
 use crate::grammar::generate::Dice;
+use crate::grammar::parse::{Outcome, Parser};
 use crate::grammar::{Alternative, Grammar, Item, Rule, RuleId};
 use crate::learn::template::Template;
 use crate::learn::tidy;
@@ -90,13 +93,12 @@ impl Session<'_, '_> {
             (!rules[0].alternatives.is_empty()).then(|| tidy::tidy(rules))
         };
         let mut grammar = tidied(findings);
-        let mut unparsed = seeds.to_vec();
-        unparsed.retain(|seed| !grammar.as_ref().is_some_and(|grammar| grammar.accepts(seed)));
+        let (mut unparsed, mut uses) = survey(grammar.as_ref(), seeds);
         if !unparsed.is_empty() && grammar.is_some() && self.waive_gaps(&unparsed, findings) {
             grammar = tidied(findings);
-            unparsed.retain(|seed| !grammar.as_ref().is_some_and(|grammar| grammar.accepts(seed)));
+            (unparsed, uses) = survey(grammar.as_ref(), seeds);
         }
-        match grammar {
+        match grammar.map(|grammar| weights::follow_seeds(&grammar, &uses)) {
             Some(grammar) if unparsed.is_empty() => grammar,
             grammar => with_literals(grammar, &unparsed),
         }
@@ -107,12 +109,35 @@ impl Session<'_, '_> {
         let mut lowered = lower(&self.model, &self.lexicon.spacing, findings, true);
         lowered.rules.iter_mut().filter(|rule| rule.alternatives.is_empty()).for_each(|rule| rule.alternatives.push(Vec::new().into()));
         let Ok(loose) = Grammar::new(lowered.rules) else { return false };
-        for (seed, tree) in seeds.iter().filter_map(|seed| Some((seed, loose.parse(seed).ok()?))) {
-            let empty = tree.spans.iter().filter(|span| span.len() == 0 && !super::atoms::is_inside_word(seed, span.start as usize));
+        let (mut parser, mut spans) = (Parser::default(), Vec::new());
+        for seed in seeds {
+            spans.clear();
+            parser.parse(&loose, seed, budget(seed), &mut spans);
+            let empty = spans.iter().filter(|span| span.len() == 0);
             findings.waived.extend(empty.filter_map(|span| lowered.marked_gaps.get(&span.rule)));
         }
         !findings.waived.is_empty()
     }
+}
+
+/// Well below the budget of `Grammar::parse`, since this work comes after the time limit.
+fn budget(seed: &[u8]) -> usize {
+    5_000_000 + 150 * seed.len()
+}
+
+/// The seeds that do not parse, and how many of the others use each alternative.
+fn survey<'s>(grammar: Option<&Grammar>, seeds: &[&'s [u8]]) -> (Vec<&'s [u8]>, Vec<Vec<u32>>) {
+    let Some(grammar) = grammar else { return (seeds.to_vec(), Vec::new()) };
+    let mut uses: Vec<Vec<u32>> = grammar.rules().iter().map(|rule| vec![0; rule.alternatives.len()]).collect();
+    let (mut parser, mut spans, mut unparsed) = (Parser::default(), Vec::new(), seeds.to_vec());
+    unparsed.retain(|seed| {
+        spans.clear();
+        let outcome = parser.parse(grammar, seed, budget(seed), &mut spans);
+        let used: FxHashSet<(RuleId, u32)> = spans.iter().map(|span| (span.rule, span.alternative)).collect();
+        used.into_iter().for_each(|(rule, alternative)| uses[rule.index()][alternative as usize] += 1);
+        outcome != Outcome::Match
+    });
+    (unparsed, uses)
 }
 
 /// Adds a rule that lists `seeds` as literals.

@@ -39,7 +39,8 @@ impl Session<'_, '_> {
             let production = &self.model.productions[id];
             let takers: Vec<bool> = classes.iter().map(|(class, _)| class.contains(id)).collect();
             // Few takers are little evidence, and tokens differ in ways that only samples show.
-            let alone = (production.token().is_some() || takers.iter().filter(|&&takes| takes).count() < 2 && !production.is_literal()).then_some(id);
+            let is_word = production.is_literal() && production.parts[0].literal().is_some_and(|text| text[0].is_ascii_alphabetic()) && !self.model.is_infix(production.home);
+            let alone = (is_word || production.token().is_some() || takers.iter().filter(|&&takes| takes).count() < 2 && !production.is_literal()).then_some(id);
             groups.entry((production.edges().map(|edge| edge.is_some()), production.is_literal(), alone, takers)).or_default().push(id);
         }
         groups.into_values().collect()
@@ -84,6 +85,21 @@ impl Session<'_, '_> {
         Ok(())
     }
 
+    /// Keeps wild guesses out of a slot that is inside a token. `true` would seem to fit after the
+    /// `\` in a string, and before the `e` of `1e3`.
+    pub(super) fn guard_lexical(&mut self, slot: SlotId) -> Result<(), Stop> {
+        let plain = self.model.slots[slot].plain;
+        if let Some(owner) = self.model.slots[slot].owner.filter(|_| self.lexicon.spacing.exists()) {
+            let is_glued = self.model.productions[owner].parts.iter().all(|part| part.gap == super::model::Gap::Tight);
+            self.model.slots[slot].is_numeric = is_glued && self.model.text(plain, &[])[0].is_ascii_digit() && self.model.productions[plain].token().is_none_or(|token| !token.is_text);
+        }
+        if self.model.productions[plain].token().is_some_and(|token| !token.is_text) {
+            let text = [&self.model.text(plain, &[])[..], super::spacing::JUNK].concat();
+            self.model.slots[slot].is_lexical = self.model.template(slot, Pick::Hole).takes(&text, self.judge)?;
+        }
+        Ok(())
+    }
+
     /// Whether a pairing that no class vouches for adds inputs, and holds up under variation.
     fn is_news(&mut self, slot: SlotId, production: ProductionId) -> Result<bool, Stop> {
         Ok(self.adds_inputs(slot, production, 1)? && self.holds_up(slot, production, super::trials::Standard::USUAL)?)
@@ -91,10 +107,15 @@ impl Session<'_, '_> {
 
     fn is_eligible(&self, slot: SlotId, production: ProductionId) -> bool {
         let (candidate, place) = (&self.model.productions[production], &self.model.slots[slot]);
+        // An operator is no operand, although a keyword may pass for a name.
+        let is_operator = |slot: SlotId| self.model.slots[slot].fillers.iter().all(|id| self.model.productions[id].is_literal());
         !candidate.private
+            && !place.is_lexical
+            && (!place.is_numeric || self.model.text(production, &[]).iter().all(|byte| b"0123456789+-._".contains(byte)))
             && !place.fillers.contains(production)
             && !place.banned.contains(production)
             && (candidate.token().is_some() || !self.model.is_copied(slot))
+            && if candidate.is_literal() { !is_operator(candidate.home) || !self.model.productions[place.plain].is_name() } else { !is_operator(slot) || !self.model.is_infix(slot) }
     }
 
     /// Tries a production that `home` has just been given in the other slots.

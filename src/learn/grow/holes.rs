@@ -107,7 +107,7 @@ impl Search<'_> {
             Piece::Slot(slot) | Piece::Copy(slot) => {
                 let slot = &self.model.slots[*slot];
                 for &(id, end) in self.by_start[start].iter().filter(|(id, _)| slot.fillers.contains(*id)) {
-                    let barred = self.lexicon.takes_for_name(self.model, id, text, start..end) && !slot.names.iter().any(|name| *name == text[start..end]);
+                    let barred = self.lexicon.takes_for_name(self.model, id, text, start..end) && !slot.takes_reserved;
                     ends |= Offsets::from(!barred) << end;
                 }
             }

@@ -28,7 +28,7 @@ impl Inducer<'_, '_> {
     }
 
     /// The members of `candidates` that fit in all the forms that `forms` makes of them.
-    fn each<const N: usize>(&mut self, candidates: ByteSet, forms: impl Fn(u8) -> [Vec<u8>; N]) -> Result<ByteSet, Stop> {
+    pub fn each<const N: usize>(&mut self, candidates: ByteSet, forms: impl Fn(u8) -> [Vec<u8>; N]) -> Result<ByteSet, Stop> {
         let mut passing: Vec<u8> = candidates.iter().collect();
         for form in 0..N {
             let inputs: Vec<Vec<u8>> = passing.iter().map(|&byte| self.template.fill(&forms(byte)[form])).collect();
@@ -132,10 +132,10 @@ impl Inducer<'_, '_> {
         }
 
         // A digit and a letter that a space can part are two tokens, as in `1 e`.
-        let mixes = !(self.spaced && self.takes(b"1 a")?) && self.takes(b"1a")?;
+        let mixes = !(self.spaced && self.takes(b"9 a")?) && self.takes(b"9a")?;
         let (digits, letters) = ([NONZERO, ZERO], [ByteSet::LOWER, ByteSet::UPPER, UNDERSCORE]);
         let own = if is_number { &digits[..] } else { &letters };
-        let starts = if mixes && self.takes(b"a1")? { &WORD_KINDS[..] } else { own };
+        let starts = if mixes && self.takes(b"a9")? { &WORD_KINDS[..] } else { own };
         let follows = if mixes || !is_number { &WORD_KINDS[..] } else { &digits };
         let pad = if longest > 2 { vec![tail] } else { Vec::new() };
         token.single = self.by_kind(starts, &word[..1], |byte| [vec![byte]])?;
@@ -183,7 +183,7 @@ impl Inducer<'_, '_> {
 }
 
 /// A byte of text must be fine inside, alone and doubled.
-fn text_forms(byte: u8) -> [Vec<u8>; 3] {
+pub(super) fn text_forms(byte: u8) -> [Vec<u8>; 3] {
     [vec![b'q', byte, b'q'], vec![byte], vec![byte, byte]]
 }
 

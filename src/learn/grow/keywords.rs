@@ -77,7 +77,9 @@ impl Session<'_, '_> {
         let narrow = self.classes(None).into_iter().rev().filter(|(class, _)| class.len() < 3 && class.iter().any(is_name));
         let slots: Vec<_> = narrow.flat_map(|(class, slots)| slots.into_iter().map(move |slot| (class, slot))).collect();
         let slots: Vec<_> = slots.iter().step_by(slots.len().div_ceil(SLOTS).max(1)).collect();
-        for (word, _) in vocabulary(seeds).into_iter().filter(|(_, users)| users.len() > 1) {
+        let parts = self.model.productions.iter().flat_map(|production| &production.parts);
+        let literals: Vec<Vec<u8>> = parts.filter_map(|part| Some(part.literal()?.to_ascii_lowercase())).collect();
+        for (word, _) in vocabulary(seeds).into_iter().filter(|(word, users)| users.len() > 1 && !literals.contains(&word.to_ascii_lowercase())) {
             let (mut tried, mut rejected) = (0, 0);
             for &&(class, slot) in &slots {
                 if class.iter().filter_map(|id| self.model.productions[id].token()).any(|token| token.matches(word)) {

@@ -15,6 +15,8 @@ pub(super) type GapId = (ProductionId, usize);
 /// What was found out after the model was complete.
 #[derive(Default)]
 pub(super) struct Findings {
+    /// Whether an input may start with UTF-8's byte-order mark.
+    pub byte_order_mark: bool,
     /// The slots whose texts must differ from each other.
     pub unique: BTreeSet<SlotId>,
     /// The gaps that must not be empty, besides those between words.
@@ -161,7 +163,8 @@ impl Lowering<'_> {
         let Some(root) = self.class_of(ROOT) else { return Vec::from_iter((repeat.min == 0).then(|| Vec::from_iter(before).into())) };
         let body: Vec<Item> = [root.into()].into_iter().chain(after).collect();
         let body = if repeat.min == 0 && before.is_some() { vec![self.group(body, repeat)] } else { [vec![Item::from(root).repeated(repeat)], body[1..].to_vec()].concat() };
-        vec![before.into_iter().chain(body).chain(last_comment).collect::<Vec<_>>().into()]
+        let mark = self.findings.byte_order_mark.then(|| self.add(vec![Vec::new().into(), weighted(vec![Item::literal(*b"\xef\xbb\xbf")], 0.02)]).into());
+        vec![mark.into_iter().chain(before).chain(body).chain(last_comment).collect::<Vec<_>>().into()]
     }
 
     fn production(&mut self, id: ProductionId) -> Vec<Alternative> {
@@ -225,12 +228,14 @@ impl Lowering<'_> {
         let mut alternatives: Vec<Alternative> = blanks.iter().map(spaced).collect();
         if self.mark_gaps || self.findings.waived.contains(&(id, index)) {
             alternatives.push(weighted(Vec::new(), 0.0));
-            if !self.mark_gaps {
-                return vec![self.named(if is_free { "usual_space" } else { "usual_inline_space" }, |_| alternatives)];
-            }
-            let rule = self.add(alternatives);
-            self.lowered.marked_gaps.insert(rule, (id, index));
-            return vec![rule.into()];
+            let item = if self.mark_gaps {
+                let rule = self.add(alternatives);
+                self.lowered.marked_gaps.insert(rule, (id, index));
+                rule.into()
+            } else {
+                self.named(if is_free { "usual_space" } else { "usual_inline_space" }, |_| alternatives)
+            };
+            return vec![Item { constraint: Constraint::Apart, ..item }];
         }
         let blank = self.blank(gap).repeated(Repeat::MANY);
         vec![self.named(if is_free { "some_space" } else { "some_inline_space" }, |_| vec![vec![blank].into()])]
@@ -315,7 +320,7 @@ impl Lowering<'_> {
     fn token(&mut self, token: &Token) -> Vec<Alternative> {
         let Token { single, first, middle, last, max_len, utf8, .. } = *token;
         if first.is_empty() {
-            return vec![vec![single.into()].into()];
+            return vec![vec![self.character(single, utf8)].into()];
         }
         let up_to = |min: u32, fewer: usize| Repeat { min, max: max_len.map(|max| (max - fewer) as u32) };
         let (lone, run) = (single - first, first.is_subset(&single));

@@ -18,6 +18,7 @@ mod build;
 mod chart;
 mod derivation;
 mod edges;
+mod escapes;
 mod example;
 mod explain;
 mod fillers;
@@ -30,10 +31,12 @@ mod lower;
 mod model;
 mod neighbours;
 mod probes;
+mod prune;
 mod rank;
 mod reduce;
 mod repair;
 mod spacing;
+mod splice;
 mod split;
 mod token;
 mod trials;
@@ -41,13 +44,14 @@ mod weights;
 
 use std::collections::{BTreeSet, VecDeque};
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
 use crate::grammar::Grammar;
 use crate::grammar::generate::Random;
 use crate::oracle::OracleError;
 use crate::oracle::judge::{Judge, Stop, fingerprint};
 use chart::{Chart, Lexicon, Parsed};
+use explain::Effort;
 use lower::Findings;
 use model::{Model, ProductionId};
 use neighbours::Neighbours;
@@ -69,12 +73,16 @@ struct Session<'s, 'j> {
     is_exploring: bool,
     /// Whether every pairing is tested by itself.
     is_thorough: bool,
+    /// Whether the input that is being learned from is of our own making.
+    is_guessing: bool,
     chart: Chart,
     variations: Variations,
     /// New and changed productions that have not been probed for options and lists.
     unprobed: VecDeque<ProductionId>,
-    /// Examples that could not be explained.
-    hopeless: FxHashSet<u64>,
+    /// How often each example has been explained. A repair may undo that, but not for ever.
+    attempts: FxHashMap<u64, usize>,
+    /// The examples so far, which must go on parsing.
+    examples: Vec<Vec<u8>>,
     /// The size of the model when it was last repaired.
     repaired_at: usize,
 }
@@ -90,10 +98,12 @@ pub(super) fn learn(seeds: &[&[u8]], judge: &mut Judge, random: &mut Random) -> 
         operands: probes::operands(seeds),
         is_exploring: false,
         is_thorough: false,
+        is_guessing: false,
         chart: Chart::default(),
         variations: Variations::default(),
         unprobed: VecDeque::new(),
-        hopeless: FxHashSet::default(),
+        attempts: FxHashMap::default(),
+        examples: Vec::new(),
         repaired_at: 0,
     };
     let mut findings = Findings::default();
@@ -104,13 +114,18 @@ pub(super) fn learn(seeds: &[&[u8]], judge: &mut Judge, random: &mut Random) -> 
         session.cover_seeds(seeds, true)
     })?;
     session.stage("combining rules", 0.7, |session| session.complete().and_then(|()| session.settle_edges()))?;
-    session.stage("exploring", 0.7, |session| session.explore(seeds))?;
+    session.stage("splicing seeds", 0.7, |session| session.splice_seeds(seeds, 12_000))?;
+    session.stage("exploring", 0.7, |session| session.explore())?;
     session.stage("repairing", 0.85, |session| session.refine(seeds))?;
     session.stage("explaining seeds", 0.92, |session| session.cover_seeds(seeds, false))?;
+    session.part_words_from_marks();
+    session.spell_text_singly();
     session.stage("finding constraints", 0.95, |session| {
         if session.model.productions.is_empty() {
             return Ok(());
         }
+        let marked = [b"\xef\xbb\xbf", seeds[seeds.len() / 2]].concat();
+        findings.byte_order_mark = session.judge.accepts(&marked)? && !session.parses(&marked);
         session.find_unique_slots(&mut findings)?;
         session.find_needed_gaps(&mut findings)
     })?;
@@ -145,6 +160,7 @@ impl Session<'_, '_> {
     }
 
     fn calibrate(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
+        self.lexicon.angles = atoms::has_angle_brackets(seeds);
         self.lexicon.spacing = spacing::Spacing::learn(seeds, self.judge)?;
         if self.lexicon.spacing.exists() {
             self.model.margins = spacing::margins(seeds, self.judge)?;
@@ -158,7 +174,9 @@ impl Session<'_, '_> {
     /// Learns from the seeds, shortest first, until each parses.
     fn cover_seeds(&mut self, seeds: &[&[u8]], probe: bool) -> Result<(), Stop> {
         for seed in seeds {
+            self.is_guessing = false;
             self.cover(seed.to_vec())?;
+            self.is_guessing = true;
             if probe {
                 self.probe_new()?;
             }
@@ -174,9 +192,15 @@ impl Session<'_, '_> {
             let Parsed::UpTo(fault) = self.parse(&text) else { continue };
             stages.extend(self.reduce(text, fault)?);
             let example = stages.pop().expect("a reduction has a last stage");
-            let key = fingerprint(&example);
-            if self.hopeless.contains(&key) || !self.explain(example, false)? {
-                self.hopeless.insert(key);
+            let attempts = self.attempts.entry(fingerprint(&example)).or_default();
+            *attempts += 1;
+            let effort = match *attempts {
+                1 | 2 => Effort::Best,
+                3..=5 => Effort::Afresh,
+                _ => return Ok(()),
+            };
+            self.examples.extend((*attempts == 1).then(|| example.clone()));
+            if !self.explain(example, effort)? {
                 return Ok(());
             }
             // Mistakes breed mistakes, so they are weeded out each time the model has grown a little.
@@ -204,10 +228,14 @@ impl Session<'_, '_> {
         Ok(())
     }
 
-    fn explore(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
+    fn explore(&mut self) -> Result<(), Stop> {
         let words = Vec::from_iter(self.keywords.iter().cloned());
         let marks = Vec::from_iter(token::PUNCTUATION.iter().map(|mark| vec![mark]));
         self.is_exploring = true;
+        let is_number = |id: &ProductionId| self.model.productions[*id].token().is_some_and(|token| !token.is_text && token.plain[0].is_ascii_digit() && !token.first.is_empty());
+        if let Some(number) = self.model.reachable().iter().filter(is_number).max_by_key(|&id| self.model.takers(id).count()) {
+            self.probe_number(number)?;
+        }
         for id in self.model.reachable().iter() {
             if !self.model.productions[id].private {
                 self.probe_shape(id)?;
@@ -219,14 +247,23 @@ impl Session<'_, '_> {
     }
 
     fn refine(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
-        for round in 0..12 {
+        for round in 0..8 {
             if round == 1 {
+                self.explore()?;
+                self.complete()?;
+            }
+            if round % 2 == 1 {
+                self.prune()?;
                 self.lean_left()?;
             }
             let size = self.model.reachable().len();
-            let changes = if size == 0 { 0 } else { self.repair(400 + 10 * size, round > 0 && std::env::var_os("NOSPLIT").is_none())? };
+            let changes = if size == 0 { 0 } else { self.repair(1200 + 5 * size, round > 0 && std::env::var_os("NOSPLIT").is_none())? };
+            if round == 2 {
+                self.splice_seeds(seeds, 6000)?;
+            }
+            self.examples.clone().into_iter().try_for_each(|example| self.cover(example))?;
             self.cover_seeds(seeds, false)?;
-            if changes == 0 && round > 0 {
+            if changes == 0 && round > 2 {
                 break;
             }
         }

@@ -66,6 +66,8 @@ pub(super) struct Production {
     pub family: ProductionId,
     /// Whether it is never offered to other slots.
     pub private: bool,
+    /// Whether its bytes were probed as a whole, so that no part of it may become a slot.
+    pub is_escape: bool,
     /// At least the bytes that it can start with.
     pub first: ByteSet,
 }
@@ -113,8 +115,12 @@ pub(super) struct Slot {
     pub plainly_absent: bool,
     /// Whether no other productions are tried in it.
     pub sealed: bool,
-    /// Keywords that are mere names here.
-    pub names: Vec<Vec<u8>>,
+    /// Whether only examples add to it.
+    pub is_lexical: bool,
+    /// Whether it is a part of a number.
+    pub is_numeric: bool,
+    /// Whether reserved words are mere names here.
+    pub takes_reserved: bool,
     /// At least the bytes that its fillers can start with.
     pub first: ByteSet,
 }
@@ -153,7 +159,7 @@ impl Model {
     /// Adds a production that no slot takes yet.
     pub fn add_production(&mut self, parts: Vec<Part>, home: SlotId) -> ProductionId {
         let id = self.productions.len();
-        self.productions.push(Production { parts: Vec::new(), home, family: id, private: false, first: ByteSet::EMPTY });
+        self.productions.push(Production { parts: Vec::new(), home, family: id, private: false, is_escape: false, first: ByteSet::EMPTY });
         self.set_parts(id, parts);
         id
     }
@@ -235,6 +241,11 @@ impl Model {
     /// Whether a slot is its production's left edge, and whether it is the right one.
     pub fn sides(&self, slot: SlotId) -> [bool; 2] {
         self.slots[slot].owner.map_or([false; 2], |owner| self.productions[owner].edges().map(|edge| edge == Some(slot)))
+    }
+
+    /// Whether a slot stands between its production's two edge slots, as an operator does.
+    pub fn is_infix(&self, slot: SlotId) -> bool {
+        self.slots[slot].owner.is_some_and(|owner| self.productions[owner].edges().iter().all(|edge| edge.is_some_and(|edge| edge != slot)))
     }
 
     pub fn is_edge(&self, slot: SlotId) -> bool {

@@ -39,7 +39,12 @@ impl Neighbours {
 
     /// Whether two tokens may be neighbours. An empty one is the start or end of the input.
     pub fn is_usual(&self, left: &[u8], right: &[u8]) -> bool {
-        self.pairs.contains(&(self.kind(left), self.kind(right)))
+        self.has(self.kind(left), self.kind(right))
+    }
+
+    /// The same for two kinds of token.
+    pub fn has(&self, left: u64, right: u64) -> bool {
+        self.pairs.contains(&(left, right))
     }
 
     fn pairs_in(&self, text: &[u8]) -> impl Iterator<Item = (u64, u64)> {
@@ -48,7 +53,7 @@ impl Neighbours {
         tokens.map(|word| self.kind(&text[word])).chain([EDGE]).map(move |kind| (std::mem::replace(&mut previous, kind), kind))
     }
 
-    fn kind(&self, token: &[u8]) -> u64 {
+    pub fn kind(&self, token: &[u8]) -> u64 {
         match token {
             [] => EDGE,
             [byte] if byte.is_ascii() && !is_word(*byte) => 2 + u64::from(*byte),

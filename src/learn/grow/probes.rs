@@ -3,6 +3,7 @@
 use super::Session;
 use super::atoms::{Kind, kind};
 use super::derivation::Pick;
+use super::explain::Effort;
 use super::model::{Gap, Piece, ProductionId, SlotId};
 use super::token::PUNCTUATION;
 use crate::grammar::ByteSet;
@@ -63,7 +64,7 @@ impl Session<'_, '_> {
         let production = self.model.productions[id].clone();
         let texts = self.part_texts(id, false);
         let template = self.template(production.home, 0)?.clone();
-        let mut variants = Vec::new();
+        let (mut variants, mut values) = (Vec::new(), Vec::new());
         for (index, part) in production.parts.iter().enumerate() {
             let (before, after) = (texts[..index].concat(), texts[index + 1..].concat());
             let space: &[u8] = if part.gap == Gap::Tight { b"" } else { b" " };
@@ -73,7 +74,24 @@ impl Session<'_, '_> {
                 Piece::Token(token) if token.first.is_empty() && production.parts.len() == 1 => &[marks],
                 _ => &[],
             };
-            variants.extend(others.iter().copied().flatten().map(|other| [&before[..], space, other, &after].concat()));
+            let swapped = others.iter().copied().flatten().map(|other| [&before[..], space, other, &after].concat());
+            // Between two literals a word is a value such as `true`, wherever the seeds have it.
+            if super::rank::is_open(&self.model, id, &(index..index + 1)) == [false; 2] {
+                values.extend(swapped.map(|variant| template.fill(&variant)));
+            } else {
+                variants.extend(swapped);
+            }
+            if self.is_exploring && part.literal() == Some(b"\n") {
+                variants.push([&before[..], b"\r\n", &after].concat());
+            }
+        }
+        if self.is_exploring && let [open @ (b'"' | b'\''), .., close] = texts.concat()[..] && open == close {
+            variants.extend([b"\"h\"", b"'h'"].map(|other| other.to_vec()));
+        }
+        for value in values {
+            if self.judge.accepts(&value)? && !self.parses(&value) && !self.model.is_full() {
+                self.explain(value, Effort::Cheap)?;
+            }
         }
         self.learn_from_probes(variants.iter().map(|variant| template.fill(variant)).collect())
     }
@@ -90,13 +108,30 @@ impl Session<'_, '_> {
         phrases.sort_unstable();
         phrases.dedup();
         let mut variants = Vec::new();
+        if production.parts.len() > 1 && production.edges()[0].is_some() && production.edges()[1].is_none() && !self.model.is_edge(production.home) {
+            variants.push([&texts.concat()[..], b"9"].concat());
+        }
         for (index, part) in production.parts.iter().enumerate().skip(1) {
-            if part.slot().is_none() && production.parts[index - 1].slot().is_none() {
+            if part.slot().is_none() && production.parts[index - 1].slot().is_none() && (part.gap != Gap::Tight || !self.lexicon.spacing.exists()) {
                 let space: &[u8] = if part.gap == Gap::Tight { b"" } else { b" " };
                 variants.extend(phrases.iter().map(|phrase| [&texts[..index].concat(), space, phrase, &texts[index..].concat()].concat()));
             }
         }
         self.learn_from_probes(variants.iter().map(|variant| template.fill(variant)).collect())
+    }
+
+    /// Tries each letter and mark before and inside a number, as in `-1`, `0x1` and `1_1`.
+    pub(super) fn probe_number(&mut self, id: ProductionId) -> Result<(), Stop> {
+        let template = self.template(self.model.productions[id].home, 0)?.clone();
+        for byte in (ByteSet::LETTERS | PUNCTUATION).iter() {
+            for (before, after) in [(&b""[..], &b"1"[..]), (b"0", b"1"), (b"1", b"1")] {
+                let (input, apart) = (template.fill(&[before, &[byte], after].concat()), template.fill(&[before, b" ", &[byte], b" ", after].concat()));
+                if self.judge.accepts(&input)? && !self.parses(&input) && !self.judge.accepts(&apart)? && !self.model.is_full() {
+                    self.explain(input, Effort::Best)?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Tries the simplest operands in a slot that takes only names. Knowing a few early is what
@@ -108,7 +143,7 @@ impl Session<'_, '_> {
             for operand in self.operands.clone() {
                 let input = template.fill(&operand);
                 if self.judge.accepts(&input)? && !self.parses(&input) && !self.model.is_full() {
-                    self.explain(input, false)?;
+                    self.explain(input, Effort::Best)?;
                 }
             }
         }
@@ -122,7 +157,7 @@ impl Session<'_, '_> {
             if !self.is_exploring {
                 self.cover(input)?;
             } else if !self.parses(&input) && !self.model.is_full() {
-                self.explain(input, true)?;
+                self.explain(input, Effort::Cheap)?;
             }
         }
         Ok(())

@@ -196,7 +196,7 @@ fn price(model: &Model, example: &Example, hole: &Hole, spelling: &Spelling) -> 
             let is_misfit = is_misfit || is_stranger || text.is_empty() && model.sides(*slot)[0];
             Some(size + FOREIGN * foreign - OPERAND * operands + if is_misfit { MISFIT } else { 0 })
         }
-        Place::Parts(host, run) => Some(size + CUT + price_of_cut(model, *host, run, text, is_phrase)?),
+        Place::Parts(host, run) => Some(size + CUT + price_of_cut(model, *host, run, text, is_phrase, example.angles)?),
     }
 }
 
@@ -220,7 +220,7 @@ fn is_linked(model: &Model, part: &Part) -> bool {
 }
 
 /// For each side of a run of parts, whether a slot or the production's end is there.
-fn is_open(model: &Model, host: ProductionId, run: &Range<usize>) -> [bool; 2] {
+pub(super) fn is_open(model: &Model, host: ProductionId, run: &Range<usize>) -> [bool; 2] {
     let parts = &model.productions[host].parts;
     let is_solid = |part: &&Part| part.literal().is_none_or(|bytes| !is_space(bytes[0]));
     let neighbours = [parts[..run.start].iter().rev().find(is_solid), parts[run.end..].iter().find(is_solid)];
@@ -228,14 +228,16 @@ fn is_open(model: &Model, host: ProductionId, run: &Range<usize>) -> [bool; 2] {
 }
 
 /// The cost of making a run of parts a slot that also takes `text`.
-fn price_of_cut(model: &Model, host: ProductionId, run: &Range<usize>, text: &[u8], is_phrase: bool) -> Option<Cost> {
+fn price_of_cut(model: &Model, host: ProductionId, run: &Range<usize>, text: &[u8], is_phrase: bool, angles: bool) -> Option<Cost> {
     let parts = &model.productions[host].parts;
     let old = &parts[run.clone()];
     let literals = |parts: &[Part]| -> Vec<u8> { parts.iter().filter_map(Part::literal).flatten().copied().collect() };
     let (offset, own) = (literals(&parts[..run.start]).len(), literals(old));
-    let balanced = Nesting::new(&literals(parts)).is_balanced(&(offset..offset + own.len()));
+    let balanced = Nesting::new(&literals(parts), angles).is_balanced(&(offset..offset + own.len()));
+    let is_quoted = matches!(parts[..], [ref open, .., ref close] if open.piece == close.piece && open.literal().is_some_and(|mark| b"\"'`".contains(&mark[0])));
+    let balanced = balanced && (old.is_empty() || !is_quoted || run.start > 0 && run.end < parts.len());
     let stands_alone = old.is_empty() || is_more_than_a_slot(old.iter().filter(|part| !model.is_optional(part)));
-    if model.productions[host].private || !balanced || !stands_alone || old.iter().any(|part| is_linked(model, part)) {
+    if model.productions[host].private || model.productions[host].is_escape || !balanced || !stands_alone || old.iter().any(|part| is_linked(model, part)) {
         return None;
     }
     let [left, right] = is_open(model, host, run);

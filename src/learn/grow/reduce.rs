@@ -41,7 +41,7 @@ pub(super) struct Reduction {
 impl Session<'_, '_> {
     /// Reduces `text`, where parsing stops at `fault`. The last stage is the result.
     pub(super) fn reduce(&mut self, text: Vec<u8>, fault: usize) -> Result<Vec<Vec<u8>>, Stop> {
-        let (units, nesting) = (self.units(&text), Nesting::new(&text));
+        let (units, nesting) = (self.units(&text), Nesting::new(&text, self.lexicon.angles));
         let reduction = &mut Reduction { stages: Vec::new(), text, fault, units, nesting, is_bold: false };
         self.adopt(reduction, self.lexicon.spacing.without_comments(&reduction.text))?;
         loop {
@@ -79,7 +79,7 @@ impl Session<'_, '_> {
             return Ok(false);
         }
         let Parsed::UpTo(fault) = self.parse(&candidate) else { return Ok(false) };
-        (reduction.fault, reduction.units, reduction.nesting) = (fault, self.units(&candidate), Nesting::new(&candidate));
+        (reduction.fault, reduction.units, reduction.nesting) = (fault, self.units(&candidate), Nesting::new(&candidate, self.lexicon.angles));
         let previous = std::mem::replace(&mut reduction.text, candidate);
         if reduction.stages.last().is_none_or(|last| previous.len() * 4 <= last.len() * 3) {
             reduction.stages.push(previous);
@@ -93,7 +93,7 @@ impl Session<'_, '_> {
     }
 
     /// `text` with `range` replaced. Words that were apart stay apart, if the language has gaps.
-    fn splice(&self, text: &[u8], range: &Range<usize>, with: &[u8]) -> Vec<u8> {
+    pub(super) fn splice(&self, text: &[u8], range: &Range<usize>, with: &[u8]) -> Vec<u8> {
         let stays_apart = self.lexicon.spacing.exists() && !atoms::is_inside_word(text, range.start) && !atoms::is_inside_word(text, range.end);
         let mut spliced = text[..range.start].to_vec();
         for piece in [with, &text[range.end..]] {

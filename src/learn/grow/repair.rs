@@ -62,7 +62,7 @@ impl Session<'_, '_> {
                 continue;
             }
             let text = self.model.input(fault.slot, fault.pick.clone());
-            let dropped = self.drop_pairing(&pairings)?;
+            let dropped = self.drop_pairing(&pairings, if may_split { 3 } else { TRIALS * 3 / 4 })?;
             let changed = dropped || may_split && self.split(fault)?;
             trace!("fault {:?} dropped={dropped} changed={changed}", text.escape_ascii().to_string());
             changes += usize::from(changed);
@@ -144,7 +144,7 @@ impl Session<'_, '_> {
     }
 
     /// Takes out one of the pairings if that loses no valid input, or if it mostly fails.
-    fn drop_pairing(&mut self, pairings: &[(Path, SlotId, ProductionId)]) -> Result<bool, Stop> {
+    fn drop_pairing(&mut self, pairings: &[(Path, SlotId, ProductionId)], enough: usize) -> Result<bool, Stop> {
         let mut worst: Option<(usize, SlotId, ProductionId)> = None;
         for &(_, slot, id) in pairings {
             let place = &self.model.slots[slot];
@@ -160,7 +160,7 @@ impl Session<'_, '_> {
             let needed = self.adds_inputs(slot, id, TRIALS);
             self.model.slots[slot].fillers.insert(id);
             let badness = if needed? { failures } else { TRIALS + failures };
-            if badness >= TRIALS * 3 / 4 && worst.is_none_or(|(most, ..)| badness > most) {
+            if badness >= enough && worst.is_none_or(|(most, ..)| badness > most) {
                 worst = Some((badness, slot, id));
             }
         }

@@ -14,7 +14,7 @@ use crate::oracle::judge::{Judge, Stop};
 const MAX_PROBED_LEN: usize = 4096;
 
 /// What only free text and comments can hold.
-const JUNK: &[u8] = b"q ,; @ q ~ ! q";
+pub(super) const JUNK: &[u8] = b"q ,; @ q ~ ! q";
 
 #[derive(Clone, Debug)]
 pub(super) struct Comment {
@@ -125,8 +125,9 @@ impl Spacing {
                 continue;
             }
             let (sites, end) = if close.is_empty() { (line_sites, &b"\n"[..]) } else { (sites, &close[..]) };
-            let comment = [b" ", &open[..], JUNK, end].concat();
-            if !fits_most(sites, &comment, judge)? || !fits_most(sites, &comment.repeat(2), judge)? {
+            // A string would hold the junk too, but not its own quote.
+            let comment = [b" ", &open[..], JUNK, b" ' q \" q ` q", end].concat();
+            if !fits_most(sites, &comment, judge)? || fits_most(sites, &[&comment, JUNK].concat(), judge)? || !fits_most(sites, &comment.repeat(2), judge)? {
                 continue;
             }
             // The body is probed with a line of junk after it, which a byte that ends it would expose.
@@ -145,26 +146,20 @@ impl Spacing {
 /// The kind of gap at the hole of a template that is valid with a space there or with nothing.
 pub(super) fn gap_at(site: &Template, judge: &mut Judge) -> Result<Gap, Stop> {
     // Where junk fits as well as a space does, the space is text.
-    if !site.takes(b"  ", judge)? || site.takes(JUNK, judge)? {
+    if !site.takes(b"  ", judge)? || site.takes(&[b" ", JUNK].concat(), judge)? {
         return Ok(Gap::Tight);
     }
     Ok(if site.takes(b"\n", judge)? { Gap::Free } else { Gap::Inline })
 }
 
-/// The gaps that every seed allows before and after it.
+/// The gaps that nearly every seed allows before and after it.
 pub(super) fn margins(seeds: &[&[u8]], judge: &mut Judge) -> Result<[Gap; 2], Stop> {
-    let mut margins = [Gap::Free; 2];
-    for seed in spread(seeds, 24) {
-        for (margin, offset) in margins.iter_mut().zip([0, seed.len()]).filter(|(margin, _)| **margin != Gap::Tight) {
-            let site = Template::new(seed, std::iter::once(offset..offset));
-            let gap = if site.takes(b" ", judge)? { if site.takes(b"\n", judge)? { Gap::Free } else { Gap::Inline } } else { Gap::Tight };
-            *margin = gap.min(*margin);
-        }
-    }
+    let mut margins = [Gap::Tight; 2];
     for (margin, at_end) in margins.iter_mut().zip([false, true]) {
         let site = |seed: &[u8]| Template::new(seed, [if at_end { seed.len() } else { 0 }].map(|offset| offset..offset));
-        if fits_most(&spread(seeds, 6).map(site).collect::<Vec<_>>(), JUNK, judge)? {
-            *margin = Gap::Tight;
+        let sites: Vec<Template> = spread(seeds, 8).map(site).collect();
+        if fits_most(&sites, b" ", judge)? && !fits_most(&sites, JUNK, judge)? {
+            *margin = if fits_most(&sites, b"\n", judge)? { Gap::Free } else { Gap::Inline };
         }
     }
     Ok(margins)

@@ -3,7 +3,7 @@
 use super::Session;
 use super::derivation::Pick;
 use super::fillers::Fillers;
-use super::model::{Part, Piece, ProductionId, SlotId};
+use super::model::{Gap, Part, Piece, ProductionId, SlotId};
 use super::repair::Fault;
 use super::token::Token;
 use crate::grammar::ByteSet;
@@ -42,7 +42,7 @@ impl Session<'_, '_> {
 
     /// Follows up a new filler of `slot`: the slots where its owner is invalid with that filler get
     /// a copy of the owner without it. This is what tells `{ }` as a block from `{ }` as an object.
-    pub(super) fn fork_owner(&mut self, slot: SlotId, filler: ProductionId) -> Result<(), Stop> {
+    pub(super) fn fork_owner(&mut self, slot: SlotId, filler: ProductionId, example: &[u8]) -> Result<(), Stop> {
         let Some(owner) = self.model.slots[slot].owner.filter(|_| !self.model.is_full()) else { return Ok(()) };
         let pick = self.model.around(slot, Pick::plain(filler), |_| Pick::Plain);
         let mut failing = Vec::new();
@@ -56,9 +56,68 @@ impl Session<'_, '_> {
         failing.sort_by_key(|&taker| self.model.is_edge(taker));
         let index = self.model.productions[owner].parts.iter().position(|part| part.slot() == Some(slot)).unwrap_or(0);
         let narrowing = if self.model.slots[slot].plain == filler { Narrowing::Presence } else { Narrowing::Fillers([filler].into_iter().collect()) };
+        let (sizes, before) = ((self.model.productions.len(), self.model.slots.len()), Vec::from_iter(failing.iter().map(|&taker| self.model.slots[taker].clone())));
         self.narrow_in(&failing, owner, &[(index, narrowing)], false)?;
+        // The example itself may stand in one of those slots, and be valid thanks to what is around it.
+        if !self.parses(example) {
+            failing.into_iter().zip(before).for_each(|(taker, slot)| self.model.slots[taker] = slot);
+            self.model.truncate(sizes.0, sizes.1);
+            self.variations.truncate(sizes.0, sizes.1);
+        }
         self.forget_variations(owner);
         Ok(())
+    }
+
+    /// Gives the word operators of a slot a production of their own, since only they need spaces.
+    pub(super) fn part_words_from_marks(&mut self) {
+        let mut pending: Vec<ProductionId> = self.model.reachable().iter().collect();
+        while let Some(id) = pending.pop().filter(|_| self.lexicon.spacing.exists() && !self.model.is_full()) {
+            let model = &self.model;
+            let is_word = |&filler: &ProductionId| model.productions[filler].parts[0].literal().is_some_and(|text| super::atoms::is_word(text[0]));
+            let mixed = model.productions[id].parts.iter().enumerate().find_map(|(index, part)| {
+                let fillers = model.slots[part.slot()?].fillers;
+                let words: Fillers = fillers.iter().filter(is_word).collect();
+                let are_literals = fillers.iter().all(|filler| model.productions[filler].is_literal());
+                (are_literals && !words.is_empty() && words != fillers).then_some((index, part.slot()?, words))
+            });
+            if let Some((index, slot, words)) = mixed {
+                let copy = self.copy_production(id, self.model.productions[id].home);
+                let copied = self.model.productions[copy].parts[index].slot().expect("the copy has the same parts");
+                self.model.slots[copied].fillers = words;
+                self.model.slots[slot].fillers = self.model.slots[slot].fillers - words;
+                for part in [slot, copied] {
+                    let place = &mut self.model.slots[part];
+                    place.plain = place.fillers.iter().next().filter(|_| !place.fillers.contains(place.plain)).unwrap_or(place.plain);
+                }
+                self.model.takers(id).collect::<Vec<_>>().into_iter().for_each(|taker| self.model.allow(taker, copy));
+                pending.extend([id, copy]);
+            }
+        }
+    }
+
+    /// In a sequence of text and escapes, has each item of text be one character. A run of them
+    /// could be cut into items in every way, which would make parsing quadratic.
+    pub(super) fn spell_text_singly(&mut self) {
+        let mut singles: Vec<(ProductionId, ProductionId)> = Vec::new();
+        for id in self.model.reachable().iter() {
+            let [Part { piece: Piece::Slot(head), .. }, Part { gap: Gap::Tight, piece: Piece::Slot(tail) }] = self.model.productions[id].parts[..] else { continue };
+            for text in self.model.slots[tail].fillers.iter() {
+                let token = self.model.productions[text].token().filter(|token| token.is_text && !token.first.is_empty() && token.single == token.middle).cloned();
+                let Some(token) = token.filter(|_| self.model.slots[head].fillers.contains(id) && !self.model.is_full()) else { continue };
+                let single = singles.iter().find(|pair| pair.0 == text).map(|pair| pair.1).unwrap_or_else(|| {
+                    let piece = Piece::Token(Box::new(Token { first: ByteSet::EMPTY, ..token }));
+                    self.model.add_production(vec![Part { gap: Gap::Tight, piece }], tail)
+                });
+                singles.push((text, single));
+                // Wherever the sequence may stand, it stands for the longer runs too.
+                let covered = |slot: &super::model::Slot| slot.fillers.contains(id) && slot.fillers.contains(text);
+                let has_both = covered(&self.model.slots[head]);
+                for slot in (0..self.model.slots.len()).filter(|&slot| slot == tail || has_both && covered(&self.model.slots[slot])).collect::<Vec<_>>() {
+                    self.model.slots[slot].fillers.remove(text);
+                    self.model.allow(slot, single);
+                }
+            }
+        }
     }
 
     /// Widens the pick at `path` to all that fail in its place.
@@ -215,10 +274,8 @@ impl Session<'_, '_> {
     /// the loop when a fault can lie at any depth.
     fn twin_of(&self, copy: ProductionId) -> ProductionId {
         let model = &self.model;
-        let families = |slot: SlotId| -> Fillers { model.slots[slot].fillers.iter().map(|id| model.productions[id].family).collect() };
         let alike = |a: &Part, b: &Part| match (&a.piece, &b.piece) {
             (Piece::Slot(a), Piece::Slot(b)) => {
-                let _ = families;
                 model.slots[*a].fillers == model.slots[*b].fillers && model.slots[*a].optional == model.slots[*b].optional
             }
             (Piece::Copy(_), Piece::Copy(_)) => true,

@@ -69,6 +69,10 @@ impl Token {
     }
 
     pub fn draw(&self, random: &mut Random) -> Vec<u8> {
+        // The samples have the odd cases, such as a lone zero, that chance would seldom hit.
+        if !self.is_text && !self.samples.is_empty() && random.below(2) == 0 {
+            return self.samples[random.below(self.samples.len())].clone();
+        }
         let longest = if self.first.is_empty() { 1 } else { self.max_len.unwrap_or(5) };
         let length = (1 + random.below(longest)).max(1 + usize::from(self.single.is_empty()));
         let mut text = Vec::new();

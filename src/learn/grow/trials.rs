@@ -138,7 +138,7 @@ impl Session<'_, '_> {
     }
 
     /// Plain templates for an edge slot with its owner in those.
-    fn anchors(&mut self, slot: SlotId) -> Result<&[Template], Stop> {
+    pub(super) fn anchors(&mut self, slot: SlotId) -> Result<&[Template], Stop> {
         self.variations.anchors.resize_with(self.model.slots.len(), || None);
         if self.variations.anchors[slot].is_none() {
             let mut anchors = Vec::new();

@@ -17,6 +17,19 @@ const GOOD_ENOUGH: f64 = 0.985;
 /// No weight falls below this part of its first value, so that everything is still generated.
 const FLOOR: f32 = 0.002;
 
+/// Makes the alternatives that the seeds use more likely, by about the square root of their use.
+/// Inputs then have the shape of real ones, and the odd things that the oracle allows stay rare.
+pub(super) fn follow_seeds(grammar: &Grammar, uses: &[Vec<u32>]) -> Grammar {
+    let mut rules = grammar.rules().to_vec();
+    for (rule, uses) in rules.iter_mut().zip(uses).filter(|(rule, _)| rule.alternatives.iter().all(|each| each.weight == 1.0)) {
+        let least = uses.iter().copied().min().unwrap_or(0);
+        for (alternative, &count) in rule.alternatives.iter_mut().zip(uses) {
+            alternative.weight = ((1 + 3 * count) as f32 / (1 + 3 * least) as f32).sqrt().round().min(8.0);
+        }
+    }
+    Grammar::new(rules).expect("weights do not change what ends")
+}
+
 /// Changes `grammar` after each round, so that it is usable whenever the budget ends.
 pub(super) fn tune(grammar: &mut Grammar, judge: &mut Judge, random: &mut Random) -> Result<(), Stop> {
     let original: Vec<Rule> = grammar.rules().to_vec();

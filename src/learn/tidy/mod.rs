@@ -12,7 +12,8 @@ use crate::grammar::{Grammar, Rule};
 /// Rules that already have a name keep it and are never dissolved into their users.
 pub(super) fn tidy(mut rules: Vec<Rule>) -> Grammar {
     simplify(&mut rules);
-    operators::unfold(&mut rules);
+    operators::unfold_infix(&mut rules);
+    operators::unfold_left(&mut rules);
     simplify(&mut rules);
     // Last, since joined literals hide what alternatives have in common.
     rules.iter_mut().flat_map(|rule| &mut rule.alternatives).for_each(factor::join_literals);

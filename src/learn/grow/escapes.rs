@@ -1,0 +1,84 @@
+//! Finds the escapes of free text by trying each byte that it lacks as an escape character.
+
+use super::Session;
+use super::derivation::Pick;
+use super::induce::Inducer;
+use super::model::{Gap, Part, Piece, ProductionId, SlotId};
+use super::token::{PUNCTUATION, Token};
+use crate::grammar::ByteSet;
+use crate::learn::template::Template;
+use crate::oracle::judge::Stop;
+
+/// The code of `A` in the widths that escapes have.
+const CODES: [&[u8]; 3] = [b"41", b"0041", b"00000041"];
+
+fn tight(pieces: impl IntoIterator<Item = Piece>) -> Vec<Part> {
+    pieces.into_iter().map(|piece| Part { gap: Gap::Tight, piece }).collect()
+}
+
+fn one_of(set: ByteSet, plain: u8) -> Piece {
+    match set.only() {
+        Some(byte) => Piece::Literal(vec![byte]),
+        None => Piece::Token(Box::new(Token::byte(set, plain))),
+    }
+}
+
+impl Session<'_, '_> {
+    /// Makes the home of a new token of text take any sequence of that text and its escapes.
+    pub(super) fn add_escapes(&mut self, text: ProductionId) -> Result<(), Stop> {
+        let slot = self.model.productions[text].home;
+        let Some(allowed) = self.model.productions[text].token().filter(|token| token.is_text).map(|token| token.middle) else { return Ok(()) };
+        let template = self.model.template(slot, Pick::Hole);
+        let mut bodies = Vec::new();
+        for lead in ((PUNCTUATION | ByteSet::single(b'\r')) - allowed).iter().filter(|&lead| !b"()[]{}<>".contains(&lead)) {
+            bodies.extend(self.escapes_after(lead, &template)?);
+        }
+        if bodies.is_empty() || self.model.is_full() {
+            return Ok(());
+        }
+        let mut items = vec![text];
+        items.extend(bodies.into_iter().map(|body| self.model.add_production(tight(body), slot)));
+        items[1..].iter().for_each(|&id| self.model.productions[id].is_escape = true);
+        let [head, tail]: [SlotId; 2] = [0, 1].map(|_| self.model.add_slot());
+        [head, tail].into_iter().for_each(|edge| self.model.furnish(edge, text));
+        let sequence = self.model.add_production(tight([head, tail].map(Piece::Slot)), slot);
+        for (taker, id) in items.iter().flat_map(|&id| [(slot, id), (head, id), (tail, id)]).chain([(slot, sequence), (head, sequence)]) {
+            self.model.allow(taker, id);
+            self.model.slots[taker].pinned.insert(id);
+        }
+        Ok(())
+    }
+
+    /// The escapes that start with `lead`: it and one byte, or it, perhaps a letter, and a code.
+    fn escapes_after(&mut self, lead: u8, template: &Template) -> Result<Vec<Vec<Piece>>, Stop> {
+        // An escape must leave the text open, so it is tried at the end, before more text and twice.
+        let forms = |byte| [vec![lead, byte], vec![b'q', lead, byte, b'q'], vec![lead, byte, lead, byte]];
+        let mut inducer = Inducer { template, judge: self.judge, spaced: false };
+        let likely = [lead, b'n', b'\n', b'"', b'.'].into_iter().collect();
+        let is_escape = !inducer.each(likely, forms)?.is_empty();
+        let singles = if is_escape { inducer.each(ByteSet::range(b' ', b'~') | ByteSet::single(b'\n'), forms)? } else { ByteSet::EMPTY };
+        let mut bodies = Vec::from_iter((!singles.is_empty()).then(|| vec![Piece::Literal(vec![lead]), one_of(singles, if singles.contains(b'n') { b'n' } else { singles.nth(0) })]));
+        let letters = (ByteSet::LETTERS - singles).iter().filter(|_| singles.len() > 1).map(|letter| vec![lead, letter]);
+        for opening in letters.chain((!is_escape).then(|| vec![lead])) {
+            if !template.takes(&[&opening, CODES[2]].concat(), self.judge)? {
+                continue;
+            }
+            for code in CODES {
+                let escape = [&opening, code].concat();
+                if template.takes(&escape, self.judge)? {
+                    let mut body: Vec<Piece> = opening.iter().map(|&byte| Piece::Literal(vec![byte])).collect();
+                    for place in opening.len()..escape.len() {
+                        let forms = |byte| [[&escape[..place], &[byte], &escape[place + 1..]].concat()];
+                        let digits = Inducer { template, judge: self.judge, spaced: false }.each(HEX_DIGITS, forms)?;
+                        body.push(one_of(digits, escape[place]));
+                    }
+                    bodies.push(body);
+                    break;
+                }
+            }
+        }
+        Ok(bodies)
+    }
+}
+
+const HEX_DIGITS: ByteSet = ByteSet::DIGITS.union(ByteSet::range(b'a', b'f')).union(ByteSet::range(b'A', b'F'));
