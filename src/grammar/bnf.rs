@@ -138,6 +138,11 @@ impl Converter<'_> {
     }
 
     fn alternatives(&mut self, rule: &Rule, owner: &str) -> Vec<Vec<Term>> {
+        // Without weights, a choice of single bytes is one set.
+        let bytes = rule.alternatives.iter().try_fold(ByteSet::EMPTY, |all, each| Some(all | each.as_set()?));
+        if let Some(bytes) = bytes.filter(|_| rule.alternatives.len() > 1) {
+            return vec![vec![Term::Set(bytes)]];
+        }
         let spelled = rule.alternatives.iter().flat_map(|each| spell_out_copies(self.grammar, each));
         let spelled: Vec<Vec<Item>> = spelled.collect();
         spelled.iter().map(|items| items.iter().flat_map(|item| self.item(item, owner)).collect()).collect()
@@ -204,13 +209,8 @@ fn spell_out_copies(grammar: &Grammar, alternative: &Alternative) -> Vec<Vec<Ite
         let mut fixed = items.clone();
         for &(source, copy) in &links {
             if let Some(rule) = fixed[source].rule() {
-                let only_set = match &grammar.rule(rule).alternatives[..] {
-                    [Alternative { items, .. }] => match &items[..] {
-                        [Item { symbol: Symbol::Set(set), repeat: Repeat::ONCE, .. }] => Some(set),
-                        _ => None,
-                    },
-                    _ => None,
-                };
+                let choices = &grammar.rule(rule).alternatives;
+                let only_set = choices[0].as_set().filter(|_| choices.len() == 1);
                 exact = links.len() == 1 && only_set.is_some_and(|set| set.len() <= TEXTS);
                 let limit = grammar.lengths().of_rule(rule).saturating_add(4);
                 if limit > 1024 {

@@ -8,6 +8,9 @@ use rustc_hash::FxHashSet;
 use super::generate::{Goal, draw_limit};
 use super::{Constraint, Generator, Grammar, RuleId};
 
+/// The least weight of an alternative that is aimed at.
+const RELIABLE: f32 = 0.1;
+
 /// The cheapest place where a rule is used on the way from the start rule.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Approach {
@@ -26,7 +29,7 @@ fn approaches(grammar: &Grammar) -> Vec<Option<Approach>> {
             continue;
         }
         found[id.index()] = Some(approach);
-        for (index, alternative) in grammar.rule(id).alternatives.iter().enumerate() {
+        for (index, alternative) in grammar.rule(id).alternatives.iter().enumerate().filter(|(_, each)| each.weight >= RELIABLE) {
             let linked = alternative.items.iter().any(|item| item.constraint == Constraint::Same);
             for (place, item) in alternative.items.iter().enumerate() {
                 let Some(used) = item.rule() else { continue };
@@ -48,7 +51,8 @@ impl Generator<'_> {
     /// Up to `count` distinct, non-empty inputs of at most `max_len` bytes.
     ///
     /// The first ones aim at alternatives that are still unused, so that a large enough corpus uses
-    /// every alternative that fits, except those of weight zero. The rest are random. There are
+    /// every alternative that fits, except those with a weight below 0.1, which is how the
+    /// learner marks unreliable ones, and those reached only through them. The rest are random. There are
     /// fewer than `count` only if a thousand draws in a row bring nothing new.
     pub fn corpus(&mut self, count: usize, max_len: usize) -> Vec<Vec<u8>> {
         self.distinct(max_len).take(count).collect()
@@ -72,7 +76,7 @@ impl Generator<'_> {
         let mut inputs = Vec::new();
         for id in (0..grammar.rules().len()).map(RuleId::new) {
             for (index, alternative) in grammar.rule(id).alternatives.iter().enumerate() {
-                if !used[id.index()][index] && alternative.weight > 0.0 {
+                if !used[id.index()][index] && alternative.weight >= RELIABLE {
                     inputs.extend(self.aim(id, index, &approaches, max_len, &mut used));
                 }
             }

@@ -157,6 +157,18 @@ impl From<Vec<Item>> for Alternative {
 }
 
 impl Alternative {
+    /// The bytes that the alternative matches, if it is one byte long.
+    pub fn as_set(&self) -> Option<ByteSet> {
+        match &self.items[..] {
+            [item] if item.is_plain() => match &item.symbol {
+                Symbol::Literal(bytes) if bytes.len() == 1 => Some(ByteSet::single(bytes[0])),
+                Symbol::Set(set) => Some(*set),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
     /// The item whose text the [`Constraint::Same`] item at `index` repeats.
     pub fn source_of(&self, index: usize) -> Option<usize> {
         let symbol = &self.items[index].symbol;

@@ -236,7 +236,11 @@ impl Session<'_, '_> {
                 // In `\u0041` the `u` seems to vary, but only into inputs that are read another way.
                 set = set.iter().filter(|&other| other == byte || !self.parses(&template.fill(&[other]))).collect();
             }
-            let varies = (set - ByteSet::UPPER).len().max((set - ByteSet::LOWER).len()) > if byte.is_ascii_digit() || is_short { 1 } else { 3 };
+            let is_code = is_short || example.is_text_at(atom.end) || example.text.get(atom.end).is_some_and(u8::is_ascii_digit);
+            if is_code && template.takes(&[byte ^ 0x20], self.judge)? && byte.is_ascii_alphabetic() {
+                set.insert(byte ^ 0x20);
+            }
+            let varies = if is_code || byte.is_ascii_digit() { set.len() > 1 } else { (set - ByteSet::UPPER).len().max((set - ByteSet::LOWER).len()) > 3 };
             pieces.push(if varies { Piece::Token(Box::new(Token::byte(set, byte))) } else { literal(&[byte]) });
         }
         if pieces.iter().any(|piece| matches!(piece, Piece::Token(_))) {

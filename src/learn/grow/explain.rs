@@ -122,6 +122,7 @@ impl Session<'_, '_> {
     fn try_hole(&mut self, example: &Example, Hole { place, range }: &Hole, effort: Effort) -> Result<Option<(SlotId, Filling)>, Stop> {
         let text = &example.text[range.clone()];
         let (slot, standard) = match place {
+            Place::Slot(slot) if self.model.is_infix(*slot) && self.model.takes_only_literals(*slot) => (*slot, Standard::STRICT),
             Place::Slot(slot) => (*slot, Standard::LENIENT),
             Place::Parts(host, run) => (self.cut_slot(example, *host, run.clone(), range)?, if run.is_empty() { Standard::LENIENT } else { Standard::STRICT }),
         };

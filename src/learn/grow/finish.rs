@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::{Session, weights};
+use super::{Session, atoms, weights};
 use super::derivation::Pick;
 use super::lower::{Findings, lower};
 use super::model::{Gap, Piece, ROOT};
@@ -36,6 +36,31 @@ impl Session<'_, '_> {
                 }
                 if failures > TRIALS / 4 {
                     findings.needed.insert((id, index));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Finds the marks that join two words into one name in a seed, but not wherever names go, as
+    /// `:` does after a declared prefix. Such names will parse, but never be generated.
+    pub(super) fn find_rare_marks(&mut self, seeds: &[&[u8]], findings: &mut Findings) -> Result<(), Stop> {
+        let Some(name) = self.model.reachable().iter().find(|&id| self.model.productions[id].is_name()) else { return Ok(()) };
+        let template = self.template(self.model.productions[name].home, 0)?.clone();
+        let mut tries = [0; 256];
+        for seed in seeds.iter().take_while(|seed| seed.len() < 4096 && self.lexicon.spacing.exists()) {
+            for three in atoms::words(seed).windows(3) {
+                let [left, mark, right] = [0, 1, 2].map(|index| seed[three[index].start]);
+                if !(left.is_ascii_alphabetic() && mark.is_ascii_punctuation() && right.is_ascii_alphabetic()) || tries[usize::from(mark)] == 8 {
+                    continue;
+                }
+                tries[usize::from(mark)] += 1;
+                let site = Template::new(seed, std::iter::once(three[0].start..three[2].end));
+                let joined = [b'q', mark, b'q'];
+                if site.takes(b"q", self.judge)? && !site.takes(&joined, self.judge)? && !template.takes(&joined, self.judge)?
+                    && !Template::new(seed, [three[1].clone()]).takes(&[b' ', mark, b' '], self.judge)?
+                {
+                    findings.rare_marks.insert(mark);
                 }
             }
         }

@@ -108,7 +108,7 @@ impl Session<'_, '_> {
     fn is_eligible(&self, slot: SlotId, production: ProductionId) -> bool {
         let (candidate, place) = (&self.model.productions[production], &self.model.slots[slot]);
         // An operator is no operand, although a keyword may pass for a name.
-        let is_operator = |slot: SlotId| self.model.slots[slot].fillers.iter().all(|id| self.model.productions[id].is_literal());
+        let is_operator = |slot: SlotId| self.model.takes_only_literals(slot);
         !candidate.private
             && !place.is_lexical
             && (!place.is_numeric || self.model.text(production, &[]).iter().all(|byte| b"0123456789+-._".contains(byte)))

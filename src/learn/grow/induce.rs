@@ -176,7 +176,8 @@ impl Inducer<'_, '_> {
     /// The letters and digits that may replace `byte` in a field of fixed width.
     pub fn fixed_byte(&mut self, byte: u8) -> Result<ByteSet, Stop> {
         let digits = self.each(ByteSet::DIGITS & if byte.is_ascii_digit() { ByteSet::DIGITS } else { ByteSet::single(b'1') }, |byte| [vec![byte]])?;
-        let letters = self.by_kind(&[ByteSet::LOWER, ByteSet::UPPER], &[], |byte| [vec![byte]])?;
+        let letters = self.by_kind(&[ByteSet::LOWER, ByteSet::UPPER], &if byte.is_ascii_hexdigit() { *b"eE" } else { *b"aA" }, |byte| [vec![byte]])?;
+        let letters = self.each(letters, |byte| [vec![byte]])?;
         let digits = if digits.is_empty() { digits } else { self.each(ByteSet::DIGITS, |byte| [vec![byte]])? };
         Ok(digits | letters | ByteSet::single(byte))
     }

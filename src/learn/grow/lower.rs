@@ -17,6 +17,8 @@ pub(super) type GapId = (ProductionId, usize);
 pub(super) struct Findings {
     /// Whether an input may start with UTF-8's byte-order mark.
     pub byte_order_mark: bool,
+    /// The marks that names may have when parsed, but not when generated.
+    pub rare_marks: ByteSet,
     /// The slots whose texts must differ from each other.
     pub unique: BTreeSet<SlotId>,
     /// The gaps that must not be empty, besides those between words.
@@ -324,7 +326,14 @@ impl Lowering<'_> {
         }
         let up_to = |min: u32, fewer: usize| Repeat { min, max: max_len.map(|max| (max - fewer) as u32) };
         let (lone, run) = (single - first, first.is_subset(&single));
-        let [first_item, middle_item, last_item] = [first, middle, last].map(|set| if set.is_empty() { Item::literal([0]) } else { self.character(set, utf8) });
+        let [first_item, mut middle_item, mut last_item] = [first, middle, last].map(|set| if set.is_empty() { Item::literal([0]) } else { self.character(set, utf8) });
+        let rare = self.findings.rare_marks - middle;
+        if !rare.is_empty() && !token.is_text && token.name_letters().is_some() && !middle.is_empty() {
+            middle_item = self.add(vec![vec![middle_item].into(), weighted(vec![rare.into()], 0.0)]).into();
+            if middle == last {
+                last_item = middle_item.clone();
+            }
+        }
         let has_middle = !middle.is_empty() && max_len != Some(2);
         let tail = match () {
             _ if run && first == last && (middle == last || max_len == Some(2)) => None,

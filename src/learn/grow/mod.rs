@@ -126,6 +126,7 @@ pub(super) fn learn(seeds: &[&[u8]], judge: &mut Judge, random: &mut Random) -> 
         }
         let marked = [b"\xef\xbb\xbf", seeds[seeds.len() / 2]].concat();
         findings.byte_order_mark = session.judge.accepts(&marked)? && !session.parses(&marked);
+        session.find_rare_marks(seeds, &mut findings)?;
         session.find_unique_slots(&mut findings)?;
         session.find_needed_gaps(&mut findings)
     })?;
@@ -246,27 +247,39 @@ impl Session<'_, '_> {
         Ok(())
     }
 
+    /// Repairs the model and learns again what that loses, in turns, until little is left to repair.
     fn refine(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
-        for round in 0..8 {
-            if round == 1 {
-                self.explore()?;
-                self.complete()?;
-            }
-            if round % 2 == 1 {
+        const ROUNDS: usize = 10;
+        if self.model.productions.is_empty() {
+            return Ok(());
+        }
+        self.repair(self.samples_per_round(), false)?;
+        // With the worst mistakes gone, more of what was tried before turns out to be new.
+        self.explore()?;
+        self.complete()?;
+        for round in 0..ROUNDS {
+            if round == 0 || round == 2 {
                 self.prune()?;
                 self.lean_left()?;
             }
-            let size = self.model.reachable().len();
-            let changes = if size == 0 { 0 } else { self.repair(1200 + 5 * size, round > 0 && std::env::var_os("NOSPLIT").is_none())? };
-            if round == 2 {
+            if round == 1 {
                 self.splice_seeds(seeds, 6000)?;
             }
-            self.examples.clone().into_iter().try_for_each(|example| self.cover(example))?;
+            if round < 4 {
+                self.examples.clone().into_iter().try_for_each(|example| self.cover(example))?;
+            }
             self.cover_seeds(seeds, false)?;
-            if changes == 0 && round > 2 {
+            let size = self.model.reachable().len();
+            let changes = self.repair(self.samples_per_round(), true)?;
+            trace!("ROUND {round} size {size} changes {changes} {:?}", self.judge.elapsed());
+            if round >= 2 && changes <= size / 64 {
                 break;
             }
         }
         Ok(())
+    }
+
+    fn samples_per_round(&self) -> usize {
+        1200 + 5 * self.model.reachable().len()
     }
 }

@@ -248,6 +248,10 @@ impl Model {
         self.slots[slot].owner.is_some_and(|owner| self.productions[owner].edges().iter().all(|edge| edge.is_some_and(|edge| edge != slot)))
     }
 
+    pub fn takes_only_literals(&self, slot: SlotId) -> bool {
+        self.slots[slot].fillers.iter().all(|id| self.productions[id].is_literal())
+    }
+
     pub fn is_edge(&self, slot: SlotId) -> bool {
         self.sides(slot) != [false; 2]
     }

@@ -180,7 +180,7 @@ fn price(model: &Model, example: &Example, hole: &Hole, spelling: &Spelling) -> 
             }
             let is_own = |phrase: &Range<usize>| example.phrases.iter().any(|found| (found.start..found.end) == *phrase && place.fillers.contains(found.production));
             let index_in = |owner: ProductionId| model.productions[owner].parts.iter().position(|part| part.slot() == Some(*slot)).unwrap_or(0);
-            let takes_literals = place.fillers.iter().all(|id| model.productions[id].is_literal());
+            let takes_literals = model.takes_only_literals(*slot);
             let operands = place.owner.filter(|_| takes_literals && is_operator(text)).map_or(0, |owner| operands(model, owner, &(index_in(owner)..index_in(owner) + 1)));
             let foreign = if is_known { 0 } else { spelling.phrases.iter().filter(|phrase| !is_own(phrase)).count() as Cost };
             let is_misfit = place.owner.is_some_and(|owner| {
@@ -190,7 +190,7 @@ fn price(model: &Model, example: &Example, hole: &Hole, spelling: &Spelling) -> 
             let is_stranger = !is_known && !is_operator(text) && atoms::words(text).len() > 1 && place.owner.is_some_and(|owner| {
                 let is_like_text = |id: ProductionId| is_group && model.productions[id].parts[0].literal().is_some_and(|open| atoms::closer(open[0]).is_some());
                 let (parts, index) = (&model.productions[owner].parts, index_in(owner));
-                let is_free = |index: Option<usize>| index.and_then(|index| parts.get(index)).is_some_and(|part| part.slot().is_some_and(|other| !model.slots[other].fillers.iter().all(|id| model.productions[id].is_literal())));
+                let is_free = |index: Option<usize>| index.and_then(|index| parts.get(index)).is_some_and(|part| part.slot().is_some_and(|other| !model.takes_only_literals(other)));
                 !place.fillers.iter().any(is_like_text) && (is_free(index.checked_sub(1)) || is_free(Some(index + 1)))
             });
             let is_misfit = is_misfit || is_stranger || text.is_empty() && model.sides(*slot)[0];
@@ -251,6 +251,10 @@ fn price_of_cut(model: &Model, host: ProductionId, run: &Range<usize>, text: &[u
     let is_literal = old.iter().all(|part| part.literal().is_some());
     let only_adds = is_literal && (text.starts_with(&own) && right || text.ends_with(&own) && left) && is_phrase;
     let is_wordy = |bytes: &[u8]| bytes.iter().any(|&byte| matches!(kind(byte), Kind::Letter | Kind::Digit));
+    // Statements that start with different keywords soon differ in more than that.
+    if run.start == 0 && is_wordy(&own) && is_wordy(text) && right {
+        return None;
+    }
     let is_operator_place = left && right && run.start > 0 && run.end < parts.len();
     Some(match () {
         _ if only_adds => LAST_RESORT,

@@ -112,7 +112,9 @@ impl Session<'_, '_> {
             return Ok(false);
         }
         let solid = |index: usize| reduction.units.get(index).map_or(&[][..], |unit| &reduction.text[unit.solid.clone()]);
-        if !reduction.is_bold && !self.neighbours.is_usual(solid(range.start.wrapping_sub(1)), solid(range.end)) {
+        let is_usual = reduction.is_bold || self.neighbours.is_usual(solid(range.start.wrapping_sub(1)), solid(range.end));
+        let is_at_end = range.start == 0 || range.end == reduction.units.len();
+        if !is_usual && !(is_at_end && self.is_list_item(&reduction.text[first.solid.start..last.solid.end])?) {
             return Ok(false);
         }
         let before = range.start.checked_sub(1).map_or(0, |index| reduction.units[index].solid.end)..first.solid.start;
@@ -130,6 +132,12 @@ impl Session<'_, '_> {
         Ok(false)
     }
 
+    /// Whether `text` is a known input that may be followed by itself, as a statement may. Whatever
+    /// stands beside such a thing could stand alone, although no seed starts or ends with it.
+    fn is_list_item(&mut self, text: &[u8]) -> Result<bool, Stop> {
+        Ok(text.len() < LARGE && self.parses(text) && self.judge.accepts(&[text, b" ", text].concat())?)
+    }
+
     /// Cuts what follows the fault and what leads up to it, as near to it as possible.
     fn cut_ends(&mut self, reduction: &mut Reduction) -> Result<bool, Stop> {
         const TRIES: usize = 24;
@@ -141,7 +149,7 @@ impl Session<'_, '_> {
             let end = reduction.units[keep - 1].solid.end;
             let closers: Vec<u8> = reduction.nesting.open_at(end).filter_map(|open| atoms::closer(reduction.text[open])).collect();
             let last = &reduction.text[reduction.units[keep - 1].solid.clone()];
-            let is_usual = reduction.is_bold || self.neighbours.is_usual(last, &closers[..closers.len().min(1)]);
+            let is_usual = reduction.is_bold || keep > at_fault(reduction) + 2 && closers.is_empty() || self.neighbours.is_usual(last, &closers[..closers.len().min(1)]);
             if is_usual && closers.len() + end < reduction.text.len() && self.replace(reduction, end..reduction.text.len(), &closers)? {
                 cut = true;
                 break;

@@ -9,7 +9,7 @@ use crate::grammar::generate::{Dice, Random};
 use crate::grammar::{Generator, Grammar, Rule};
 use crate::oracle::judge::{Judge, Stop};
 
-const ROUNDS: usize = 14;
+const ROUNDS: usize = 30;
 
 /// Tuning ends at this share of valid samples. Going further would cost more variety than it gains.
 const GOOD_ENOUGH: f64 = 0.985;

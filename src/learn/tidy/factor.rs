@@ -50,14 +50,7 @@ fn join_neighbours(alternative: &mut Alternative) {
 
 /// Alternatives of one byte each become one set.
 fn join_bytes(alternatives: &mut Vec<Alternative>) {
-    let as_set = |alternative: &Alternative| match &alternative.items[..] {
-        [item] if item.is_plain() && alternative.weight == 1.0 => match item.symbol {
-            Symbol::Literal(ref bytes) if bytes.len() == 1 => Some(ByteSet::single(bytes[0])),
-            Symbol::Set(set) => Some(set),
-            _ => None,
-        },
-        _ => None,
-    };
+    let as_set = |alternative: &Alternative| alternative.as_set().filter(|_| alternative.weight == 1.0);
     if let Some(first) = alternatives.iter().position(|alternative| as_set(alternative).is_some()) {
         let all = alternatives.iter().filter_map(as_set).fold(ByteSet::EMPTY, ByteSet::union);
         alternatives.retain(|alternative| as_set(alternative).is_none());
