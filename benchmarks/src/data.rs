@@ -39,6 +39,11 @@ pub fn load(folder: &Path, accepts: &Recogniser) -> Result<Data> {
     Ok(Data { seeds, tests, dropped_seeds: bad_seeds.len(), dropped_tests: bad_tests.len() })
 }
 
+/// Takes the first 30 of some valid inputs as seeds, and the rest as tests.
+pub fn split(mut seeds: Vec<Vec<u8>>) -> Data {
+    Data { tests: seeds.split_off(30), seeds, dropped_seeds: 0, dropped_tests: 0 }
+}
+
 fn json_lines(path: &Path) -> Result<Vec<Value>> {
     let text = fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
     text.lines().map(|line| Ok(serde_json::from_str(line)?)).collect()

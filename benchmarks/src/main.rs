@@ -2,6 +2,7 @@
 
 mod data;
 mod languages;
+mod scale;
 mod score;
 
 use std::fs;
@@ -18,8 +19,11 @@ use score::COLUMNS;
 #[derive(Parser)]
 struct Options {
     /// The folder that holds `paper/` and `real/`
+    #[arg(long, required_unless_present = "scale")]
+    data: Option<PathBuf>,
+    /// Measure how time and memory grow with the number and size of seeds, and nothing else
     #[arg(long)]
-    data: PathBuf,
+    scale: bool,
     /// Only the languages whose name contains one of these, such as `paper/` or `real/sql`
     filters: Vec<String>,
     /// Use the paper's algorithm
@@ -55,6 +59,9 @@ fn crucio_queries(language: &str) -> u64 {
 
 fn main() -> Result<()> {
     let options = Options::parse();
+    if options.scale {
+        return scale::measure();
+    }
     let report_panic = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         if !panic.location().is_some_and(|place| place.file().contains("full_moon")) {
@@ -81,7 +88,10 @@ type Row = [f64; COLUMNS.len()];
 
 fn measure(language: &str, options: &Options) -> Result<Row> {
     let accepts = languages::recogniser(language)?;
-    let data = data::load(&options.data.join(language), &accepts)?;
+    let data = match languages::hard::examples(language) {
+        Some(examples) => data::split(examples),
+        None => data::load(&options.data.clone().unwrap_or_default().join(language), &accepts)?,
+    };
     if data.dropped_seeds + data.dropped_tests > 0 {
         eprintln!("{language}: the oracle rejects {} seeds and {} tests", data.dropped_seeds, data.dropped_tests);
     }

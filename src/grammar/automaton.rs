@@ -32,8 +32,6 @@ pub(super) struct Automaton {
     pub states: Vec<State>,
     /// The first state of each alternative of each rule.
     pub entries: Vec<Vec<StateId>>,
-    /// The same for the alternatives that have a single item.
-    pub shallow_entries: Vec<Vec<StateId>>,
     pub sets: Vec<ByteSet>,
 }
 
@@ -42,14 +40,12 @@ impl Automaton {
         let mut automaton = Self {
             states: Vec::new(),
             entries: vec![Vec::new(); rules.len()],
-            shallow_entries: vec![Vec::new(); rules.len()],
             sets: (0..=u8::MAX).map(ByteSet::single).collect(),
         };
         for (id, rule) in rules.iter().enumerate() {
             for (index, alternative) in rule.alternatives.iter().enumerate() {
                 let entry = automaton.end();
                 automaton.entries[id].push(entry);
-                automaton.shallow_entries[id].extend((alternative.items.len() == 1).then_some(entry));
                 let linked = alternative.items.iter().any(|it| it.constraint == Constraint::Same);
                 for (place, item) in alternative.items.iter().enumerate() {
                     let has_copies = linked && alternative.copies_of(place) > 0;

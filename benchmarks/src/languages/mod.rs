@@ -2,6 +2,7 @@
 
 mod curl;
 mod cursor;
+pub mod hard;
 mod paper;
 mod real;
 
@@ -10,11 +11,12 @@ use anyhow::{Result, bail};
 /// Says whether an input is in a language.
 pub type Recogniser = Box<dyn Fn(&[u8]) -> bool>;
 
-/// Every language, as its folder in the benchmark data.
-pub const ALL: [&str; 17] = [
+/// Every language, as its folder in the benchmark data. The `hard` ones bring their own inputs.
+pub const ALL: [&str; 20] = [
     "paper/arith", "paper/curl", "paper/fol", "paper/json", "paper/lisp", "paper/mathexpr", "paper/tinyc",
     "paper/turtle", "paper/while", "paper/xml",
     "real/js", "real/json", "real/lua", "real/regex", "real/sql", "real/toml", "real/xml",
+    "hard/checksum", "hard/indentation", "hard/length",
 ];
 
 pub fn recogniser(language: &str) -> Result<Recogniser> {
@@ -38,6 +40,9 @@ pub fn recogniser(language: &str) -> Result<Recogniser> {
         "real/sql" => text(real::sql),
         "real/toml" => text(real::toml),
         "real/xml" => text(real::xml),
+        "hard/checksum" => Box::new(hard::checksum),
+        "hard/indentation" => text(hard::indentation),
+        "hard/length" => whole(hard::length),
         _ => bail!("there is no language {language:?}"),
     })
 }

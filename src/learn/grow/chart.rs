@@ -15,6 +15,9 @@ use super::token::Token;
 const WORK_PER_BYTE: usize = 600;
 const BASE_WORK: usize = 3_000_000;
 
+/// Bounds memory on huge seeds.
+const MAX_ITEMS: usize = 6 << 20;
+
 const NONE: u32 = u32::MAX;
 
 /// What the parser knows besides the model.
@@ -151,7 +154,7 @@ impl Run<'_> {
                     return Parsed::Whole;
                 }
             }
-            if work > BASE_WORK + WORK_PER_BYTE * offset {
+            if work > BASE_WORK + WORK_PER_BYTE * offset || self.chart.waiting.len() + self.chart.queued.len() > MAX_ITEMS {
                 return Parsed::OverBudget;
             }
         }

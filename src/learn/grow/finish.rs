@@ -135,7 +135,7 @@ impl Session<'_, '_> {
         lowered.rules.iter_mut().filter(|rule| rule.alternatives.is_empty()).for_each(|rule| rule.alternatives.push(Vec::new().into()));
         let Ok(loose) = Grammar::new(lowered.rules) else { return false };
         let (mut parser, mut spans) = (Parser::default(), Vec::new());
-        for seed in seeds {
+        for seed in seeds.iter().filter(|seed| seed.len() < MAX_COUNTED_LEN) {
             spans.clear();
             parser.parse(&loose, seed, budget(seed), &mut spans);
             let empty = spans.iter().filter(|span| span.len() == 0);
@@ -145,9 +145,11 @@ impl Session<'_, '_> {
     }
 }
 
-/// Well below the budget of `Grammar::parse`, since this work comes after the time limit.
+const MAX_COUNTED_LEN: usize = 64 << 10;
+
+/// Below the budget of `Grammar::parse`, since this work comes after the time limit.
 fn budget(seed: &[u8]) -> usize {
-    5_000_000 + 150 * seed.len()
+    5_000_000 + 600 * seed.len()
 }
 
 /// The seeds that do not parse, and how many of the others use each alternative.
@@ -157,7 +159,11 @@ fn survey<'s>(grammar: Option<&Grammar>, seeds: &[&'s [u8]]) -> (Vec<&'s [u8]>, 
     let (mut parser, mut spans, mut unparsed) = (Parser::default(), Vec::new(), seeds.to_vec());
     unparsed.retain(|seed| {
         spans.clear();
-        let outcome = parser.parse(grammar, seed, budget(seed), &mut spans);
+        // The tree of a huge seed would cost more memory than its one vote is worth.
+        let outcome = match seed.len() {
+            ..MAX_COUNTED_LEN => parser.parse(grammar, seed, budget(seed), &mut spans),
+            _ => parser.recognise(grammar, seed, budget(seed)),
+        };
         let used: FxHashSet<(RuleId, u32)> = spans.iter().map(|span| (span.rule, span.alternative)).collect();
         used.into_iter().for_each(|(rule, alternative)| uses[rule.index()][alternative as usize] += 1);
         outcome != Outcome::Match

@@ -37,7 +37,10 @@ pub(super) fn vocabulary<'s>(seeds: &[&'s [u8]]) -> Vec<(&'s [u8], Vec<&'s [u8]>
 impl Session<'_, '_> {
     /// Marks the words that cannot be misspelt in some seed.
     pub(super) fn find_keywords(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
-        for (word, users) in vocabulary(seeds) {
+        // Large seeds are slow to run, so they are used only if there is nothing else, and sparingly.
+        let small = &seeds[..seeds.partition_point(|seed| seed.len() <= MAX_SEED_LEN)];
+        let words = if small.is_empty() { vocabulary(&seeds[..1]).into_iter().take(MAX_WORDS / 10).collect() } else { vocabulary(small) };
+        for (word, users) in words {
             let respell = |&byte: &u8| match byte {
                 b'a'..=b'z' => b'q' + u8::from(byte == b'q'),
                 b'A'..=b'Z' => b'Q' + u8::from(byte == b'Q'),

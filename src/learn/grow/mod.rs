@@ -30,6 +30,7 @@ mod keywords;
 mod lower;
 mod model;
 mod neighbours;
+mod pieces;
 mod probes;
 mod prune;
 mod rank;
@@ -87,12 +88,19 @@ struct Session<'s, 'j> {
     repaired_at: usize,
 }
 
-pub(super) fn learn(seeds: &[&[u8]], judge: &mut Judge, random: &mut Random) -> Result<Grammar, OracleError> {
+pub(super) fn learn(given: &[&[u8]], judge: &mut Judge, random: &mut Random) -> Result<Grammar, OracleError> {
+    let angles = atoms::has_angle_brackets(given);
+    let mut seeds = given.to_vec();
+    judge.stage("cutting up seeds", 0.1, |judge| pieces::find(given, angles, judge, &mut seeds))?;
+    seeds.sort_unstable_by_key(|seed| (seed.len(), *seed));
+    seeds.dedup();
+    let seeds = &seeds[..];
+
     let mut session = Session {
         judge,
         random,
         model: Model::new(),
-        lexicon: Lexicon::default(),
+        lexicon: Lexicon { angles, ..Lexicon::default() },
         keywords: BTreeSet::new(),
         neighbours: Neighbours::default(),
         operands: probes::operands(seeds),
@@ -115,7 +123,7 @@ pub(super) fn learn(seeds: &[&[u8]], judge: &mut Judge, random: &mut Random) -> 
     })?;
     session.stage("combining rules", 0.7, |session| session.complete().and_then(|()| session.settle_edges()))?;
     session.stage("splicing seeds", 0.7, |session| session.splice_seeds(seeds, 12_000))?;
-    session.stage("exploring", 0.7, |session| session.explore())?;
+    session.stage("exploring", 0.7, |session| session.explore(0))?;
     session.stage("repairing", 0.85, |session| session.refine(seeds))?;
     session.stage("explaining seeds", 0.92, |session| session.cover_seeds(seeds, false))?;
     session.part_words_from_marks();
@@ -161,7 +169,6 @@ impl Session<'_, '_> {
     }
 
     fn calibrate(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
-        self.lexicon.angles = atoms::has_angle_brackets(seeds);
         self.lexicon.spacing = spacing::Spacing::learn(seeds, self.judge)?;
         if self.lexicon.spacing.exists() {
             self.model.margins = spacing::margins(seeds, self.judge)?;
@@ -229,7 +236,7 @@ impl Session<'_, '_> {
         Ok(())
     }
 
-    fn explore(&mut self) -> Result<(), Stop> {
+    fn explore(&mut self, from: ProductionId) -> Result<(), Stop> {
         let words = Vec::from_iter(self.keywords.iter().cloned());
         let marks = Vec::from_iter(token::PUNCTUATION.iter().map(|mark| vec![mark]));
         self.is_exploring = true;
@@ -237,7 +244,7 @@ impl Session<'_, '_> {
         if let Some(number) = self.model.reachable().iter().filter(is_number).max_by_key(|&id| self.model.takers(id).count()) {
             self.probe_number(number)?;
         }
-        for id in self.model.reachable().iter() {
+        for id in self.model.reachable().iter().skip_while(|&id| id < from) {
             if !self.model.productions[id].private {
                 self.probe_shape(id)?;
                 self.probe_literals(id, &words, &marks)?;
@@ -253,9 +260,12 @@ impl Session<'_, '_> {
         if self.model.productions.is_empty() {
             return Ok(());
         }
+        // Every seed is checked once more afterwards.
+        let small = &seeds[..seeds.partition_point(|seed| seed.len() < 16 << 10)];
+        let sample: Vec<&[u8]> = small.iter().copied().step_by(small.len().div_ceil(1000).max(1)).collect();
         self.repair(self.samples_per_round(), false)?;
         // With the worst mistakes gone, more of what was tried before turns out to be new.
-        self.explore()?;
+        self.explore(0)?;
         self.complete()?;
         for round in 0..ROUNDS {
             if round == 0 || round == 2 {
@@ -265,10 +275,14 @@ impl Session<'_, '_> {
             if round == 1 {
                 self.splice_seeds(seeds, 6000)?;
             }
+            let known = self.model.productions.len();
             if round < 4 {
                 self.examples.clone().into_iter().try_for_each(|example| self.cover(example))?;
             }
-            self.cover_seeds(seeds, false)?;
+            self.cover_seeds(&sample, false)?;
+            if round < 3 {
+                self.explore(known)?;
+            }
             let size = self.model.reachable().len();
             let changes = self.repair(self.samples_per_round(), true)?;
             trace!("ROUND {round} size {size} changes {changes} {:?}", self.judge.elapsed());

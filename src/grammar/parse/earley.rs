@@ -1,87 +1,22 @@
-//! An Earley parser with one byte of lookahead and a work budget.
-//!
-//! Ambiguity, left recursion and empty rules are all allowed. The lookahead keeps unambiguous
-//! lists linear, whichever side they recurse on; the budget bounds the cubic worst case.
-
-use std::fmt;
+//! The parser's main loop.
 
 use rustc_hash::FxHashSet;
 
-use super::automaton::{Automaton, StateId, Step};
-use super::text::write::SetText;
-use super::tree::{Role, Span};
-use super::{ByteSet, Grammar, RuleId, Tree};
+use super::{Outcome, ParseError, default_budget};
+use crate::grammar::automaton::{Automaton, StateId, Step};
+use crate::grammar::tree::{Role, Span};
+use crate::grammar::{ByteSet, Grammar, RuleId, is_inside_word};
 
-/// Why an input has no tree.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ParseError {
-    /// The input is not in the language.
-    #[non_exhaustive]
-    Mismatch {
-        /// The length of the longest prefix that some input of the language begins with.
-        offset: usize,
-        /// The bytes that could come next, ascending.
-        expected: Vec<u8>,
-        /// Whether the input could also end there.
-        could_end: bool,
-    },
-    /// The work budget ran out, so it is unknown whether the input is in the language.
-    OverBudget,
-}
-
-impl fmt::Display for ParseError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self::Mismatch { offset, expected, could_end } = self else {
-            return f.write_str("the input is too long or too ambiguous for the parser's work budget");
-        };
-        let set = SetText(expected.iter().copied().collect());
-        write!(f, "parsing stopped at byte {offset}: expected ")?;
-        match (expected.is_empty(), could_end) {
-            (true, _) => f.write_str("the end of the input"),
-            (false, true) => write!(f, "{set} or the end of the input"),
-            (false, false) => write!(f, "{set}"),
-        }
-    }
-}
-
-impl std::error::Error for ParseError {}
-
-impl Grammar {
-    /// Parses `input`. An ambiguous input gets one of its trees.
-    ///
-    /// The work budget is 100 million steps and 200 more for each byte.
-    pub fn parse(&self, input: &[u8]) -> Result<Tree<'_>, ParseError> {
-        let mut parser = Parser::default();
-        let mut spans = Vec::new();
-        match parser.parse(self, input, default_budget(input), &mut spans) {
-            Outcome::Match => Ok(Tree { grammar: self, spans }),
-            Outcome::Mismatch(offset) => Err(parser.explain(self, &input[..offset])),
-            Outcome::OverBudget => Err(ParseError::OverBudget),
-        }
-    }
-
-    /// Whether [`parse`](Self::parse) would succeed. Faster, as it builds no tree.
-    pub fn accepts(&self, input: &[u8]) -> bool {
-        Parser::default().recognise(self, input, default_budget(input)) == Outcome::Match
-    }
-}
-
-fn default_budget(input: &[u8]) -> usize {
-    100_000_000 + 200 * input.len()
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Outcome {
-    Match,
-    Mismatch(usize),
-    OverBudget,
-}
+mod collect;
+mod thin;
 
 const NONE: u32 = u32::MAX;
 
+/// The size of chart from which it is worth freeing what is dead.
+const FIRST_COLLECTION: usize = 1 << 17;
+
 /// Bounds the chart, and so memory, whatever the budget.
-const MAX_CHART_ENTRIES: usize = 16 << 20;
+const MAX_CHART_ENTRIES: usize = 8 << 20;
 
 /// An Earley item: a state, the call that it belongs to, and its last finished child.
 #[derive(Clone, Copy)]
@@ -130,8 +65,10 @@ pub(crate) struct Parser {
     offset: u32,
     next_byte: Option<u8>,
     inside_word: bool,
-    /// Whether only alternatives of one item are tried.
-    shallow: bool,
+    /// Whether threads are dropped where there are many alike, and whether any were.
+    may_thin: bool,
+    was_thinned: bool,
+    thinning: Vec<Thread>,
     /// Whether a rule may end before a byte that cannot follow it.
     fragment: bool,
     keep_children: bool,
@@ -158,7 +95,7 @@ impl Parser {
 
     /// Appends trees for the parts of `input` that some rule matches, longest first from the left.
     pub fn parse_fragments(&mut self, grammar: &Grammar, input: &[u8], mut budget: usize, spans: &mut Vec<Span>) {
-        (self.fragment, self.keep_children) = (true, true);
+        (self.fragment, self.keep_children, self.may_thin) = (true, true, true);
         let mut start = 0;
         while start < input.len() && budget > 0 {
             self.run(grammar.automaton(), &input[start..], budget);
@@ -172,8 +109,9 @@ impl Parser {
     }
 
     /// Says what could follow `prefix`.
-    fn explain(&mut self, grammar: &Grammar, prefix: &[u8]) -> ParseError {
-        let could_end = match self.recognise(grammar, prefix, default_budget(prefix)) {
+    pub(super) fn explain(&mut self, grammar: &Grammar, prefix: &[u8]) -> ParseError {
+        (self.keep_children, self.may_thin) = (false, false);
+        let could_end = match self.run(grammar.automaton(), prefix, default_budget(prefix)) {
             Outcome::OverBudget => return ParseError::OverBudget,
             outcome => outcome == Outcome::Match,
         };
@@ -187,13 +125,16 @@ impl Parser {
         ParseError::Mismatch { offset: prefix.len(), expected: expected.iter().collect(), could_end }
     }
 
-    /// An input that a grammar lists as a literal parses even if the other rules exhaust the budget.
+    /// Thinning finds a tree for most inputs in linear time, however ambiguous the grammar. Only if
+    /// it finds none, and may have lost one, is the full search made.
     fn run_to_end(&mut self, automaton: &Automaton, input: &[u8], budget: usize) -> Outcome {
+        self.may_thin = true;
         let outcome = self.run(automaton, input, budget);
-        self.shallow = true;
-        let is_listed = outcome == Outcome::OverBudget && self.run(automaton, input, budget) == Outcome::Match;
-        self.shallow = false;
-        if is_listed { Outcome::Match } else { outcome }
+        if outcome == Outcome::Match || !self.was_thinned {
+            return outcome;
+        }
+        self.may_thin = false;
+        self.run(automaton, input, budget)
     }
 
     fn run(&mut self, automaton: &Automaton, input: &[u8], budget: usize) -> Outcome {
@@ -203,7 +144,7 @@ impl Parser {
         self.pending.clear();
         self.rule_calls.resize(automaton.entries.len(), (0, 0));
         self.state_calls.resize(automaton.states.len(), (0, 0));
-        (self.work, self.best) = (0, None);
+        (self.work, self.best, self.was_thinned) = (0, None, false);
         if input.len() >= NONE as usize {
             return Outcome::OverBudget;
         }
@@ -212,17 +153,26 @@ impl Parser {
         for rule in 0..roots {
             self.call(automaton, RuleId::new(rule));
         }
+        let mut collect_at = FIRST_COLLECTION;
         for offset in 0..=input.len() {
             self.scanning.clear();
+            let first_call = if offset == 0 { 0 } else { self.calls.len() };
             while let Some(thread) = self.pending.pop() {
                 self.step(automaton, thread, roots);
-                if self.work > budget || self.waiters.len() + self.children.len() > MAX_CHART_ENTRIES {
+                if self.work > budget || self.chart_len() > MAX_CHART_ENTRIES {
                     return Outcome::OverBudget;
                 }
             }
             if offset == input.len() || self.scanning.is_empty() {
                 let ended = self.best.is_some_and(|(end, _)| end as usize == input.len());
                 return if ended { Outcome::Match } else { Outcome::Mismatch(offset) };
+            }
+            if self.may_thin && !self.crowded.is_empty() {
+                self.thin(first_call);
+            }
+            if !self.fragment && self.chart_len() > collect_at {
+                self.collect();
+                collect_at = collect_at.max(self.chart_len() * 3 / 2);
             }
             self.enter_offset(offset + 1, input);
             std::mem::swap(&mut self.scanning, &mut self.scanned);
@@ -239,7 +189,7 @@ impl Parser {
         self.clock += 1;
         self.offset = offset as u32;
         self.next_byte = input.get(offset).copied();
-        self.inside_word = super::is_inside_word(input, offset);
+        self.inside_word = is_inside_word(input, offset);
         if !self.crowded.is_empty() {
             // Clearing costs as much as the capacity, so one crowded offset must not tax the rest.
             let wanted = 4 * self.crowded.len();
@@ -272,8 +222,7 @@ impl Parser {
             let call = self.calls.len() as u32;
             self.rule_calls[rule.index()] = (self.clock, call);
             self.calls.push(Call { start: self.offset, last_waiter: NONE, returned: None });
-            let entries = if self.shallow { &automaton.shallow_entries } else { &automaton.entries };
-            for &state in entries[rule.index()].iter().rev() {
+            for &state in automaton.entries[rule.index()].iter().rev() {
                 self.add(automaton, Thread { state, call, child: NONE });
             }
         }

@@ -1,0 +1,79 @@
+//! An Earley parser with one byte of lookahead and a work budget.
+//!
+//! Ambiguity, left recursion and empty rules are all allowed. The lookahead keeps unambiguous
+//! lists linear, whichever side they recurse on; the budget bounds the cubic worst case.
+
+mod earley;
+
+use std::fmt;
+
+use super::text::write::SetText;
+use super::{Grammar, Tree};
+pub(crate) use earley::Parser;
+
+/// Why an input has no tree.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ParseError {
+    /// The input is not in the language.
+    #[non_exhaustive]
+    Mismatch {
+        /// The length of the longest prefix that some input of the language begins with.
+        offset: usize,
+        /// The bytes that could come next, ascending.
+        expected: Vec<u8>,
+        /// Whether the input could also end there.
+        could_end: bool,
+    },
+    /// The work budget ran out, so it is unknown whether the input is in the language.
+    OverBudget,
+}
+
+impl fmt::Display for ParseError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self::Mismatch { offset, expected, could_end } = self else {
+            return f.write_str("the input is too long or too ambiguous for the parser's work budget");
+        };
+        let set = SetText(expected.iter().copied().collect());
+        write!(f, "parsing stopped at byte {offset}: expected ")?;
+        match (expected.is_empty(), could_end) {
+            (true, _) => f.write_str("the end of the input"),
+            (false, true) => write!(f, "{set} or the end of the input"),
+            (false, false) => write!(f, "{set}"),
+        }
+    }
+}
+
+impl std::error::Error for ParseError {}
+
+impl Grammar {
+    /// Parses `input`. An ambiguous input gets one of its trees.
+    ///
+    /// The work budget is 100 million steps and 1,000 more for each byte.
+    pub fn parse(&self, input: &[u8]) -> Result<Tree<'_>, ParseError> {
+        let mut parser = Parser::default();
+        let mut spans = Vec::new();
+        match parser.parse(self, input, default_budget(input), &mut spans) {
+            Outcome::Match => Ok(Tree { grammar: self, spans }),
+            Outcome::Mismatch(offset) => Err(parser.explain(self, &input[..offset])),
+            Outcome::OverBudget => Err(ParseError::OverBudget),
+        }
+    }
+
+    /// Whether [`parse`](Self::parse) would succeed. Faster, as it builds no tree.
+    pub fn accepts(&self, input: &[u8]) -> bool {
+        Parser::default().recognise(self, input, default_budget(input)) == Outcome::Match
+    }
+}
+
+fn default_budget(input: &[u8]) -> usize {
+    100_000_000 + 1000 * input.len()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Outcome {
+    Match,
+    Mismatch(usize),
+    OverBudget,
+}
+
