@@ -215,15 +215,17 @@ impl Session<'_, '_> {
         let text = &example.text[atom.clone()];
         let template = Template::new(&example.text, [atom.clone()]);
         let literal = |bytes: &[u8]| Piece::Literal(bytes.to_vec());
+        let is_glued = atom.start > 0 && !is_space(example.text[atom.start - 1]) && self.gap_in(example, atom.start..atom.start)? == Gap::Tight;
+        let is_short = text.len() <= 2 && is_glued;
+        let is_code = is_short || is_glued && example.is_text_at(atom.end) || example.text.get(atom.end).is_some_and(u8::is_ascii_digit);
         match kind(text[0]) {
             Kind::Digit if text.len() == 2 => return self.two_digits(&template, text),
             // A keyword that a name could replace would seem to vary in every letter.
-            Kind::Letter if !template.takes(&vec![b'q'; text.len()], self.judge)? && text.len() <= 8 => {}
+            Kind::Letter if (is_code || is_inside_word(&example.text, atom.start) || text.len() == 1) && text.len() <= 8 && !template.takes(&vec![b'q'; text.len()], self.judge)? => {}
             Kind::Digit if text.len() <= 16 => {}
             Kind::Letter => return Ok(vec![self.keyword(&template, text)?]),
             _ => return Ok(vec![literal(text)]),
         }
-        let is_short = text.len() <= 2 && atom.start > 0 && !is_space(example.text[atom.start - 1]) && self.gap_in(example, atom.start..atom.start)? == Gap::Tight;
         let mut pieces = Vec::new();
         for offset in atom.clone() {
             let (template, byte) = (Template::new(&example.text, std::iter::once(offset..offset + 1)), example.text[offset]);
@@ -236,7 +238,6 @@ impl Session<'_, '_> {
                 // In `\u0041` the `u` seems to vary, but only into inputs that are read another way.
                 set = set.iter().filter(|&other| other == byte || !self.parses(&template.fill(&[other]))).collect();
             }
-            let is_code = is_short || example.is_text_at(atom.end) || example.text.get(atom.end).is_some_and(u8::is_ascii_digit);
             if is_code && template.takes(&[byte ^ 0x20], self.judge)? && byte.is_ascii_alphabetic() {
                 set.insert(byte ^ 0x20);
             }

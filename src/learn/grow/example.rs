@@ -5,8 +5,9 @@ use std::ops::Range;
 use super::Session;
 use super::atoms::{self, Nesting, is_inside_word, is_space, is_word};
 use super::chart::{Barred, Match};
-use super::model::Gap;
+use super::model::{Gap, Part, ROOT, SlotId};
 use super::spacing;
+use crate::grammar::ByteSet;
 use crate::learn::template::Template;
 use crate::oracle::judge::Stop;
 
@@ -144,7 +145,13 @@ impl Session<'_, '_> {
         samples.sort_unstable();
         samples.dedup();
         barred.text = u128::MAX;
-        for offset in example.atoms.iter().map(|atom| atom.start).chain([text.len()]) {
+        // Unless text stands by itself, it comes after a mark that some production has around text.
+        let model = &self.model;
+        let holds_text = |slot: SlotId| model.slots[slot].fillers.iter().any(|id| model.productions[id].token().is_some_and(|token| token.is_text));
+        let hosts = model.productions.iter().filter(|production| production.slots().any(holds_text));
+        let marks: ByteSet = hosts.flat_map(|host| &host.parts).filter_map(Part::literal).flatten().copied().collect();
+        let first = if holds_text(ROOT) || marks.is_empty() { 0 } else { text.iter().position(|&byte| marks.contains(byte)).unwrap_or(text.len()) + 1 };
+        for offset in example.atoms.iter().map(|atom| atom.start).chain([text.len()]).filter(|&offset| offset >= first) {
             let site = Template::new(text, std::iter::once(offset..offset));
             for sample in &samples {
                 if barred.text >> offset & 1 != 0 && site.takes(sample, self.judge)? {

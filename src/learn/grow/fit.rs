@@ -149,7 +149,7 @@ impl Session<'_, '_> {
     /// Tests every pairing by itself, also those that a class or a peer has spoken for.
     pub(super) fn complete(&mut self) -> Result<(), Stop> {
         self.is_thorough = true;
-        for slot in self.classes(None).into_iter().flat_map(|(_, slots)| slots) {
+        for slot in self.inner_slots_first() {
             self.judge.check_budget()?;
             for id in (self.model.slots[slot].fillers - self.model.slots[slot].pinned).iter() {
                 if !self.fits_plainly(slot, id)? {
@@ -159,6 +159,26 @@ impl Session<'_, '_> {
             self.fit_slot(slot)?;
         }
         Ok(())
+    }
+
+    /// Brings back pairings that were needless when they were dropped, but are so no longer.
+    pub(super) fn revive(&mut self) -> Result<(), Stop> {
+        let reachable = self.model.reachable();
+        for slot in self.inner_slots_first() {
+            self.judge.check_budget()?;
+            for id in ((self.model.slots[slot].banned & reachable) - self.model.slots[slot].fillers).iter() {
+                if self.fits(slot, id)? && self.adds_inputs(slot, id, 1)? && self.holds_up(slot, id, super::trials::Standard::STRICT)? {
+                    self.model.allow(slot, id);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn inner_slots_first(&self) -> Vec<SlotId> {
+        let mut slots: Vec<SlotId> = self.classes(None).into_iter().flat_map(|(_, slots)| slots).collect();
+        slots.sort_by_key(|&slot| self.model.is_edge(slot));
+        slots
     }
 
     /// Makes the slot with the shortest template the home, as it assumes the least.

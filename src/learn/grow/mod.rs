@@ -116,16 +116,18 @@ pub(super) fn learn(given: &[&[u8]], judge: &mut Judge, random: &mut Random) -> 
     };
     let mut findings = Findings::default();
     session.stage("finding tokens", 0.25, |session| session.calibrate(seeds))?;
-    session.stage("explaining seeds", 0.7, |session| {
+    let is_covered = session.stage("explaining seeds", 0.8, |session| {
         session.cover_seeds(seeds, true)?;
         session.reserve_values(seeds)?;
         session.cover_seeds(seeds, true)
     })?;
-    session.stage("combining rules", 0.7, |session| session.complete().and_then(|()| session.settle_edges()))?;
-    session.stage("splicing seeds", 0.7, |session| session.splice_seeds(seeds, 12_000))?;
-    session.stage("exploring", 0.7, |session| session.explore(0))?;
-    session.stage("repairing", 0.85, |session| session.refine(seeds))?;
-    session.stage("explaining seeds", 0.92, |session| session.cover_seeds(seeds, false))?;
+    if is_covered {
+        session.stage("combining rules", 0.7, |session| session.complete().and_then(|()| session.settle_edges()))?;
+        session.stage("splicing seeds", 0.7, |session| session.splice_seeds(seeds, 12_000))?;
+        session.stage("exploring", 0.7, |session| session.explore(0))?;
+    }
+    session.stage("repairing", 0.88, |session| session.refine(seeds))?;
+    session.stage("explaining seeds", 0.93, |session| session.cover_seeds(seeds, false))?;
     session.part_words_from_marks();
     session.spell_text_singly();
     session.stage("finding constraints", 0.95, |session| {
@@ -263,17 +265,22 @@ impl Session<'_, '_> {
         // Every seed is checked once more afterwards.
         let small = &seeds[..seeds.partition_point(|seed| seed.len() < 16 << 10)];
         let sample: Vec<&[u8]> = small.iter().copied().step_by(small.len().div_ceil(1000).max(1)).collect();
-        self.repair(self.samples_per_round(), false)?;
+        self.repair(self.samples_per_round(), self.judge.cut_short())?;
         // With the worst mistakes gone, more of what was tried before turns out to be new.
-        self.explore(0)?;
-        self.complete()?;
+        if !self.judge.cut_short() {
+            self.explore(0)?;
+            self.complete()?;
+        }
         for round in 0..ROUNDS {
             if round == 0 || round == 2 {
                 self.prune()?;
                 self.lean_left()?;
             }
-            if round == 1 {
+            if round == 1 && !self.judge.cut_short() {
                 self.splice_seeds(seeds, 6000)?;
+            }
+            if round == 1 || round == 3 {
+                self.revive()?;
             }
             let known = self.model.productions.len();
             if round < 4 {
@@ -286,7 +293,7 @@ impl Session<'_, '_> {
             let size = self.model.reachable().len();
             let changes = self.repair(self.samples_per_round(), true)?;
             trace!("ROUND {round} size {size} changes {changes} {:?}", self.judge.elapsed());
-            if round >= 2 && changes <= size / 64 {
+            if round >= 3 && changes <= size / 64 {
                 break;
             }
         }

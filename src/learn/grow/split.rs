@@ -30,6 +30,9 @@ impl Session<'_, '_> {
         if self.picks(&fault).len() > MAX_PICKS || self.model.is_full() {
             return Ok(false);
         }
+        if self.compares_numbers(&fault)? {
+            return Ok(false);
+        }
         let Some(Narrowing::Inside(_, narrowings)) = self.narrowing(&fault, &mut Vec::new(), fault.slot)? else {
             return Ok(false);
         };
@@ -38,6 +41,15 @@ impl Session<'_, '_> {
             if self.is_rejected(&Fault { slot, pick: fault.pick.clone() })? { failing.push(slot) } else { sound += 1 }
         }
         self.narrow_in(&failing, id, &narrowings, sound == 0)
+    }
+
+    /// Whether a fault goes away when its last number grows, as in `a{2,1}`. No split can say that.
+    fn compares_numbers(&mut self, fault: &Fault) -> Result<bool, Stop> {
+        let input = self.model.input(fault.slot, fault.pick.clone());
+        let numbers: Vec<_> = super::atoms::words(&input).into_iter().filter(|word| input[word.clone()].iter().all(u8::is_ascii_digit)).collect();
+        let [.., first, second] = &numbers[..] else { return Ok(false) };
+        let template = crate::learn::template::Template::new(&input, [second.clone()]);
+        Ok(template.takes(&input[first.clone()], self.judge)? && !template.takes(b"0", self.judge)?)
     }
 
     /// Follows up a new filler of `slot`: the slots where its owner is invalid with that filler get

@@ -1,0 +1,9 @@
+//! Building a fuzz target, and running it as an oracle under supervision.
+
+pub mod artifacts;
+pub mod build;
+pub mod in_process;
+pub mod process;
+pub mod served;
+pub mod toolchain;
+pub mod wrapper;

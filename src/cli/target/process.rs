@@ -1,0 +1,146 @@
+//! A running fuzz target that takes requests.
+
+use std::io::{self, BufRead, BufReader, Read, Seek};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use nix::sys::signal::{Signal, killpg};
+use nix::unistd::Pid;
+
+use super::build::Binary;
+use crate::cli::console::{self, advice};
+use crate::wire::{self, Reply, Request};
+
+/// How long a target's `init:` may take.
+const START_TIMEOUT: Duration = Duration::from_secs(120);
+
+/// libFuzzer's default limit on memory, and room for the learner.
+const MAX_RESIDENT_KIB: u64 = (2048 + 512) << 10;
+
+/// How often a silent target is looked at.
+const PATIENCE: Duration = Duration::from_millis(20);
+
+/// Stack traces and a large quarantine cost much time, and serve only the reports, which are
+/// not read here.
+const ASAN_OPTIONS: &str =
+    "detect_odr_violation=0:detect_leaks=0:malloc_context_size=0:quarantine_size_mb=2:symbolize=0:detect_stack_use_after_return=0";
+
+/// The target's process. Dropping it kills the process and all that it started.
+pub struct Process {
+    child: Child,
+    socket: BufReader<UnixStream>,
+    pub is_instrumented: bool,
+}
+
+/// What came of listening for a moment.
+pub enum Heard {
+    Reply(Reply),
+    Silence,
+    /// The process has ended or was ended, for this reason.
+    Death(String),
+}
+
+impl Process {
+    pub fn start(binary: &Binary) -> Result<Self> {
+        let (ours, theirs) = UnixStream::pair()?;
+        let mut errors = tempfile::tempfile()?;
+        let asan_options = format!("{ASAN_OPTIONS}:{}", std::env::var("ASAN_OPTIONS").unwrap_or_default());
+        // A target without our harness starts libFuzzer, which `-runs=0` ends at once.
+        let child = Command::new(&binary.path)
+            .arg("-runs=0")
+            .env(wire::SUPERVISED_VARIABLE, "1")
+            .env("ASAN_OPTIONS", asan_options)
+            .stdin(OwnedFd::from(theirs))
+            .stdout(Stdio::null())
+            .stderr(errors.try_clone()?)
+            .process_group(0)
+            .spawn()
+            .with_context(|| format!("cannot run {}", console::path(&binary.path)))?;
+        let mut process = Self { child, socket: BufReader::new(ours), is_instrumented: false };
+
+        let target = &binary.build.target;
+        let mut greeting = String::new();
+        process.socket.get_ref().set_read_timeout(Some(START_TIMEOUT))?;
+        process.socket.read_line(&mut greeting).with_context(|| format!("the target {} did not start", target.name))?;
+        match greeting.split_whitespace().collect::<Vec<_>>()[..] {
+            ["arvada-fuzz", "protocol", version, kind] if version == wire::PROTOCOL.to_string() => {
+                process.is_instrumented = kind != "plain";
+            }
+            ["arvada-fuzz", ..] => {
+                let cause = "the project's harness is from another version of arvada-fuzz";
+                return Err(advice(cause, format!("update it with `{}`", target.project.command("arvada-fuzz init"))));
+            }
+            _ if process.child.wait()?.success() => return Err(target.not_wired()),
+            _ => {
+                let mut text = Vec::new();
+                errors.rewind().and_then(|()| errors.take(4096).read_to_end(&mut text))?;
+                bail!("the target {} failed before its first input:\n{}", target.name, String::from_utf8_lossy(&text).trim());
+            }
+        }
+        process.socket.get_ref().set_read_timeout(Some(PATIENCE))?;
+        Ok(process)
+    }
+
+    /// Sends a request. If the process has died, the next [`listen`](Self::listen) says so.
+    pub fn send(&mut self, request: &Request) {
+        let _ = wire::send(self.socket.get_mut(), request);
+    }
+
+    /// Waits a moment for a reply.
+    pub fn listen(&mut self) -> Heard {
+        match self.socket.fill_buf().map(<[u8]>::len) {
+            Ok(1..) => match wire::receive(&mut Insistent(&mut self.socket)) {
+                Ok(reply) => Heard::Reply(reply),
+                Err(_) => Heard::Death(self.end()),
+            },
+            Err(error) if is_pause(&error) && self.resident_kib() > MAX_RESIDENT_KIB => {
+                self.end();
+                Heard::Death("out of memory".into())
+            }
+            Err(error) if is_pause(&error) => Heard::Silence,
+            _ => Heard::Death(self.end()),
+        }
+    }
+
+    /// The memory in use, where the system tells it.
+    fn resident_kib(&self) -> u64 {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap_or_default();
+        let figure = status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next()?.parse().ok());
+        figure.unwrap_or(0)
+    }
+
+    /// Kills whatever is left, and says how the process ended.
+    fn end(&mut self) -> String {
+        // This fails only if the group is already empty.
+        let _ = killpg(Pid::from_raw(self.child.id() as i32), Signal::SIGKILL);
+        self.child.wait().map_or_else(|error| error.to_string(), |status| status.to_string())
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.end();
+    }
+}
+
+fn is_pause(error: &io::Error) -> bool {
+    matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut | io::ErrorKind::Interrupted)
+}
+
+/// Reads on through the socket's short timeouts, once a message has begun.
+struct Insistent<'s>(&'s mut BufReader<UnixStream>);
+
+impl Read for Insistent<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            match self.0.read(buffer) {
+                Err(error) if is_pause(&error) => {}
+                read => return read,
+            }
+        }
+    }
+}
