@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use rustc_hash::FxHashSet;
 
-use super::generate::{Goal, draw_limit};
+use super::generate::{Choice, Goal, draw_limit};
 use super::{Constraint, Generator, Grammar, RuleId};
 
 /// The least weight of an alternative that is aimed at.
@@ -60,7 +60,7 @@ impl Generator<'_> {
 
     /// The inputs of [`corpus`](Self::corpus), one at a time.
     pub(crate) fn distinct(&mut self, max_len: usize) -> impl Iterator<Item = Vec<u8>> {
-        let mut aimed = self.cover(max_len).into_iter();
+        let mut aimed = self.cover(max_len).into_iter().map(|(input, _)| input);
         let mut seen = FxHashSet::default();
         std::iter::from_fn(move || {
             let mut draws = (0..1000).map_while(|_| aimed.next().or_else(|| self.generate(max_len)));
@@ -68,7 +68,8 @@ impl Generator<'_> {
         })
     }
 
-    fn cover(&mut self, max_len: usize) -> Vec<Vec<u8>> {
+    /// The aimed inputs, each with the choices that were made for it.
+    pub(crate) fn cover(&mut self, max_len: usize) -> Vec<(Vec<u8>, Vec<Choice>)> {
         let grammar = self.grammar;
         let approaches = approaches(grammar);
         let mut used: Vec<Vec<bool>> =
@@ -77,7 +78,9 @@ impl Generator<'_> {
         for id in (0..grammar.rules().len()).map(RuleId::new) {
             for (index, alternative) in grammar.rule(id).alternatives.iter().enumerate() {
                 if !used[id.index()][index] && alternative.weight >= RELIABLE {
-                    inputs.extend(self.aim(id, index, &approaches, max_len, &mut used));
+                    let aimed = self.aim(id, index, &approaches, max_len);
+                    aimed.iter().flat_map(|(_, choices)| choices).for_each(|&(rule, alternative)| used[rule.index()][alternative] = true);
+                    inputs.extend(aimed);
                 }
             }
         }
@@ -91,17 +94,14 @@ impl Generator<'_> {
         alternative: usize,
         approaches: &[Option<Approach>],
         max_len: usize,
-        used: &mut [Vec<bool>],
-    ) -> Option<Vec<u8>> {
+    ) -> Option<(Vec<u8>, Vec<Choice>)> {
         let lengths = self.grammar.lengths();
         let mut approach = approaches[rule.index()]?;
         let shortest = lengths.of_alternatives(rule)[alternative];
         let limit = draw_limit(shortest, max_len.checked_sub(approach.surrounding)?, &mut self.random)?;
         let goal = Goal { rule, limit, alternative: Some(alternative), item: None };
         self.deriver.derive(self.grammar, goal, &mut self.random);
-        for span in &self.deriver.spans {
-            used[span.rule.index()][span.alternative as usize] = true;
-        }
+        let mut choices = self.choices();
         let (mut text, mut inner) = (self.deriver.text.clone(), rule);
         while let Some((rule, alternative, item)) = approach.parent {
             let outer = approaches[rule.index()]?;
@@ -110,9 +110,9 @@ impl Generator<'_> {
             self.deriver.derive(self.grammar, goal, &mut self.random);
             let hole = self.deriver.marked.start..self.deriver.marked.start + lengths.of_rule(inner);
             text = [&self.deriver.text[..hole.start], &text, &self.deriver.text[hole.end..]].concat();
-            used[rule.index()][alternative] = true;
+            choices.push((rule, alternative));
             (approach, inner) = (outer, rule);
         }
-        Some(text)
+        Some((text, choices))
     }
 }

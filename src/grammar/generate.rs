@@ -16,6 +16,9 @@ use super::{Constraint, Grammar, Item, RuleId, Symbol};
 /// The random number generator used throughout. Its output is the same on every platform.
 pub(crate) type Random = Xoshiro256PlusPlus;
 
+/// A rule and one of its alternatives.
+pub(crate) type Choice = (RuleId, usize);
+
 /// Draws random inputs from a grammar. The same seed gives the same inputs.
 pub struct Generator<'g> {
     pub(super) grammar: &'g Grammar,
@@ -42,9 +45,9 @@ impl<'g> Generator<'g> {
         grammar.shortest_len().saturating_mul(4).clamp(256, 1 << 20)
     }
 
-    /// The tree of the latest input.
-    pub(crate) fn spans(&self) -> &[Span] {
-        &self.deriver.spans
+    /// The choices that were made for the latest input.
+    pub(crate) fn choices(&self) -> Vec<Choice> {
+        self.deriver.spans.iter().map(|span| (span.rule, span.alternative as usize)).collect()
     }
 }
 

@@ -55,6 +55,12 @@ impl Inducer<'_, '_> {
                 _ => self.each(kind, &forms)?,
             };
         }
+        // Where only some letters fit, as flags do, those of the other case may have been missed.
+        let is_partial = |kind: ByteSet| !(found & kind).is_empty() && !kind.is_subset(&found);
+        if is_partial(ByteSet::LOWER) || is_partial(ByteSet::UPPER) {
+            let offered = kinds.iter().copied().fold(ByteSet::EMPTY, ByteSet::union);
+            found |= self.each((offered & ByteSet::LETTERS) - found, &forms)?;
+        }
         Ok(found)
     }
 

@@ -124,7 +124,7 @@ pub(super) fn learn(given: &[&[u8]], judge: &mut Judge, random: &mut Random) -> 
     if is_covered {
         session.stage("combining rules", 0.7, |session| session.complete().and_then(|()| session.settle_edges()))?;
         session.stage("splicing seeds", 0.7, |session| session.splice_seeds(seeds, 12_000))?;
-        session.stage("exploring", 0.7, |session| session.explore(0))?;
+        session.stage("exploring", 0.7, |session| session.explore())?;
     }
     session.stage("repairing", 0.88, |session| session.refine(seeds))?;
     session.stage("explaining seeds", 0.93, |session| session.cover_seeds(seeds, false))?;
@@ -238,7 +238,7 @@ impl Session<'_, '_> {
         Ok(())
     }
 
-    fn explore(&mut self, from: ProductionId) -> Result<(), Stop> {
+    fn explore(&mut self) -> Result<(), Stop> {
         let words = Vec::from_iter(self.keywords.iter().cloned());
         let marks = Vec::from_iter(token::PUNCTUATION.iter().map(|mark| vec![mark]));
         self.is_exploring = true;
@@ -246,7 +246,7 @@ impl Session<'_, '_> {
         if let Some(number) = self.model.reachable().iter().filter(is_number).max_by_key(|&id| self.model.takers(id).count()) {
             self.probe_number(number)?;
         }
-        for id in self.model.reachable().iter().skip_while(|&id| id < from) {
+        for id in self.model.reachable().iter() {
             if !self.model.productions[id].private {
                 self.probe_shape(id)?;
                 self.probe_literals(id, &words, &marks)?;
@@ -268,7 +268,7 @@ impl Session<'_, '_> {
         self.repair(self.samples_per_round(), self.judge.cut_short())?;
         // With the worst mistakes gone, more of what was tried before turns out to be new.
         if !self.judge.cut_short() {
-            self.explore(0)?;
+            self.explore()?;
             self.complete()?;
         }
         for round in 0..ROUNDS {
@@ -282,13 +282,12 @@ impl Session<'_, '_> {
             if round == 1 || round == 3 {
                 self.revive()?;
             }
-            let known = self.model.productions.len();
             if round < 4 {
                 self.examples.clone().into_iter().try_for_each(|example| self.cover(example))?;
             }
             self.cover_seeds(&sample, false)?;
-            if round < 3 {
-                self.explore(known)?;
+            if round < 3 && !self.judge.cut_short() {
+                self.explore()?;
             }
             let size = self.model.reachable().len();
             let changes = self.repair(self.samples_per_round(), true)?;

@@ -5,7 +5,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::grammar::generate::{Dice, Random};
+use crate::grammar::generate::{Choice, Dice, Random};
 use crate::grammar::{Generator, Grammar, Rule};
 use crate::oracle::judge::{Judge, Stop};
 
@@ -33,20 +33,15 @@ pub(super) fn follow_seeds(grammar: &Grammar, uses: &[Vec<u32>]) -> Grammar {
 /// Changes `grammar` after each round, so that it is usable whenever the budget ends.
 pub(super) fn tune(grammar: &mut Grammar, judge: &mut Judge, random: &mut Random) -> Result<(), Stop> {
     let original: Vec<Rule> = grammar.rules().to_vec();
-    let count = (2 * original.iter().map(|rule| rule.alternatives.len()).sum::<usize>()).clamp(300, 3000);
+    let count = original.iter().map(|rule| rule.alternatives.len()).sum::<usize>().clamp(300, 1500);
     for round in 0..ROUNDS {
         let count = if round == 0 { 300 } else { count };
         let mut generator = Generator::new(grammar, random.below(1 << 30) as u64);
-        let (mut inputs, mut uses) = (Vec::new(), Vec::new());
-        for _ in 0..count {
-            let Some(input) = generator.generate(Generator::default_max_len(grammar)) else { return Ok(()) };
-            let mut counts: FxHashMap<(usize, usize), f64> = FxHashMap::default();
-            for span in generator.spans().iter().filter(|span| original[span.rule.index()].alternatives.len() > 1) {
-                *counts.entry((span.rule.index(), span.alternative as usize)).or_default() += 1.0;
-            }
-            inputs.push(input);
-            uses.push(Vec::from_iter(counts));
-        }
+        let max_len = Generator::default_max_len(grammar);
+        // Aimed inputs try the rare alternatives, which random ones would seldom show to be bad.
+        let mut samples = generator.cover(max_len);
+        samples.extend((0..count).map_while(|_| Some((generator.generate(max_len)?, generator.choices()))));
+        let (inputs, uses): (Vec<Vec<u8>>, Vec<Uses>) = samples.into_iter().map(|(input, choices)| (input, count_uses(&original, choices))).unzip();
         let valid = judge.accepts_each(&inputs)?;
         let distinct: FxHashMap<&Vec<u8>, bool> = inputs.iter().zip(valid.iter().copied()).collect();
         if distinct.values().filter(|&&valid| valid).count() as f64 >= GOOD_ENOUGH * distinct.len() as f64 {
@@ -68,8 +63,17 @@ pub(super) fn tune(grammar: &mut Grammar, judge: &mut Judge, random: &mut Random
     Ok(())
 }
 
+/// How often one input uses each rule's alternatives, for the rules that have several.
+type Uses = Vec<((usize, usize), f64)>;
+
+fn count_uses(rules: &[Rule], mut choices: Vec<Choice>) -> Uses {
+    choices.retain(|(rule, _)| rules[rule.index()].alternatives.len() > 1);
+    choices.sort_unstable();
+    choices.chunk_by(PartialEq::eq).map(|same| ((same[0].0.index(), same[0].1), same.len() as f64)).collect()
+}
+
 /// Expectation maximisation: each rejection is shared out in proportion to the current estimates.
-fn estimate_risks(rules: &[Rule], uses: &[Vec<((usize, usize), f64)>], valid: &[bool]) -> Vec<Vec<f64>> {
+fn estimate_risks(rules: &[Rule], uses: &[Uses], valid: &[bool]) -> Vec<Vec<f64>> {
     let table = |value: f64| -> Vec<Vec<f64>> { rules.iter().map(|rule| vec![value; rule.alternatives.len()]).collect() };
     // Two imagined good uses of everything keep one unlucky sample from counting for much.
     let (mut risks, mut totals) = (table(0.01), table(2.0));
