@@ -11,7 +11,8 @@ fn main() -> io::Result<()> {
     let grammars = folder("CARGO_MANIFEST_DIR")?.with_file_name("grammars");
     println!("cargo::rerun-if-changed=../grammars");
     let entries = fs::read_dir(&grammars).into_iter().flatten().flatten();
-    let mut paths: Vec<PathBuf> = entries.map(|entry| entry.path()).filter(|path| is_grammar(path)).collect();
+    let mut paths: Vec<PathBuf> =
+        entries.map(|entry| entry.path()).filter(|path| is_grammar(path)).collect();
     paths.sort();
     let mut table = String::new();
     for path in paths {

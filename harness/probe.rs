@@ -20,8 +20,14 @@ impl Probe {
         let access = libc::PROT_READ | libc::PROT_WRITE;
         // SAFETY: the kernel picks an unused address, so no existing memory is affected, and the
         // file is as long as the mapping.
-        let base = unsafe { libc::mmap(std::ptr::null_mut(), LEN, access, libc::MAP_SHARED, file.as_raw_fd(), 0) };
-        if base == libc::MAP_FAILED { Err(io::Error::last_os_error()) } else { Ok(Self { base: base.cast() }) }
+        let base = unsafe {
+            libc::mmap(std::ptr::null_mut(), LEN, access, libc::MAP_SHARED, file.as_raw_fd(), 0)
+        };
+        if base == libc::MAP_FAILED {
+            Err(io::Error::last_os_error())
+        } else {
+            Ok(Self { base: base.cast() })
+        }
     }
 
     fn word(&self, offset: usize) -> &AtomicU64 {

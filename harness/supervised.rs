@@ -90,11 +90,18 @@ impl<'s> Target<'s> {
 
     fn learn(&self, job: &Job) -> io::Result<Reply> {
         let probe = Probe::map(&job.probe)?;
-        let mut oracle = Journal::record(&job.journal, |input: &[u8]| probe.record(input, || self.judge(input)))?;
+        let mut oracle = Journal::record(&job.journal, |input: &[u8]| {
+            probe.record(input, || self.judge(input))
+        })?;
         let seeds: Vec<&[u8]> = job.seeds.iter().map(Vec::as_slice).collect();
         let learned = job.learner().learn_with_progress(&seeds, &mut oracle, &mut |progress| {
-            let sent = self.send(&Reply::Progress { stage: progress.stage.into(), queries: progress.queries });
-            if sent.is_err() || probe.stop_requested() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            let sent = self
+                .send(&Reply::Progress { stage: progress.stage.into(), queries: progress.queries });
+            if sent.is_err() || probe.stop_requested() {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         });
         Ok(Reply::Done(learned.map(Into::into).map_err(Into::into)))
     }

@@ -22,7 +22,10 @@ pub fn load(folder: &Path, accepts: &Recogniser) -> Result<Data> {
     if verdicts.exists() {
         for line in json_lines(&verdicts)? {
             let input = line["input"].as_str().context("a verdict has no input")?;
-            ensure!(line["valid"] == accepts(input.as_bytes()), "the recogniser disagrees with {line}");
+            ensure!(
+                line["valid"] == accepts(input.as_bytes()),
+                "the recogniser disagrees with {line}"
+            );
         }
     }
     let seed_folder = folder.join("seeds");
@@ -45,6 +48,7 @@ pub fn split(mut seeds: Vec<Vec<u8>>) -> Data {
 }
 
 fn json_lines(path: &Path) -> Result<Vec<Value>> {
-    let text = fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
+    let text =
+        fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
     text.lines().map(|line| Ok(serde_json::from_str(line)?)).collect()
 }

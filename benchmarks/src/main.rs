@@ -68,7 +68,9 @@ fn main() -> Result<()> {
             report_panic(panic);
         }
     }));
-    let wanted = |name: &&str| options.filters.is_empty() || options.filters.iter().any(|part| name.contains(part));
+    let wanted = |name: &&str| {
+        options.filters.is_empty() || options.filters.iter().any(|part| name.contains(part))
+    };
     let chosen: Vec<&str> = languages::ALL.into_iter().filter(wanted).collect();
     ensure!(!chosen.is_empty(), "no language matches; there are {}", languages::ALL.join(", "));
 
@@ -76,7 +78,8 @@ fn main() -> Result<()> {
     println!("|---|{}", "--:|".repeat(COLUMNS.len()));
     let mut rows = Vec::new();
     for language in chosen {
-        let row = measure(language, &options).with_context(|| format!("cannot measure {language}"))?;
+        let row =
+            measure(language, &options).with_context(|| format!("cannot measure {language}"))?;
         print_row(language, &row);
         rows.push(row);
     }
@@ -93,12 +96,17 @@ fn measure(language: &str, options: &Options) -> Result<Row> {
         None => data::load(&options.data.clone().unwrap_or_default().join(language), &accepts)?,
     };
     if data.dropped_seeds + data.dropped_tests > 0 {
-        eprintln!("{language}: the oracle rejects {} seeds and {} tests", data.dropped_seeds, data.dropped_tests);
+        eprintln!(
+            "{language}: the oracle rejects {} seeds and {} tests",
+            data.dropped_seeds, data.dropped_tests
+        );
     }
     let learner = Learner::new()
         .algorithm(if options.paper { Algorithm::Paper } else { Algorithm::Default })
         .max_time(Duration::try_from_secs_f64(options.max_time)?)
-        .max_queries(options.max_queries.or(options.crucio_queries.then(|| crucio_queries(language))));
+        .max_queries(
+            options.max_queries.or(options.crucio_queries.then(|| crucio_queries(language))),
+        );
     let mut rows = Vec::new();
     for run in 0..options.runs {
         let learned = learner.clone().seed(run).learn(&data.seeds, &accepts)?;
@@ -107,24 +115,32 @@ fn measure(language: &str, options: &Options) -> Result<Row> {
             let mut lines = String::new();
             for (kind, inputs) in &mut score.failures {
                 inputs.sort_by_key(Vec::len);
-                lines.extend(inputs.iter().map(|input| format!("{kind}: {}\n", input.escape_ascii())));
+                lines.extend(
+                    inputs.iter().map(|input| format!("{kind}: {}\n", input.escape_ascii())),
+                );
             }
             let stem = folder.join(format!("{}-{run}", language.replace('/', "-")));
             fs::create_dir_all(folder)?;
             fs::write(stem.with_extension("grammar"), learned.grammar.to_string())?;
             fs::write(stem.with_extension("failures"), lines)?;
         }
-        ensure!(score.failures[0].1.is_empty(), "run {run} learned a grammar that does not parse every seed");
+        ensure!(
+            score.failures[0].1.is_empty(),
+            "run {run} learned a grammar that does not parse every seed"
+        );
         rows.push(score.figures);
     }
     Ok(mean(&rows))
 }
 
 fn mean(rows: &[Row]) -> Row {
-    std::array::from_fn(|column| rows.iter().map(|row| row[column]).sum::<f64>() / rows.len() as f64)
+    std::array::from_fn(|column| {
+        rows.iter().map(|row| row[column]).sum::<f64>() / rows.len() as f64
+    })
 }
 
 fn print_row(name: &str, row: &Row) {
-    let cells = COLUMNS.iter().zip(row).map(|(&(_, decimals), figure)| format!("{figure:.decimals$}"));
+    let cells =
+        COLUMNS.iter().zip(row).map(|(&(_, decimals), figure)| format!("{figure:.decimals$}"));
     println!("| {name} | {} |", cells.collect::<Vec<_>>().join(" | "));
 }

@@ -11,8 +11,17 @@ const SAMPLES: usize = 1000;
 
 /// Each column's heading and its number of decimals.
 pub const COLUMNS: [(&str, usize); 11] = [
-    ("recall", 3), ("precision", 3), ("F1", 3), ("validity", 3), ("mean length", 0), ("alternatives used", 2),
-    ("rules", 0), ("queries", 0), ("oracle s", 2), ("other s", 2), ("cut short", 1),
+    ("recall", 3),
+    ("precision", 3),
+    ("F1", 3),
+    ("validity", 3),
+    ("mean length", 0),
+    ("alternatives used", 2),
+    ("rules", 0),
+    ("queries", 0),
+    ("oracle s", 2),
+    ("other s", 2),
+    ("cut short", 1),
 ];
 
 pub struct Score {
@@ -21,7 +30,11 @@ pub struct Score {
     pub failures: [(&'static str, Vec<Vec<u8>>); 4],
 }
 
-pub fn score(Learned { grammar, report, .. }: &Learned, data: &Data, accepts: &Recogniser) -> Score {
+pub fn score(
+    Learned { grammar, report, .. }: &Learned,
+    data: &Data,
+    accepts: &Recogniser,
+) -> Score {
     let failing = |inputs: &[Vec<u8>], passes: &dyn Fn(&[u8]) -> bool| {
         let failed: Vec<Vec<u8>> = inputs.iter().filter(|input| !passes(input)).cloned().collect();
         ((inputs.len() - failed.len()) as f64 / inputs.len().max(1) as f64, failed)
@@ -44,7 +57,12 @@ pub fn score(Learned { grammar, report, .. }: &Learned, data: &Data, accepts: &R
         (report.time - report.oracle_time).as_secs_f64(),
         f64::from(report.cut_short),
     ];
-    let failures = [("lost seed", lost_seeds), ("unparsed", unparsed), ("imprecise", imprecise), ("invalid", invalid)];
+    let failures = [
+        ("lost seed", lost_seeds),
+        ("unparsed", unparsed),
+        ("imprecise", imprecise),
+        ("invalid", invalid),
+    ];
     Score { figures, failures }
 }
 

@@ -10,7 +10,8 @@ fuzz_target!(|data: &[u8]| {
     let (mut buffer, mut size) = ([0; 48], 0);
     // The grammar's own text serves as the stream of choices.
     for (step, &choice) in data.iter().rev().take(24).enumerate() {
-        let (max_size, seed) = (1 + usize::from(choice) % buffer.len(), (step as u32) << 8 | u32::from(choice));
+        let (max_size, seed) =
+            (1 + usize::from(choice) % buffer.len(), (step as u32) << 8 | u32::from(choice));
         size = mutator.mutate(&mut buffer, size, max_size, seed, &mut |bytes, size, max_size| {
             bytes[size.min(max_size) / 2] ^= choice;
             (size + 1).min(max_size)

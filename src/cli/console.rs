@@ -80,7 +80,9 @@ pub fn output(text: impl Display) -> Result<()> {
 
 /// Escapes the control characters in file names and file contents, so that they stay text.
 fn printable(text: &str) -> String {
-    let escape = |c: char| if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.into() };
+    let escape = |c: char| {
+        if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.into() }
+    };
     text.chars().map(escape).collect()
 }
 
@@ -107,7 +109,9 @@ pub struct LearningBar(ProgressBar);
 
 impl LearningBar {
     pub fn start(limit: Duration) -> Self {
-        let style = ProgressStyle::with_template("{prefix:>12.cyan.bold} [{bar:25}] {elapsed:>3} {wide_msg}");
+        let style = ProgressStyle::with_template(
+            "{prefix:>12.cyan.bold} [{bar:25}] {elapsed:>3} {wide_msg}",
+        );
         let style = style.expect("the template is valid").progress_chars("=> ");
         let bar = ProgressBar::new(limit.as_millis().try_into().unwrap_or(u64::MAX));
         let bar = bar.with_style(style).with_prefix("Learning");

@@ -26,7 +26,9 @@ pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<bool> {
         let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
         let folder = path.parent().unwrap_or(&path);
         fs::create_dir_all(folder)?;
-        let mut file = tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(folder)?;
+        let mut file = tempfile::Builder::new()
+            .permissions(Permissions::from_mode(0o666))
+            .tempfile_in(folder)?;
         file.write_all(contents)?;
         if let Some(existing) = existing {
             file.as_file().set_permissions(existing.permissions())?;
@@ -56,7 +58,8 @@ pub fn content_name(contents: &[u8]) -> String {
 
 /// Adds inputs to a corpus folder, and says how many were new.
 pub fn add_to_corpus(folder: &Path, inputs: &[Vec<u8>]) -> Result<usize> {
-    fs::create_dir_all(folder).with_context(|| format!("cannot create {}", console::path(folder)))?;
+    fs::create_dir_all(folder)
+        .with_context(|| format!("cannot create {}", console::path(folder)))?;
     let mut added = 0;
     for input in inputs {
         let path = folder.join(content_name(input));
@@ -68,7 +71,9 @@ pub fn add_to_corpus(folder: &Path, inputs: &[Vec<u8>]) -> Result<usize> {
 /// The contents of the files at or below `paths`. As in libFuzzer, dot-folders are passed over.
 pub fn read_inputs(paths: &[PathBuf]) -> Result<Vec<Vec<u8>>> {
     let hidden_folder = |entry: &DirEntry| {
-        entry.depth() > 0 && entry.file_type().is_dir() && entry.file_name().as_encoded_bytes().starts_with(b".")
+        entry.depth() > 0
+            && entry.file_type().is_dir()
+            && entry.file_name().as_encoded_bytes().starts_with(b".")
     };
     let mut inputs = Vec::new();
     for path in paths {
@@ -89,6 +94,10 @@ fn read_input(entry: &DirEntry) -> Result<Option<Vec<u8>>> {
         return Ok(None);
     }
     let name = console::path(entry.path());
-    anyhow::ensure!(entry.metadata()?.len() <= MAX_SEED_LEN as u64, "{name} is over the limit of {} MiB", MAX_SEED_LEN >> 20);
+    anyhow::ensure!(
+        entry.metadata()?.len() <= MAX_SEED_LEN as u64,
+        "{name} is over the limit of {} MiB",
+        MAX_SEED_LEN >> 20
+    );
     read(entry.path()).map(Some)
 }

@@ -12,20 +12,32 @@ use crate::grammar::text::MAX_FILE_LEN;
 use crate::{Grammar, ReadError};
 
 /// Begins the last line of a learned grammar, which then has a checksum of all before it.
-const CHECKSUM_PREFIX: &str = "\n# Edit freely: `learn` keeps a copy of a file that no longer has the checksum ";
+const CHECKSUM_PREFIX: &str =
+    "\n# Edit freely: `learn` keeps a copy of a file that no longer has the checksum ";
 
 /// Loads a grammar. `learn_command` is what would write it anew.
 pub fn load(path: &Path, learn_command: &str) -> Result<Grammar> {
     let mut text = Vec::new();
     let name = console::path(path);
-    match File::open(path).and_then(|file| file.take(MAX_FILE_LEN as u64 + 1).read_to_end(&mut text)) {
+    match File::open(path)
+        .and_then(|file| file.take(MAX_FILE_LEN as u64 + 1).read_to_end(&mut text))
+    {
         Err(error) if error.kind() == io::ErrorKind::NotFound => {
-            return Err(advice(format!("there is no grammar at {name}"), format!("learn one with `{learn_command}`")));
+            return Err(advice(
+                format!("there is no grammar at {name}"),
+                format!("learn one with `{learn_command}`"),
+            ));
         }
         read => read.with_context(|| format!("cannot read {name}"))?,
     };
     Grammar::from_text(text).map_err(|error| {
-        let cause = format!("{name}:{}:{}: {}\n{}", error.line(), error.column(), error.message(), excerpt(&error));
+        let cause = format!(
+            "{name}:{}:{}: {}\n{}",
+            error.line(),
+            error.column(),
+            error.message(),
+            excerpt(&error)
+        );
         advice(cause, format!("correct the file, or learn it anew with `{learn_command}`"))
     })
 }
@@ -48,7 +60,10 @@ pub fn save(path: &Path, grammar: &Grammar) -> Result<()> {
         let mut copy = path.as_os_str().to_owned();
         copy.push(format!(".{}.bak", checksum(&old)));
         files::write(copy.as_ref(), &old)?;
-        console::status("Kept", format_args!("your edited grammar as {}", console::path(copy.as_ref())));
+        console::status(
+            "Kept",
+            format_args!("your edited grammar as {}", console::path(copy.as_ref())),
+        );
     }
     let text = grammar.to_string();
     files::write(path, format!("{text}{CHECKSUM_PREFIX}{}\n", checksum(text.as_bytes()))).map(drop)
@@ -60,5 +75,8 @@ fn checksum(text: &[u8]) -> String {
 
 fn is_as_learned(file: &[u8]) -> bool {
     let text = String::from_utf8_lossy(file).replace("\r\n", "\n");
-    text.is_empty() || text.rsplit_once(CHECKSUM_PREFIX).is_some_and(|(body, sum)| sum.trim() == checksum(body.as_bytes()))
+    text.is_empty()
+        || text
+            .rsplit_once(CHECKSUM_PREFIX)
+            .is_some_and(|(body, sum)| sum.trim() == checksum(body.as_bytes()))
 }

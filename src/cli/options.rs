@@ -38,7 +38,8 @@ impl Subject {
 
     /// The target, unless `--grammar` is all that was given and no target is plainly meant.
     pub fn fuzz_target_if_any(&self) -> Result<Option<FuzzTarget>> {
-        if self.places.grammar.is_some() && self.target.is_none() && self.places.fuzz_dir.is_none() {
+        if self.places.grammar.is_some() && self.target.is_none() && self.places.fuzz_dir.is_none()
+        {
             return Ok(self.fuzz_target().ok().filter(|target| target.require_wired().is_ok()));
         }
         self.fuzz_target().map(Some)
@@ -53,7 +54,10 @@ impl Subject {
             let target = self.fuzz_target()?;
             return grammar_file::load(&target.grammar(), &target.command("arvada-fuzz learn"));
         };
-        grammar_file::load(path, &format!("cargo arvada-fuzz learn --grammar {}", console::path(path)))
+        grammar_file::load(
+            path,
+            &format!("cargo arvada-fuzz learn --grammar {}", console::path(path)),
+        )
     }
 }
 
@@ -97,9 +101,10 @@ impl OracleOptions {
     pub fn oracle(&self, target: Option<&FuzzTarget>) -> Result<Option<Box<dyn Oracle>>> {
         Ok(match (self.command()?, target) {
             (Some(command), _) => Some(Box::new(command)),
-            (None, Some(target)) => {
-                Some(Box::new(ServedTarget::new(Binary::build(target, &self.build)?, self.timeout.timeout)))
-            }
+            (None, Some(target)) => Some(Box::new(ServedTarget::new(
+                Binary::build(target, &self.build)?,
+                self.timeout.timeout,
+            ))),
             (None, None) => None,
         })
     }
@@ -107,5 +112,6 @@ impl OracleOptions {
 
 pub fn seconds(text: &str) -> Result<Duration, String> {
     let time = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    time.filter(|time| !time.is_zero()).ok_or_else(|| "expected a number of seconds above zero".into())
+    time.filter(|time| !time.is_zero())
+        .ok_or_else(|| "expected a number of seconds above zero".into())
 }

@@ -25,7 +25,8 @@ fn main() -> io::Result<()> {
     files.sort();
     let mut table = String::new();
     for path in files {
-        writeln!(table, "({path:?}, {:?}),", trim(&fs::read_to_string(&path)?)).map_err(io::Error::other)?;
+        writeln!(table, "({path:?}, {:?}),", trim(&fs::read_to_string(&path)?))
+            .map_err(io::Error::other)?;
     }
     let out = env::var_os("OUT_DIR").ok_or(io::ErrorKind::NotFound)?;
     fs::write(Path::new(&out).join("sources.rs"), format!("&[{table}]"))

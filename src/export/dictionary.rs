@@ -44,7 +44,8 @@ pub(crate) fn entries(grammar: &Grammar) -> Vec<Vec<u8>> {
 
 /// The dictionary file. It is never empty, since libFuzzer refuses a file of no bytes.
 pub(crate) fn write(entries: &[Vec<u8>]) -> String {
-    let mut text = String::from("# Written by arvada-fuzz from the grammar. Changes to this file are lost.\n");
+    let mut text =
+        String::from("# Written by arvada-fuzz from the grammar. Changes to this file are lost.\n");
     for entry in entries {
         text.push('"');
         for &byte in entry {

@@ -54,7 +54,8 @@ impl Automaton {
                 automaton.push(Step::Return(RuleId::new(id), index as u32));
             }
         }
-        automaton.add_lookahead(&Lengths::new(rules, false).expect("the rules are those of a grammar"));
+        automaton
+            .add_lookahead(&Lengths::new(rules, false).expect("the rules are those of a grammar"));
         automaton
     }
 
@@ -76,7 +77,9 @@ impl Automaton {
     fn push_symbol(&mut self, symbol: &Symbol, role: Role) {
         match symbol {
             Symbol::Literal(bytes) => bytes.iter().for_each(|&b| self.push(Step::Byte(b.into()))),
-            Symbol::Caseless(bytes) => bytes.iter().for_each(|&b| self.push_set(ByteSet::caseless(b))),
+            Symbol::Caseless(bytes) => {
+                bytes.iter().for_each(|&b| self.push_set(ByteSet::caseless(b)))
+            }
             Symbol::Set(set) => self.push_set(*set),
             Symbol::Rule(id) => self.push(Step::Call(*id, role)),
         }

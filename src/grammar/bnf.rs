@@ -62,7 +62,9 @@ impl Bnf {
         let mut random = Random::seed_from_u64(seed);
         let flat = |rule: &BnfRule| -> Vec<usize> {
             let is_flat = |terms: &[Term]| !terms.iter().any(|term| matches!(term, Term::Rule(_)));
-            (0..rule.alternatives.len()).filter(|&index| is_flat(&rule.alternatives[index])).collect()
+            (0..rule.alternatives.len())
+                .filter(|&index| is_flat(&rule.alternatives[index]))
+                .collect()
         };
         let flat: Vec<Vec<usize>> = self.rules.iter().map(flat).collect();
         let mut seen = FxHashSet::default();
@@ -139,13 +141,20 @@ impl Converter<'_> {
 
     fn alternatives(&mut self, rule: &Rule, owner: &str) -> Vec<Vec<Term>> {
         // Without weights, a choice of single bytes is one set.
-        let bytes = rule.alternatives.iter().try_fold(ByteSet::EMPTY, |all, each| Some(all | each.as_set()?));
+        let bytes = rule
+            .alternatives
+            .iter()
+            .try_fold(ByteSet::EMPTY, |all, each| Some(all | each.as_set()?));
         if let Some(bytes) = bytes.filter(|_| rule.alternatives.len() > 1) {
             return vec![vec![Term::Set(bytes)]];
         }
-        let spelled = rule.alternatives.iter().flat_map(|each| spell_out_copies(self.grammar, each));
+        let spelled =
+            rule.alternatives.iter().flat_map(|each| spell_out_copies(self.grammar, each));
         let spelled: Vec<Vec<Item>> = spelled.collect();
-        spelled.iter().map(|items| items.iter().flat_map(|item| self.item(item, owner)).collect()).collect()
+        spelled
+            .iter()
+            .map(|items| items.iter().flat_map(|item| self.item(item, owner)).collect())
+            .collect()
     }
 
     fn item(&mut self, item: &Item, owner: &str) -> Vec<Term> {
@@ -168,7 +177,9 @@ impl Converter<'_> {
     fn symbol(&mut self, symbol: &Symbol, owner: &str) -> Vec<Term> {
         match symbol {
             Symbol::Literal(bytes) => vec![Term::Bytes(bytes.clone())],
-            Symbol::Caseless(bytes) => bytes.iter().map(|&byte| Term::Set(ByteSet::caseless(byte))).collect(),
+            Symbol::Caseless(bytes) => {
+                bytes.iter().map(|&byte| Term::Set(ByteSet::caseless(byte))).collect()
+            }
             Symbol::Set(set) => vec![Term::Set(*set)],
             Symbol::Rule(id) => vec![Term::Rule(self.place(*id, owner))],
         }
@@ -217,7 +228,9 @@ fn spell_out_copies(grammar: &Grammar, alternative: &Alternative) -> Vec<Vec<Ite
                     return vec![items.clone()];
                 }
                 deriver.derive(grammar, Goal::rule(rule, limit), &mut random);
-                fixed[source] = Item::literal(only_set.map_or(deriver.text.clone(), |set| vec![set.nth(round)]));
+                fixed[source] = Item::literal(
+                    only_set.map_or(deriver.text.clone(), |set| vec![set.nth(round)]),
+                );
             }
             fixed[copy] = fixed[source].clone();
         }

@@ -23,24 +23,35 @@ struct Approach {
 fn approaches(grammar: &Grammar) -> Vec<Option<Approach>> {
     let lengths = grammar.lengths();
     let mut found = vec![None; grammar.rules().len()];
-    let mut queue = BinaryHeap::from([Reverse((Approach { surrounding: 0, parent: None }, RuleId::START))]);
+    let mut queue =
+        BinaryHeap::from([Reverse((Approach { surrounding: 0, parent: None }, RuleId::START))]);
     while let Some(Reverse((approach, id))) = queue.pop() {
         if found[id.index()].is_some() {
             continue;
         }
         found[id.index()] = Some(approach);
-        for (index, alternative) in grammar.rule(id).alternatives.iter().enumerate().filter(|(_, each)| each.weight >= RELIABLE) {
+        for (index, alternative) in grammar
+            .rule(id)
+            .alternatives
+            .iter()
+            .enumerate()
+            .filter(|(_, each)| each.weight >= RELIABLE)
+        {
             let linked = alternative.items.iter().any(|item| item.constraint == Constraint::Same);
             for (place, item) in alternative.items.iter().enumerate() {
                 let Some(used) = item.rule() else { continue };
                 // Text put in afterwards would not reach a copy, so linked items are left to chance.
-                if item.constraint == Constraint::Same || linked && alternative.copies_of(place) > 0 {
+                if item.constraint == Constraint::Same || linked && alternative.copies_of(place) > 0
+                {
                     continue;
                 }
                 let own = lengths.of_rule(used) * usize::from(item.repeat.min > 0);
                 let beside = lengths.of_alternatives(id)[index] - own;
                 let surrounding = approach.surrounding.saturating_add(beside);
-                queue.push(Reverse((Approach { surrounding, parent: Some((id, index, place)) }, used)));
+                queue.push(Reverse((
+                    Approach { surrounding, parent: Some((id, index, place)) },
+                    used,
+                )));
             }
         }
     }
@@ -63,7 +74,8 @@ impl Generator<'_> {
         let mut aimed = self.cover(max_len).into_iter().map(|(input, _)| input);
         let mut seen = FxHashSet::default();
         std::iter::from_fn(move || {
-            let mut draws = (0..1000).map_while(|_| aimed.next().or_else(|| self.generate(max_len)));
+            let mut draws =
+                (0..1000).map_while(|_| aimed.next().or_else(|| self.generate(max_len)));
             draws.find(|input| !input.is_empty() && seen.insert(input.clone()))
         })
     }
@@ -79,7 +91,10 @@ impl Generator<'_> {
             for (index, alternative) in grammar.rule(id).alternatives.iter().enumerate() {
                 if !used[id.index()][index] && alternative.weight >= RELIABLE {
                     let aimed = self.aim(id, index, &approaches, max_len);
-                    aimed.iter().flat_map(|(_, choices)| choices).for_each(|&(rule, alternative)| used[rule.index()][alternative] = true);
+                    aimed
+                        .iter()
+                        .flat_map(|(_, choices)| choices)
+                        .for_each(|&(rule, alternative)| used[rule.index()][alternative] = true);
                     inputs.extend(aimed);
                 }
             }
@@ -98,7 +113,8 @@ impl Generator<'_> {
         let lengths = self.grammar.lengths();
         let mut approach = approaches[rule.index()]?;
         let shortest = lengths.of_alternatives(rule)[alternative];
-        let limit = draw_limit(shortest, max_len.checked_sub(approach.surrounding)?, &mut self.random)?;
+        let limit =
+            draw_limit(shortest, max_len.checked_sub(approach.surrounding)?, &mut self.random)?;
         let goal = Goal { rule, limit, alternative: Some(alternative), item: None };
         self.deriver.derive(self.grammar, goal, &mut self.random);
         let mut choices = self.choices();
@@ -108,8 +124,10 @@ impl Generator<'_> {
             let limit = approach.surrounding - outer.surrounding + lengths.of_rule(inner);
             let goal = Goal { rule, limit, alternative: Some(alternative), item: Some(item) };
             self.deriver.derive(self.grammar, goal, &mut self.random);
-            let hole = self.deriver.marked.start..self.deriver.marked.start + lengths.of_rule(inner);
-            text = [&self.deriver.text[..hole.start], &text, &self.deriver.text[hole.end..]].concat();
+            let hole =
+                self.deriver.marked.start..self.deriver.marked.start + lengths.of_rule(inner);
+            text =
+                [&self.deriver.text[..hole.start], &text, &self.deriver.text[hole.end..]].concat();
             choices.push((rule, alternative));
             (approach, inner) = (outer, rule);
         }

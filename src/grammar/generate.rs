@@ -56,7 +56,11 @@ impl Grammar {
     /// property tests. Equal data gives equal inputs.
     ///
     /// Fails with [`arbitrary::Error::IncorrectFormat`] if the language has no input that short.
-    pub fn arbitrary(&self, data: &mut Unstructured<'_>, max_len: usize) -> arbitrary::Result<Vec<u8>> {
+    pub fn arbitrary(
+        &self,
+        data: &mut Unstructured<'_>,
+        max_len: usize,
+    ) -> arbitrary::Result<Vec<u8>> {
         if self.shortest_len() > max_len {
             return Err(arbitrary::Error::IncorrectFormat);
         }
@@ -161,7 +165,8 @@ impl Deriver {
         self.fuel = limit.saturating_mul(8).saturating_add(64);
         let root = goal.alternative.unwrap_or_else(|| self.choose(grammar, goal.rule, limit, dice));
         self.open(grammar, goal.rule, root, limit, Role::default());
-        if let Some(item) = goal.item.map(|item| &grammar.rule(goal.rule).alternatives[root].items[item])
+        if let Some(item) =
+            goal.item.map(|item| &grammar.rule(goal.rule).alternatives[root].items[item])
             && item.repeat.min == 0
         {
             self.frames[0].reserved += grammar.lengths().of_symbol(&item.symbol);
@@ -185,7 +190,13 @@ impl Deriver {
     }
 
     /// Picks by weight among the alternatives that end by `limit`.
-    fn choose(&mut self, grammar: &Grammar, rule: RuleId, limit: usize, dice: &mut impl Dice) -> usize {
+    fn choose(
+        &mut self,
+        grammar: &Grammar,
+        rule: RuleId,
+        limit: usize,
+        dice: &mut impl Dice,
+    ) -> usize {
         const RESOLUTION: usize = 1 << 16;
         let alternatives = &grammar.rule(rule).alternatives;
         let exit = grammar.lengths().exit(rule);
@@ -195,7 +206,8 @@ impl Deriver {
         }
         let room = limit - self.text.len();
         let lengths = grammar.lengths().of_alternatives(rule);
-        let weight = |index: usize| if lengths[index] <= room { alternatives[index].weight } else { 0.0 };
+        let weight =
+            |index: usize| if lengths[index] <= room { alternatives[index].weight } else { 0.0 };
         let total: f32 = (0..alternatives.len()).map(weight).sum();
         let mut point = total * (dice.below(RESOLUTION) as f32 + 0.5) / RESOLUTION as f32;
         let mut passed = |&index: &usize| {
@@ -205,7 +217,14 @@ impl Deriver {
         (0..alternatives.len()).find(&mut passed).unwrap_or(exit)
     }
 
-    fn open(&mut self, grammar: &Grammar, rule: RuleId, alternative: usize, limit: usize, role: Role) {
+    fn open(
+        &mut self,
+        grammar: &Grammar,
+        rule: RuleId,
+        alternative: usize,
+        limit: usize,
+        role: Role,
+    ) {
         let lengths = grammar.lengths();
         let items = &grammar.rule(rule).alternatives[alternative].items;
         self.frames.push(Frame {
@@ -279,7 +298,14 @@ impl Deriver {
                 frame.reserved -= starts[source + 1] - starts[source] - shortest;
                 let (end, role) = (self.text.len() as u32, Role::of(item, false));
                 let alternative = grammar.lengths().exit(rule) as u32;
-                return self.spans.push(Span { rule, alternative, start, end, descendants: 0, role });
+                return self.spans.push(Span {
+                    rule,
+                    alternative,
+                    start,
+                    end,
+                    descendants: 0,
+                    role,
+                });
             }
             copies = alternative.copies_of(index);
             room /= copies + 1;
@@ -305,9 +331,12 @@ impl Deriver {
         if span.role.unique {
             self.unique.retain(|other| other.start < start);
         }
-        let taken = span.role.unique && self.unique.iter().any(|other| self.text[other.clone()] == self.text[span.range()]);
+        let taken = span.role.unique
+            && self.unique.iter().any(|other| self.text[other.clone()] == self.text[span.range()]);
         // What will follow is not known yet, so anything after a word must not be empty.
-        let joins = span.role.apart && span.len() == 0 && self.text.last().is_some_and(|&byte| super::is_word(byte));
+        let joins = span.role.apart
+            && span.len() == 0
+            && self.text.last().is_some_and(|&byte| super::is_word(byte));
         if (taken || joins) && frame.retries < MAX_RETRIES && self.fuel > 0 {
             self.text.truncate(start);
             self.spans.truncate(frame.span);

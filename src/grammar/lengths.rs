@@ -39,7 +39,12 @@ impl Lengths {
                     unknown[id][index] += 1;
                 }
                 if unknown[id][index] == 0 {
-                    ready.push(Reverse((is_shunned(alternative), lengths.sum(alternative), id, index)));
+                    ready.push(Reverse((
+                        is_shunned(alternative),
+                        lengths.sum(alternative),
+                        id,
+                        index,
+                    )));
                 }
             }
         }
@@ -52,7 +57,12 @@ impl Lengths {
                 unknown[user][index] -= 1;
                 if unknown[user][index] == 0 {
                     let alternative = &rules[user].alternatives[index];
-                    ready.push(Reverse((is_shunned(alternative), lengths.sum(alternative), user, index)));
+                    ready.push(Reverse((
+                        is_shunned(alternative),
+                        lengths.sum(alternative),
+                        user,
+                        index,
+                    )));
                 }
             }
         }

@@ -137,7 +137,8 @@ impl Rule {
         for (place, id) in order.iter().enumerate() {
             places[id.index()] = RuleId::new(place);
         }
-        let mut kept: Vec<Self> = order.iter().map(|id| std::mem::take(&mut rules[id.index()])).collect();
+        let mut kept: Vec<Self> =
+            order.iter().map(|id| std::mem::take(&mut rules[id.index()])).collect();
         kept.iter_mut().for_each(|rule| rule.retarget(|id| places[id.index()]));
         kept
     }

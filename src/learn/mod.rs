@@ -1,8 +1,7 @@
 //! Seeds and an oracle in, a grammar out.
 //!
-//! Both algorithms check the seeds (`seeds`), keep parse trees of valid inputs (`tree`), decide
-//! what may stand for what by filling holes in those inputs (`template`), and hand their rules to
-//! `tidy`.
+//! Both algorithms (`grow`, the default, and `paper`) check the seeds (`seeds`), decide what may
+//! stand for what by filling holes in valid inputs (`template`), and hand their rules to `tidy`.
 
 mod grow;
 mod paper;
@@ -103,7 +102,8 @@ impl Learner {
         oracle: &mut dyn Oracle,
         watch: &mut dyn FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Learned, LearnError> {
-        let mut listener = |stage, counts: &Counts| watch(Progress { stage, queries: counts.queries });
+        let mut listener =
+            |stage, counts: &Counts| watch(Progress { stage, queries: counts.queries });
         let mut judge = Judge::new(oracle, self.budget, &mut listener);
         let mut random = Random::seed_from_u64(self.seed);
         let seeds = seeds::check(seeds, &mut judge, &mut random)?;
@@ -197,9 +197,13 @@ impl fmt::Display for LearnError {
         match self {
             Self::NoSeeds => f.write_str("there are no seeds"),
             Self::NoValidSeeds => f.write_str("none of the seeds is valid"),
-            Self::SeedsTooLarge => f.write_str("a seed is larger than 8 MiB, or all are larger than 1 GiB"),
+            Self::SeedsTooLarge => {
+                f.write_str("a seed is larger than 8 MiB, or all are larger than 1 GiB")
+            }
             Self::AcceptsEverything => f.write_str("the oracle accepts every input"),
-            Self::Cancelled => f.write_str("learning was cancelled before any seed was found valid"),
+            Self::Cancelled => {
+                f.write_str("learning was cancelled before any seed was found valid")
+            }
             Self::Oracle(error) => error.fmt(f),
         }
     }

@@ -19,12 +19,18 @@ pub(super) struct Seeds<'s> {
     pub rejected: usize,
 }
 
-pub(super) fn check<'s>(given: &[&'s [u8]], judge: &mut Judge, random: &mut Random) -> Result<Seeds<'s>, LearnError> {
+pub(super) fn check<'s>(
+    given: &[&'s [u8]],
+    judge: &mut Judge,
+    random: &mut Random,
+) -> Result<Seeds<'s>, LearnError> {
     let mut distinct = given.to_vec();
     distinct.sort_unstable_by_key(|seed| (seed.len(), *seed));
     distinct.dedup();
     let longest = distinct.last().ok_or(LearnError::NoSeeds)?;
-    if longest.len() > MAX_SEED_LEN || distinct.iter().map(|seed| seed.len()).sum::<usize>() > MAX_TOTAL_LEN {
+    if longest.len() > MAX_SEED_LEN
+        || distinct.iter().map(|seed| seed.len()).sum::<usize>() > MAX_TOTAL_LEN
+    {
         return Err(LearnError::SeedsTooLarge);
     }
     let mut seeds = Seeds { valid: Vec::new(), rejected: 0 };

@@ -39,7 +39,11 @@ impl Input {
     pub fn append(&mut self, source: &Self, index: usize) {
         let (from, to) = (source.spans[index].start, self.text.len() as u32);
         self.text.extend_from_slice(source.text_of(index));
-        let moved = |span: &Span| Span { start: span.start - from + to, end: span.end - from + to, ..*span };
+        let moved = |span: &Span| Span {
+            start: span.start - from + to,
+            end: span.end - from + to,
+            ..*span
+        };
         self.spans.extend(source.spans[source.subtree(index)].iter().map(moved));
     }
 
@@ -57,13 +61,19 @@ impl Input {
     pub fn rewrite(&mut self, text: &[u8]) {
         let same = |(a, b): &(&u8, &u8)| a == b;
         let start = self.text.iter().zip(text).take_while(same).count();
-        let tail = self.text[start..].iter().rev().zip(text[start..].iter().rev()).take_while(same).count();
+        let tail = self.text[start..]
+            .iter()
+            .rev()
+            .zip(text[start..].iter().rev())
+            .take_while(same)
+            .count();
         let changed = start..self.text.len() - tail;
 
         // Go down to the smallest span around the change; its children that touch it are lost.
         let (mut parent, mut siblings) = (None, 0..self.spans.len());
         while siblings.start < siblings.end {
-            let (span, subtree) = (self.spans[siblings.start].range(), self.subtree(siblings.start));
+            let (span, subtree) =
+                (self.spans[siblings.start].range(), self.subtree(siblings.start));
             if span.start <= changed.start && changed.end <= span.end {
                 (parent, siblings) = (Some(subtree.start), subtree.start + 1..subtree.end);
             } else if span.end <= changed.start {
@@ -82,7 +92,14 @@ impl Input {
 
     /// Replaces `old` spans and `range` of the text. The spans before `old` whose subtrees hold the
     /// index `inside` are the ancestors, and stretch to fit.
-    fn splice(&mut self, old: Range<usize>, inside: usize, range: Range<usize>, text: &[u8], spans: &[Span]) {
+    fn splice(
+        &mut self,
+        old: Range<usize>,
+        inside: usize,
+        range: Range<usize>,
+        text: &[u8],
+        spans: &[Span],
+    ) {
         let more_bytes = (text.len() as u32).wrapping_sub(range.len() as u32);
         let more_spans = (spans.len() as u32).wrapping_sub(old.len() as u32);
         let mut index = 0;
@@ -97,7 +114,11 @@ impl Input {
                 index = subtree.end;
             }
         }
-        let shift = |span: &Span, by: u32| Span { start: span.start.wrapping_add(by), end: span.end.wrapping_add(by), ..*span };
+        let shift = |span: &Span, by: u32| Span {
+            start: span.start.wrapping_add(by),
+            end: span.end.wrapping_add(by),
+            ..*span
+        };
         self.spans[old.end..].iter_mut().for_each(|later| *later = shift(later, more_bytes));
         self.spans.splice(old, spans.iter().map(|span| shift(span, range.start as u32)));
         self.text.splice(range, text.iter().copied());

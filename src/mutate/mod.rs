@@ -49,7 +49,14 @@ impl Mutator {
     /// Makes a mutator for inputs of `grammar`.
     pub fn new(grammar: Grammar) -> Self {
         let (current, piece) = Default::default();
-        Self { grammar, cache: Cache::default(), current, piece, deriver: Deriver::default(), bytes: Vec::new() }
+        Self {
+            grammar,
+            cache: Cache::default(),
+            current,
+            piece,
+            deriver: Deriver::default(),
+            bytes: Vec::new(),
+        }
     }
 
     /// Mutates `data[..size]` in place and returns the new size, which is at most `max_size`.
@@ -60,12 +67,23 @@ impl Mutator {
     /// # Panics
     ///
     /// If `data` is shorter than `size` or `max_size`.
-    pub fn mutate(&mut self, data: &mut [u8], size: usize, max_size: usize, seed: u32, mutate_bytes: ByteMutation) -> usize {
-        assert!(size.max(max_size) <= data.len(), "the buffer must hold `size` and `max_size` bytes");
+    pub fn mutate(
+        &mut self,
+        data: &mut [u8],
+        size: usize,
+        max_size: usize,
+        seed: u32,
+        mutate_bytes: ByteMutation,
+    ) -> usize {
+        assert!(
+            size.max(max_size) <= data.len(),
+            "the buffer must hold `size` and `max_size` bytes"
+        );
         let mut random = Random::seed_from_u64(seed.into());
         let shrinking = max_size < size;
         // While it minimises, libFuzzer passes the last output with the old size, and so an old tail.
-        let stale_tail = shrinking && !self.current.text.is_empty() && !self.cache.contains(&data[..size]);
+        let stale_tail =
+            shrinking && !self.current.text.is_empty() && !self.cache.contains(&data[..size]);
         if !(stale_tail && data[..size].starts_with(&self.current.text)) {
             self.load(&data[..size]);
         }

@@ -23,6 +23,8 @@ pub(super) enum Operator {
     Repeat,
     /// Wrap a subtree a few more times in the text between it and an ancestor of the same rule.
     Nest,
+    /// Put a subtree inside a fresh tree of the same rule.
+    Enclose,
     /// Replace a subtree with a descendant of the same rule.
     Hoist,
     /// Mutate the bytes of one subtree.
@@ -34,14 +36,25 @@ pub(super) enum Operator {
 impl Operator {
     pub fn draw(shrinking: bool, random: &mut Random) -> Self {
         use Operator::*;
-        const FUZZING: [(Operator, usize); 9] = [
-            (Regenerate, 6), (Splice, 3), (Insert, 2), (Delete, 1), (Repeat, 1), (Nest, 1), (Hoist, 1),
-            (SubtreeBytes, 3), (Bytes, 12),
+        const FUZZING: [(Operator, usize); 10] = [
+            (Regenerate, 6),
+            (Splice, 3),
+            (Insert, 2),
+            (Delete, 1),
+            (Repeat, 1),
+            (Nest, 1),
+            (Enclose, 3),
+            (Hoist, 1),
+            (SubtreeBytes, 3),
+            (Bytes, 12),
         ];
-        const SHRINKING: [(Operator, usize); 4] = [(Shorten, 2), (Delete, 2), (Hoist, 3), (Bytes, 1)];
+        const SHRINKING: [(Operator, usize); 4] =
+            [(Shorten, 2), (Delete, 2), (Hoist, 3), (Bytes, 1)];
         let table = if shrinking { &SHRINKING[..] } else { &FUZZING };
         let mut point = random.below(table.iter().map(|entry| entry.1).sum());
-        let mut passed = |entry: &&(Operator, usize)| point.checked_sub(entry.1).map(|rest| point = rest).is_none();
+        let mut passed = |entry: &&(Operator, usize)| {
+            point.checked_sub(entry.1).map(|rest| point = rest).is_none()
+        };
         table.iter().find(&mut passed).map_or(Bytes, |entry| entry.0)
     }
 }
@@ -70,13 +83,16 @@ impl Editor<'_> {
                 (self.cache.len() > 0 && self.splice_from(donor)).then_some(())
             }
             Operator::Insert => self.insert(),
-            Operator::Delete => self.pick(|span| span.role.removable).and_then(|index| self.put(index)),
+            Operator::Delete => {
+                self.pick(|span| span.role.removable).and_then(|index| self.put(index))
+            }
             Operator::Repeat => self.repeat(),
             Operator::Nest => self.nest(),
+            Operator::Enclose => self.enclose(),
             Operator::Hoist => self.hoist(),
-            Operator::SubtreeBytes => {
-                self.pick(|span| span.len() > 0).and_then(|index| self.mutate_bytes(self.input.spans[index].range(), mutate_bytes))
-            }
+            Operator::SubtreeBytes => self
+                .pick(|span| span.len() > 0)
+                .and_then(|index| self.mutate_bytes(self.input.spans[index].range(), mutate_bytes)),
             Operator::Bytes => self.mutate_bytes(0..self.input.text.len(), mutate_bytes),
         };
         edited.is_some()
@@ -149,20 +165,43 @@ impl Editor<'_> {
         Some(())
     }
 
+    fn enclose(&mut self) -> Option<()> {
+        let lengths = self.grammar.lengths();
+        let index = self.pick(|span| span.len() > 0 && lengths.nests(span.rule))?;
+        let span = self.input.spans[index];
+        let room = self.room(index)?.checked_sub(span.len())?;
+        let inner = (0..4).find_map(|_| {
+            self.piece.clear();
+            self.derive(span.rule, room)?;
+            let descendants = self.piece.spans.get(1..)?;
+            find(descendants, self.random, |other| other.rule == span.rule && !other.role.linked)
+        })?;
+        let mut enclosed = Input::default();
+        enclosed.append(self.input, index);
+        self.piece.replace(1 + inner, &mut enclosed);
+        self.put(index)
+    }
+
     fn hoist(&mut self) -> Option<()> {
         let (outer, inner) = self.pick_recursion()?;
         self.piece.append(self.input, inner);
         self.put(outer)
     }
 
-    fn mutate_bytes(&mut self, range: std::ops::Range<usize>, mutate_bytes: ByteMutation) -> Option<()> {
+    fn mutate_bytes(
+        &mut self,
+        range: std::ops::Range<usize>,
+        mutate_bytes: ByteMutation,
+    ) -> Option<()> {
         let text = &self.input.text;
         let room = self.max_size.checked_sub(text.len() - range.len()).filter(|&room| room > 0)?;
         self.bytes.clear();
         self.bytes.extend_from_slice(&text[range.clone()]);
         self.bytes.resize(room.max(range.len()), 0);
         let size = mutate_bytes(self.bytes, range.len(), room).min(room);
-        self.piece.text.extend(text[..range.start].iter().chain(&self.bytes[..size]).chain(&text[range.end..]));
+        self.piece.text.extend(
+            text[..range.start].iter().chain(&self.bytes[..size]).chain(&text[range.end..]),
+        );
         (self.piece.text != *text).then(|| self.input.rewrite(&self.piece.text))
     }
 
@@ -176,7 +215,9 @@ impl Editor<'_> {
     /// so it is not far before.
     fn name_around(&self, index: usize, test: impl Fn(&Span) -> bool) -> Option<usize> {
         let mut near = index.saturating_sub(32)..index;
-        near.find(|&other| test(&self.input.spans[other]) && self.input.subtree(other).contains(&index))
+        near.find(|&other| {
+            test(&self.input.spans[other]) && self.input.subtree(other).contains(&index)
+        })
     }
 
     /// A span and a shorter descendant of the same rule.
@@ -185,7 +226,9 @@ impl Editor<'_> {
         (0..4).find_map(|_| {
             let outer = self.pick(|span| span.descendants > 0 && lengths.nests(span.rule))?;
             let subtree = &self.input.spans[self.input.subtree(outer)];
-            let inner = find(subtree, self.random, |span| span.rule == subtree[0].rule && span.len() < subtree[0].len())?;
+            let inner = find(subtree, self.random, |span| {
+                span.rule == subtree[0].rule && span.len() < subtree[0].len()
+            })?;
             Some((outer, outer + inner))
         })
     }
@@ -205,7 +248,10 @@ impl Editor<'_> {
     fn derive(&mut self, rule: RuleId, room: usize) -> Option<()> {
         let limit = draw_limit(self.grammar.lengths().of_rule(rule), room, self.random)?;
         self.deriver.derive(self.grammar, Goal::rule(rule, limit), self.random);
-        let mut derived = Input { text: std::mem::take(&mut self.deriver.text), spans: std::mem::take(&mut self.deriver.spans) };
+        let mut derived = Input {
+            text: std::mem::take(&mut self.deriver.text),
+            spans: std::mem::take(&mut self.deriver.spans),
+        };
         self.piece.append(&derived, 0);
         std::mem::swap(&mut derived.text, &mut self.deriver.text);
         std::mem::swap(&mut derived.spans, &mut self.deriver.spans);
@@ -215,7 +261,8 @@ impl Editor<'_> {
     /// Puts the piece in place of a span, if that changes the text and does not overgrow it.
     fn put(&mut self, index: usize) -> Option<()> {
         let old = self.input.text_of(index);
-        let fits = self.piece.text.len() < old.len() || self.piece.text.len() <= self.room(index)?;
+        let fits =
+            self.piece.text.len() < old.len() || self.piece.text.len() <= self.room(index)?;
         let empties = self.piece.text.is_empty() && old.len() == self.input.text.len();
         (fits && !empties && self.piece.text != old).then(|| {
             let first = self.name_around(index, |span| span.role.unique).unwrap_or(index);
@@ -230,10 +277,16 @@ impl Editor<'_> {
         let mut index = first;
         for _ in 0..MAX_CHECKED {
             let spans = &self.input.spans;
-            let Some(offset) = spans[index.min(spans.len())..].iter().position(|span| span.role.unique) else { return };
+            let Some(offset) =
+                spans[index.min(spans.len())..].iter().position(|span| span.role.unique)
+            else {
+                return;
+            };
             index += offset;
             let text = self.input.text_of(index);
-            let clashes = |other: usize| other != index && spans[other].role.unique && self.input.text_of(other) == text;
+            let clashes = |other: usize| {
+                other != index && spans[other].role.unique && self.input.text_of(other) == text
+            };
             if !(0..spans.len()).any(clashes) {
                 index += 1;
                 continue;

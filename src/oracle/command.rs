@@ -30,12 +30,24 @@ impl CommandOracle {
     /// Makes an oracle with a timeout of one second that runs one program at a time.
     ///
     /// `@@` in an argument stands for the input file. Without it, the file is the last argument.
-    pub fn new(program: impl Into<OsString>, arguments: impl IntoIterator<Item = impl Into<OsString>>) -> Self {
+    pub fn new(
+        program: impl Into<OsString>,
+        arguments: impl IntoIterator<Item = impl Into<OsString>>,
+    ) -> Self {
         let mut arguments: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
-        if !arguments.iter().any(|argument| argument.to_str().is_some_and(|text| text.contains("@@"))) {
+        if !arguments
+            .iter()
+            .any(|argument| argument.to_str().is_some_and(|text| text.contains("@@")))
+        {
             arguments.push("@@".into());
         }
-        Self { program: program.into(), arguments, timeout: Duration::from_secs(1), jobs: 1, workers: Vec::new() }
+        Self {
+            program: program.into(),
+            arguments,
+            timeout: Duration::from_secs(1),
+            jobs: 1,
+            workers: Vec::new(),
+        }
     }
 
     /// Sets how long the program may take over one input.
@@ -62,13 +74,19 @@ impl CommandOracle {
         let drain = |worker: &mut Worker| {
             let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
             let indices = indices.take_while(|&index| index < inputs.len());
-            indices.map(|index| Ok((index, worker.run(inputs[index], timeout)?))).collect::<io::Result<Vec<_>>>()
+            indices
+                .map(|index| Ok((index, worker.run(inputs[index], timeout)?)))
+                .collect::<io::Result<Vec<_>>>()
         };
         let mut verdicts = vec![Verdict::Invalid; inputs.len()];
         thread::scope(|scope| {
-            let Some((own, others)) = self.workers[..count].split_first_mut() else { return Ok(()) };
-            let threads: Vec<_> = others.iter_mut().map(|worker| scope.spawn(|| drain(worker))).collect();
-            let joined = threads.into_iter().map(|thread| thread.join().expect("workers do not panic"));
+            let Some((own, others)) = self.workers[..count].split_first_mut() else {
+                return Ok(());
+            };
+            let threads: Vec<_> =
+                others.iter_mut().map(|worker| scope.spawn(|| drain(worker))).collect();
+            let joined =
+                threads.into_iter().map(|thread| thread.join().expect("workers do not panic"));
             for answers in [drain(own)].into_iter().chain(joined) {
                 answers?.into_iter().for_each(|(index, verdict)| verdicts[index] = verdict);
             }
@@ -84,7 +102,8 @@ impl Oracle for CommandOracle {
     }
 
     fn ask_all(&mut self, inputs: &[&[u8]]) -> Result<Vec<Verdict>, OracleError> {
-        self.run_all(inputs).map_err(|error| OracleError::new(format!("run {:?}", self.program), error))
+        self.run_all(inputs)
+            .map_err(|error| OracleError::new(format!("run {:?}", self.program), error))
     }
 
     fn jobs(&self) -> usize {
@@ -117,7 +136,8 @@ impl Worker {
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).process_group(0);
         let (children, queue) = mpsc::channel::<std::process::Child>();
         let (finished, statuses) = mpsc::channel();
-        thread::Builder::new().spawn(move || queue.iter().try_for_each(|mut child| finished.send(child.wait())))?;
+        thread::Builder::new()
+            .spawn(move || queue.iter().try_for_each(|mut child| finished.send(child.wait())))?;
         Ok(Self { folder, command, children, statuses })
     }
 

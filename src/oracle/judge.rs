@@ -132,7 +132,8 @@ impl<'a> Judge<'a> {
             self.reported = now;
             self.cancelled |= (self.listener)(self.stage, &self.counts).is_break();
         }
-        let late = |time: Duration| (now - self.started).as_secs_f64() >= time.as_secs_f64() * self.share;
+        let late =
+            |time: Duration| (now - self.started).as_secs_f64() >= time.as_secs_f64() * self.share;
         if self.cancelled || self.queries_left() == 0 || self.budget.time.is_some_and(late) {
             return Err(Stop::Spent);
         }
@@ -222,7 +223,9 @@ impl<'a> Judge<'a> {
         let (keys, unknown): (Vec<u64>, Vec<&[u8]>) = inputs
             .iter()
             .map(|input| (fingerprint(input.as_ref()), input.as_ref()))
-            .filter(|(key, _)| !self.cache.contains_key(key) && !self.ahead.contains_key(key) && seen.insert(*key))
+            .filter(|(key, _)| {
+                !self.cache.contains_key(key) && !self.ahead.contains_key(key) && seen.insert(*key)
+            })
             .take(self.queries_left().try_into().unwrap_or(usize::MAX))
             .unzip();
         let before = Instant::now();
@@ -245,7 +248,8 @@ mod tests {
             if input == b"!" { Verdict::Crash } else { (input == b"a").into() }
         };
         let mut listener = |_, _: &Counts| ControlFlow::Continue(());
-        let mut judge = Judge::new(&mut oracle, Budget { time: None, queries: Some(3) }, &mut listener);
+        let mut judge =
+            Judge::new(&mut oracle, Budget { time: None, queries: Some(3) }, &mut listener);
         assert_eq!(judge.accepts_each(&["a", "b", "a", "!"]).unwrap(), [true, false, true, false]);
         assert!(matches!(judge.accepts(b"c"), Err(Stop::Spent)));
         assert!(judge.accepts(b"a").unwrap());
@@ -257,8 +261,10 @@ mod tests {
     fn a_stage_ends_at_its_share_and_leaves_the_rest() {
         let mut oracle = |_: &[u8]| true;
         let mut listener = |_, _: &Counts| ControlFlow::Continue(());
-        let mut judge = Judge::new(&mut oracle, Budget { time: None, queries: Some(100) }, &mut listener);
-        let ask = |judge: &mut Judge| (0..=u8::MAX).try_for_each(|byte| judge.accepts(&[byte]).map(drop));
+        let mut judge =
+            Judge::new(&mut oracle, Budget { time: None, queries: Some(100) }, &mut listener);
+        let ask =
+            |judge: &mut Judge| (0..=u8::MAX).try_for_each(|byte| judge.accepts(&[byte]).map(drop));
         assert!(!judge.stage("first", 0.25, ask).unwrap());
         assert_eq!(judge.counts().queries, 25);
         assert!(!judge.stage("second", 1.0, ask).unwrap());

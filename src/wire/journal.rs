@@ -22,7 +22,11 @@ pub struct Journal<O> {
 impl<O> Journal<O> {
     /// Starts a journal. Its last few verdicts may be lost in a crash, and are then asked again.
     pub fn record(path: &Path, oracle: O) -> io::Result<Self> {
-        Ok(Self { oracle, known: FxHashMap::default(), file: Some(BufWriter::new(File::create(path)?)) })
+        Ok(Self {
+            oracle,
+            known: FxHashMap::default(),
+            file: Some(BufWriter::new(File::create(path)?)),
+        })
     }
 
     /// Answers from as much of a journal as can be read, and asks `oracle` the rest.

@@ -26,7 +26,10 @@ pub const PROTOCOL: u32 = 1;
 /// The line that a supervised target sends first. Its first three words never change meaning.
 pub fn greeting() -> String {
     // The compiler wrapper drops `--cfg fuzzing` along with the instrumentation.
-    format!("arvada-fuzz protocol {PROTOCOL} {}\n", if cfg!(fuzzing) { "instrumented" } else { "plain" })
+    format!(
+        "arvada-fuzz protocol {PROTOCOL} {}\n",
+        if cfg!(fuzzing) { "instrumented" } else { "plain" }
+    )
 }
 
 /// The layout of the file that a learning target maps, so that its supervisor can tell which
@@ -70,7 +73,11 @@ impl Job {
     /// The learner with these settings.
     pub fn learner(&self) -> Learner {
         let algorithm = if self.paper { Algorithm::Paper } else { Algorithm::Default };
-        Learner::new().algorithm(algorithm).max_time(self.max_time).max_queries(self.max_queries).seed(self.seed)
+        Learner::new()
+            .algorithm(algorithm)
+            .max_time(self.max_time)
+            .max_queries(self.max_queries)
+            .seed(self.seed)
     }
 }
 
@@ -79,9 +86,15 @@ impl Job {
 #[allow(missing_docs)]
 pub enum Reply {
     Verdict(Code),
-    Progress { stage: String, queries: u64 },
+    Progress {
+        stage: String,
+        queries: u64,
+    },
     /// The first panic at some place in the source.
-    Panic { input: Vec<u8>, place: String },
+    Panic {
+        input: Vec<u8>,
+        place: String,
+    },
     Done(Result<Outcome, Failure>),
 }
 
@@ -93,7 +106,8 @@ const VERDICTS: [Verdict; 4] = [Verdict::Valid, Verdict::Invalid, Verdict::Crash
 
 impl From<Verdict> for Code {
     fn from(verdict: Verdict) -> Self {
-        Self(VERDICTS.iter().position(|known| *known == verdict).expect("every verdict is listed") as u8)
+        Self(VERDICTS.iter().position(|known| *known == verdict).expect("every verdict is listed")
+            as u8)
     }
 }
 
@@ -129,9 +143,22 @@ impl TryFrom<Outcome> for Learned {
     type Error = crate::ReadError;
 
     fn try_from(outcome: Outcome) -> Result<Self, Self::Error> {
-        let Outcome { seeds: [seeds_used, seeds_rejected], counts: [queries, crashes, timeouts], .. } = outcome;
+        let Outcome {
+            seeds: [seeds_used, seeds_rejected],
+            counts: [queries, crashes, timeouts],
+            ..
+        } = outcome;
         let Outcome { times: [time, oracle_time], cut_short, .. } = outcome;
-        let report = Report { seeds_used, seeds_rejected, queries, crashes, timeouts, time, oracle_time, cut_short };
+        let report = Report {
+            seeds_used,
+            seeds_rejected,
+            queries,
+            crashes,
+            timeouts,
+            time,
+            oracle_time,
+            cut_short,
+        };
         Ok(Self { grammar: Grammar::from_text(outcome.grammar)?, report })
     }
 }
@@ -160,13 +187,17 @@ impl From<LearnError> for Failure {
 
 /// Writes a message in one piece.
 pub fn send(writer: &mut impl Write, message: &impl Encode) -> io::Result<()> {
-    writer.write_all(&bincode::encode_to_vec(message, bincode::config::standard()).map_err(io::Error::other)?)
+    writer.write_all(
+        &bincode::encode_to_vec(message, bincode::config::standard()).map_err(io::Error::other)?,
+    )
 }
 
 /// Reads a message. A timeout or end of the stream keeps its [`io::ErrorKind`].
 pub fn receive<M: Decode<()>>(reader: &mut impl Read) -> io::Result<M> {
-    bincode::decode_from_std_read(reader, bincode::config::standard()).map_err(|error| match error {
-        bincode::error::DecodeError::Io { inner, .. } => inner,
-        other => io::Error::other(other),
-    })
+    bincode::decode_from_std_read(reader, bincode::config::standard()).map_err(
+        |error| match error {
+            bincode::error::DecodeError::Io { inner, .. } => inner,
+            other => io::Error::other(other),
+        },
+    )
 }

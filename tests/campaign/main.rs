@@ -16,5 +16,8 @@ fn build_lock() -> MutexGuard<'static, ()> {
 
 /// The `cov:` figures in libFuzzer's log.
 fn coverage(log: &str) -> Vec<u32> {
-    log.split(" cov: ").skip(1).map(|rest| rest.split(' ').next().unwrap().parse().unwrap()).collect()
+    log.split(" cov: ")
+        .skip(1)
+        .map(|rest| rest.split(' ').next().unwrap().parse().unwrap())
+        .collect()
 }

@@ -9,7 +9,10 @@ fn the_reader_parser_and_mutator_survive_a_short_campaign() {
     for target in ["read", "parse", "mutate"] {
         let folder = Folder::new();
         let mut command = folder.command("cargo", &format!("fuzz run -s none {target}"));
-        command.arg(folder.path("")).args(["--", "-runs=3000", "-seed=1"]).current_dir(env!("CARGO_MANIFEST_DIR"));
+        command
+            .arg(folder.path(""))
+            .args(["--", "-runs=3000", "-seed=1"])
+            .current_dir(env!("CARGO_MANIFEST_DIR"));
         let run = Outcome::of(&mut command).succeeds().says("mutating with a grammar");
         assert!(coverage(&run.stderr).last() > Some(&500));
     }

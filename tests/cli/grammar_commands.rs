@@ -17,19 +17,32 @@ fn a_command_oracle_teaches_a_grammar_that_eval_scores() {
     let folder = Folder::new();
     folder.write_seeds("seeds", &["1+2", "34", "x"]).write_seeds("tests", &["5+66+7", "8", "+"]);
     let learn = format!("learn {SUMS} --seeds seeds --grammar g --json --max-time 9999");
-    let report = folder.arvada(&format!("{learn} -j 2")).succeeds().says("2 valid seeds (1 rejected)").json();
+    let report = folder
+        .arvada(&format!("{learn} -j 2"))
+        .succeeds()
+        .says("2 valid seeds (1 rejected)")
+        .json();
     assert_eq!([&report["seeds_used"], &report["seeds_rejected"], &report["crashes"]], [2, 1, 0]);
-    assert!(report["queries"].as_u64() > Some(10) && report["seconds"].as_f64() >= report["oracle_seconds"].as_f64());
+    assert!(
+        report["queries"].as_u64() > Some(10)
+            && report["seconds"].as_f64() >= report["oracle_seconds"].as_f64()
+    );
 
-    let scores = folder.arvada(&format!("eval {SUMS} --grammar g --test tests --json")).succeeds().json();
-    assert_eq!([&scores["precision"], &scores["recall"], &scores["f1"], &scores["tests_rejected"]].map(|v| v.as_f64()), [Some(1.0); 4]);
+    let scores =
+        folder.arvada(&format!("eval {SUMS} --grammar g --test tests --json")).succeeds().json();
+    assert_eq!(
+        [&scores["precision"], &scores["recall"], &scores["f1"], &scores["tests_rejected"]]
+            .map(|v| v.as_f64()),
+        [Some(1.0); 4]
+    );
 }
 
 #[test]
 fn eval_sees_a_grammar_that_is_half_wrong() {
     let folder = with_grammar(r#"a = [0-9]{9} | [a-z]{9}"#);
     folder.write_seeds("tests", &["123456789", "1", "2", "3"]);
-    let scores = folder.arvada(&format!("eval {SUMS} --grammar g --test tests --json")).succeeds().json();
+    let scores =
+        folder.arvada(&format!("eval {SUMS} --grammar g --test tests --json")).succeeds().json();
     assert!((0.4..0.6).contains(&scores["precision"].as_f64().unwrap()));
     assert_eq!(scores["recall"], 0.25);
 }
@@ -38,7 +51,11 @@ fn eval_sees_a_grammar_that_is_half_wrong() {
 fn learning_again_keeps_a_copy_of_an_edited_grammar_only() {
     let folder = Folder::new();
     folder.write_seeds("seeds", &["1+2"]);
-    let learn = || folder.arvada(&format!("learn {SUMS} --seeds seeds --grammar out/g --max-queries 5")).succeeds();
+    let learn = || {
+        folder
+            .arvada(&format!("learn {SUMS} --seeds seeds --grammar out/g --max-queries 5"))
+            .succeeds()
+    };
     learn();
     learn();
     assert_eq!(folder.files("out").len(), 1);
@@ -52,7 +69,9 @@ fn learning_again_keeps_a_copy_of_an_edited_grammar_only() {
 fn useless_seeds_and_oracles_get_a_cause_and_a_next_step() {
     let folder = Folder::new();
     folder.write_seeds("seeds", &["x"]);
-    let learn = |oracle: &str| folder.arvada(&format!("learn --oracle-cmd {oracle} --seeds seeds --grammar g")).fails();
+    let learn = |oracle: &str| {
+        folder.arvada(&format!("learn --oracle-cmd {oracle} --seeds seeds --grammar g")).fails()
+    };
     learn("false").says("no valid seeds").says("--seeds DIR");
     learn("true").says("accepts every input").says("help: make it exit");
     learn("no-such-program").says("cannot run \"no-such-program\"");
@@ -66,7 +85,10 @@ fn generate_writes_distinct_inputs_and_checks_them_if_it_can() {
     folder.arvada(&format!("generate --grammar g -n 50 -o valid {SUMS}")).succeeds();
     let (all, valid) = (folder.files("all"), folder.files("valid"));
     assert_eq!((all.len(), valid.len()), (50, 50));
-    assert!(all.values().all(|input| input.len() <= 9) && all.values().any(|input| input.contains(&b'x')));
+    assert!(
+        all.values().all(|input| input.len() <= 9)
+            && all.values().any(|input| input.contains(&b'x'))
+    );
     assert!(!valid.values().any(|input| input.contains(&b'x')));
     folder.arvada("generate --grammar g --max-len 1 -o few").succeeds().says("only 11 of 100");
 }
@@ -76,7 +98,10 @@ fn parse_prints_the_tree_or_the_fault_as_plain_text() {
     let folder = with_grammar(r#"list = "[" item ("\n" item)* "]"   item = [0-9\x1b]+"#);
     folder.write("good", "[1\n\x1b2]").write("bad", "[1\n2x]");
     let outcome = folder.arvada("parse --grammar g good bad").fails();
-    assert_eq!(outcome.stdout, "good\n  list \"[1\\n\\x1b2]\"\n    item \"1\"\n    item \"\\x1b2\"\n");
+    assert_eq!(
+        outcome.stdout,
+        "good\n  list \"[1\\n\\x1b2]\"\n    item \"1\"\n    item \"\\x1b2\"\n"
+    );
     outcome.says("bad:2:2: parsing stopped at byte 4: expected [\\n\\x1b0-9\\]]\n    2x]\n     ^");
 }
 
@@ -91,12 +116,23 @@ fn export_and_dict_write_the_documented_formats() {
 
     let folder = with_grammar(&format!(r#"a = "" | "if x" | "\n\"\\\xff" | "{}""#, "y".repeat(65)));
     let dictionary = folder.arvada("dict --grammar g").succeeds().stdout;
-    assert_eq!(dictionary.lines().skip(1).collect::<Vec<_>>(), [r#""\x0a\"\\\xff""#, r#""if""#, r#""if x""#]);
+    assert_eq!(
+        dictionary.lines().skip(1).collect::<Vec<_>>(),
+        [r#""\x0a\"\\\xff""#, r#""if""#, r#""if x""#]
+    );
 }
 
 #[test]
 fn a_broken_or_missing_grammar_gets_its_place_and_a_next_step() {
     let folder = with_grammar("a = \"x\"\n  | b");
-    folder.arvada("show --grammar g").fails().says("g:3:5: there is no rule named `b`\n      | b\n        ^").says("cargo arvada-fuzz learn");
-    folder.arvada("show --grammar none").fails().says("there is no grammar at none").says("cargo arvada-fuzz learn");
+    folder
+        .arvada("show --grammar g")
+        .fails()
+        .says("g:3:5: there is no rule named `b`\n      | b\n        ^")
+        .says("cargo arvada-fuzz learn");
+    folder
+        .arvada("show --grammar none")
+        .fails()
+        .says("there is no grammar at none")
+        .says("cargo arvada-fuzz learn");
 }

@@ -11,7 +11,10 @@ fn init_makes_the_smallest_edit_and_only_once() {
     for ends in ["\n", "\r\n"] {
         let folder = Folder::copy_of("examples/script");
         let [manifest, source] = ["fuzz/Cargo.toml", TARGET].map(|path| {
-            let text = folder.read(path).replace("\n\n[dependencies]", "\n\n#  Odd   spacing\n[dependencies]").replace('\n', ends);
+            let text = folder
+                .read(path)
+                .replace("\n\n[dependencies]", "\n\n#  Odd   spacing\n[dependencies]")
+                .replace('\n', ends);
             folder.write(path, &text);
             text
         });
@@ -20,10 +23,18 @@ fn init_makes_the_smallest_edit_and_only_once() {
         assert_eq!(folder.files(""), untouched);
 
         folder.arvada("init").succeeds();
-        let dependency = format!("arvada-fuzz = {{ path = \"arvada-fuzz\", package = \"script-fuzz-arvada-harness\" }}{ends}");
-        assert_eq!(folder.read("fuzz/Cargo.toml").split_once(&dependency).map(|(a, b)| [a, b].concat()), Some(manifest));
+        let dependency = format!(
+            "arvada-fuzz = {{ path = \"arvada-fuzz\", package = \"script-fuzz-arvada-harness\" }}{ends}"
+        );
+        assert_eq!(
+            folder.read("fuzz/Cargo.toml").split_once(&dependency).map(|(a, b)| [a, b].concat()),
+            Some(manifest)
+        );
         let imports = format!("use arvada_fuzz::fuzz_target;{ends}use libfuzzer_sys::{{Corpus}};");
-        assert_eq!(folder.read(TARGET), source.replace("use libfuzzer_sys::{Corpus, fuzz_target};", &imports));
+        assert_eq!(
+            folder.read(TARGET),
+            source.replace("use libfuzzer_sys::{Corpus, fuzz_target};", &imports)
+        );
 
         let wired = folder.files("");
         folder.arvada("init").succeeds().says("Unchanged");
@@ -52,17 +63,37 @@ fn init_creates_a_missing_fuzz_project() {
 #[test]
 fn each_missing_piece_gets_a_cause_and_the_next_command() {
     let folder = Folder::copy_of("examples/script");
-    folder.arvada("run --seeds seeds").fails().says("does not use").says("`cargo arvada-fuzz init check`");
+    folder
+        .arvada("run --seeds seeds")
+        .fails()
+        .says("does not use")
+        .says("`cargo arvada-fuzz init check`");
     folder.arvada("init").succeeds();
-    folder.arvada("run chek").fails().says("no fuzz target named chek").says("`cargo arvada-fuzz run check`");
-    folder.arvada("run").fails().says("no seeds in fuzz/corpus/check").says("`cargo arvada-fuzz learn check --seeds DIR`");
-    folder.arvada("show").fails().says("no grammar at fuzz/grammars/check.grammar").says("`cargo arvada-fuzz learn check`");
+    folder
+        .arvada("run chek")
+        .fails()
+        .says("no fuzz target named chek")
+        .says("`cargo arvada-fuzz run check`");
+    folder
+        .arvada("run")
+        .fails()
+        .says("no seeds in fuzz/corpus/check")
+        .says("`cargo arvada-fuzz learn check --seeds DIR`");
+    folder
+        .arvada("show")
+        .fails()
+        .says("no grammar at fuzz/grammars/check.grammar")
+        .says("`cargo arvada-fuzz learn check`");
 
     // This is how cargo answers for a subcommand that is not installed.
     folder.write("bin/cargo", "#!/bin/sh\nexit 101\n");
     std::fs::set_permissions(folder.path("bin/cargo"), PermissionsExt::from_mode(0o755)).unwrap();
-    let without_cargo_fuzz = Outcome::of(folder.arvada_command("run --seeds seeds").env("PATH", folder.path("bin")));
-    without_cargo_fuzz.fails().says("cargo-fuzz is not installed").says("`cargo install cargo-fuzz`");
+    let without_cargo_fuzz =
+        Outcome::of(folder.arvada_command("run --seeds seeds").env("PATH", folder.path("bin")));
+    without_cargo_fuzz
+        .fails()
+        .says("cargo-fuzz is not installed")
+        .says("`cargo install cargo-fuzz`");
 
     folder.write("fuzz/grammars/check.grammar", "arvada-fuzz grammar 1\na = (");
     folder.arvada("run").fails().says("check.grammar:2:5").says("`cargo arvada-fuzz learn check`");
@@ -76,12 +107,16 @@ fn projects_are_found_from_anywhere_in_a_workspace() {
         for (path, contents) in example.files("") {
             folder.write(folder.path(member).join(path), contents);
         }
-        folder.write(format!("{member}/fuzz/grammars/check.grammar"), format!("arvada-fuzz grammar 1\n{member} = \"x\""));
+        folder.write(
+            format!("{member}/fuzz/grammars/check.grammar"),
+            format!("arvada-fuzz grammar 1\n{member} = \"x\""),
+        );
     }
     folder.arvada("show").fails().says("`--fuzz-dir a/fuzz` or `--fuzz-dir b/fuzz`");
     assert!(folder.arvada("show --fuzz-dir b/fuzz").succeeds().stdout.contains("b = "));
     for inside in ["a", "a/src", "a/fuzz/fuzz_targets"] {
-        let shown = Outcome::of(folder.arvada_command("show").current_dir(folder.path(inside))).succeeds();
+        let shown =
+            Outcome::of(folder.arvada_command("show").current_dir(folder.path(inside))).succeeds();
         assert!(shown.stdout.contains("a = "));
     }
 }

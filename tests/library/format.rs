@@ -11,6 +11,7 @@ fn a_version_1_file_opens_whole() {
     assert_eq!(grammar.to_string(), VERSION_1);
     assert!(grammar.accepts(b"<ab k=\"\xff\x00\">SeLeCt 123;</ab>"));
     assert!(!grammar.accepts(b"<ab>select 12345;</ab>"));
+    assert!(!grammar.accepts(b"<ab>select123;</ab>"));
 }
 
 #[test]
@@ -20,8 +21,12 @@ fn files_read_the_same_however_they_were_saved() {
     for ends in ["\n", "\r\n", "\r"] {
         for mark in ["", "\u{feff}"] {
             let text = format!("{mark}{}", text.replace('\n', ends));
-            let utf16 = |bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
-            for saved in [text.clone().into_bytes(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
+            let utf16 = |bytes: fn(u16) -> [u8; 2]| {
+                text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
+            };
+            for saved in
+                [text.clone().into_bytes(), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)]
+            {
                 assert_eq!(Grammar::from_text(saved).unwrap().to_string(), expected);
             }
         }
@@ -59,13 +64,17 @@ fn other_versions_and_encodings_are_named() {
     let message = |text: &[u8]| Grammar::from_text(text).unwrap_err().to_string();
     assert!(message(b"arvada-fuzz grammar 2\n").contains("format 2"));
     assert!(message(b"a = \"x\"").contains("begins with"));
-    assert!(message(b"arvada-fuzz grammar 1\na = \"\xe9\"").starts_with("line 2, column 6: this is not UTF-8"));
+    assert!(
+        message(b"arvada-fuzz grammar 1\na = \"\xe9\"")
+            .starts_with("line 2, column 6: this is not UTF-8")
+    );
 }
 
 #[test]
 fn nesting_is_refused_only_past_the_limit() {
     let nested = |depth| format!("a = {}\"x\"{}", "(".repeat(depth), ")".repeat(depth));
     assert!(grammar(&nested(256)).accepts(b"x"));
-    let error = Grammar::from_text(format!("arvada-fuzz grammar 1\n{}", nested(1_000_000))).unwrap_err();
+    let error =
+        Grammar::from_text(format!("arvada-fuzz grammar 1\n{}", nested(1_000_000))).unwrap_err();
     assert!(error.message().contains("limit of 256"));
 }

@@ -17,7 +17,9 @@ fn explosive_grammars_end_within_the_limit() {
 
 #[test]
 fn a_corpus_covers_rare_alternatives_and_reports_a_shortfall() {
-    let rare = grammar(r#"a = "x" @9999 | "(" b? ")"   b = "y" @9999 | "<" c ">"   c = "z" @9999 | "deep"  "#);
+    let rare = grammar(
+        r#"a = "x" @9999 | "(" b? ")"   b = "y" @9999 | "<" c ">"   c = "z" @9999 | "deep"  "#,
+    );
     assert!(Generator::new(&rare, 0).corpus(6, 100).contains(&b"(<deep>)".to_vec()));
     assert_eq!(Generator::new(&grammar(r#"a = [ab]?"#), 0).corpus(100, 100).len(), 2);
 }

@@ -1,7 +1,9 @@
 use std::collections::HashSet;
 use std::ops::ControlFlow;
 
-use arvada_fuzz::{Algorithm, Generator, Grammar, LearnError, Learner, Oracle, OracleError, Verdict};
+use arvada_fuzz::{
+    Algorithm, Generator, Grammar, LearnError, Learner, Oracle, OracleError, Verdict,
+};
 
 use crate::{LISTS, grammar};
 
@@ -23,7 +25,11 @@ pub fn learner(algorithm: Algorithm) -> Learner {
 #[track_caller]
 pub fn assert_includes(outer: &Grammar, inner: &Grammar) {
     for input in Generator::new(inner, 0).corpus(500, 120) {
-        assert!(outer.accepts(&input), "{} is in\n{inner}\nbut not in\n{outer}", input.escape_ascii());
+        assert!(
+            outer.accepts(&input),
+            "{} is in\n{inner}\nbut not in\n{outer}",
+            input.escape_ascii()
+        );
     }
 }
 
@@ -35,7 +41,9 @@ fn figure_1_yields_the_walkthrough_grammar() {
            t9 = t9 " & " t9 | "true" | "false"
            t3 = "(" t3 "+" t3 ")" | "n""#,
     );
-    let learned = learner(Algorithm::Paper).learn(WHILE_SEEDS, |input: &[u8]| language.accepts(input)).unwrap();
+    let learned = learner(Algorithm::Paper)
+        .learn(WHILE_SEEDS, |input: &[u8]| language.accepts(input))
+        .unwrap();
     assert_includes(&learned.grammar, &walkthrough);
     assert_includes(&walkthrough, &learned.grammar);
 }
@@ -58,8 +66,11 @@ fn the_grammar_depends_on_neither_seed_order_nor_jobs() {
     let language = grammar(LISTS);
     for algorithm in ALGORITHMS {
         let learner = learner(algorithm).seed(5);
-        let first = learner.learn(["[1,[2]]", "[]", "34", "x"], |input: &[u8]| language.accepts(input)).unwrap();
-        let second = learner.learn(["34", "x", "[]", "[1,[2]]", "34"], Parallel(&language)).unwrap();
+        let first = learner
+            .learn(["[1,[2]]", "[]", "34", "x"], |input: &[u8]| language.accepts(input))
+            .unwrap();
+        let second =
+            learner.learn(["34", "x", "[]", "[1,[2]]", "34"], Parallel(&language)).unwrap();
         assert_eq!(first.grammar.to_string(), second.grammar.to_string());
         assert_eq!(first.report.queries, second.report.queries);
         assert_eq!((second.report.seeds_used, second.report.seeds_rejected), (3, 1));
@@ -96,7 +107,8 @@ fn the_progress_callback_can_end_learning() {
             ..20 => ControlFlow::Continue(()),
             _ => ControlFlow::Break(()),
         };
-        let learned = learner(algorithm).learn_with_progress(&[b"[1,[2]]"], &mut slow, &mut watch).unwrap();
+        let learned =
+            learner(algorithm).learn_with_progress(&[b"[1,[2]]"], &mut slow, &mut watch).unwrap();
         assert!(learned.report.cut_short && learned.report.queries <= 31);
         assert!(learned.grammar.accepts(b"[1,[2]]"));
     }
@@ -106,7 +118,9 @@ fn the_progress_callback_can_end_learning() {
 fn crashes_are_counted_and_not_generalised_over() {
     let language = grammar(LISTS);
     for algorithm in ALGORITHMS {
-        let oracle = |input: &[u8]| if input.contains(&b'0') { Verdict::Crash } else { language.accepts(input).into() };
+        let oracle = |input: &[u8]| {
+            if input.contains(&b'0') { Verdict::Crash } else { language.accepts(input).into() }
+        };
         let learned = learner(algorithm).learn(["[1,2]", "3"], oracle).unwrap();
         assert!(learned.report.crashes > 0);
         assert!(!learned.grammar.accepts(b"[0,0]"));
@@ -115,9 +129,14 @@ fn crashes_are_counted_and_not_generalised_over() {
 
 #[test]
 fn oracles_and_seeds_with_nothing_to_teach_are_errors() {
-    let learn = |seeds: &[&str], oracle: fn(&[u8]) -> bool| Learner::new().learn(seeds, oracle).unwrap_err();
+    let learn = |seeds: &[&str], oracle: fn(&[u8]) -> bool| {
+        Learner::new().learn(seeds, oracle).unwrap_err()
+    };
     assert!(matches!(learn(&[], |_| true), LearnError::NoSeeds));
     assert!(matches!(learn(&["a"], |_| false), LearnError::NoValidSeeds));
     assert!(matches!(learn(&["a b"], |_| true), LearnError::AcceptsEverything));
-    assert!(matches!(learn(&["é b"], |input| input.len() < 9 && str::from_utf8(input).is_ok()), LearnError::AcceptsEverything));
+    assert!(matches!(
+        learn(&["é b"], |input| input.len() < 9 && str::from_utf8(input).is_ok()),
+        LearnError::AcceptsEverything
+    ));
 }

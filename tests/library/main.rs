@@ -1,5 +1,6 @@
 //! The library through its public API.
 
+mod default_learner;
 mod format;
 mod generation;
 mod learning;

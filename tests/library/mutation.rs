@@ -19,11 +19,23 @@ fn neighbours(rules: &str, input: &str, max_size: usize) -> HashSet<String> {
 #[test]
 fn subtrees_are_deleted_repeated_nested_hoisted_and_spliced() {
     let results = neighbours(LISTS, "[1111,[2222],3333]", 100);
-    for expected in ["[1111,3333]", "[1111,[2222],3333,3333]", "[1111,[[[2222]]],3333]", "[2222]", "[3333,[2222],3333]"] {
+    for expected in [
+        "[1111,3333]",
+        "[1111,[2222],3333,3333]",
+        "[1111,[[[2222]]],3333]",
+        "[2222]",
+        "[3333,[2222],3333]",
+    ] {
         assert!(results.contains(expected), "{expected}");
     }
     let grammar = grammar(LISTS);
     assert!(results.iter().all(|result| grammar.accepts(result.as_bytes())));
+}
+
+#[test]
+fn subtrees_are_enclosed_in_new_ones() {
+    let rules = r#"value = [0-9]+ | "[" value "]" | "<" value ">""#;
+    assert!(neighbours(rules, "[12345]", 100).contains("<[12345]>"));
 }
 
 #[test]
@@ -73,11 +85,19 @@ fn huge_and_hopeless_inputs_are_still_mutated() {
     let deep = format!("{}1{}", "[".repeat(10_000), "]".repeat(10_000));
     let long = format!("[{}]", vec!["1"; 40_000].join(","));
     let near_valid = format!("{}!", "a+".repeat(2048));
-    for (rules, input) in [(LISTS, deep), (LISTS, long), (r#"e = e e | e "+" e | "a" | """#, near_valid)] {
+    for (rules, input) in
+        [(LISTS, deep), (LISTS, long), (r#"e = e e | e "+" e | "a" | """#, near_valid)]
+    {
         let mut mutator = Mutator::new(grammar(rules));
         let changed = (0..20).filter(|&seed| {
             let mut buffer = format!("{input}{:100}", "").into_bytes();
-            let size = mutator.mutate(&mut buffer, input.len(), input.len() + 100, seed, &mut |_, size, _| size / 2);
+            let size = mutator.mutate(
+                &mut buffer,
+                input.len(),
+                input.len() + 100,
+                seed,
+                &mut |_, size, _| size / 2,
+            );
             buffer[..size] != *input.as_bytes()
         });
         assert_eq!(changed.count(), 20);

@@ -16,7 +16,8 @@ fn ambiguity_left_recursion_and_empty_rules_parse() {
 #[test]
 fn a_tree_lists_named_rules_with_their_depth_and_bytes() {
     let grammar = grammar(LISTS);
-    let nodes: Vec<_> = grammar.parse(b"[1,[23]]").unwrap().nodes().map(|node| (node.depth, node.range)).collect();
+    let nodes: Vec<_> =
+        grammar.parse(b"[1,[23]]").unwrap().nodes().map(|node| (node.depth, node.range)).collect();
     assert_eq!(nodes, [(0, 0..8), (1, 1..2), (1, 3..7), (2, 4..6)]);
 }
 
@@ -32,7 +33,10 @@ fn a_mismatch_says_where_and_what_was_expected() {
 fn long_and_deep_inputs_need_no_stack() {
     let parse = || {
         let deep = format!("{}1{}", "[".repeat(100_000), "]".repeat(100_000));
-        assert_eq!(grammar(LISTS).parse(deep.as_bytes()).unwrap().nodes().last().unwrap().depth, 100_000);
+        assert_eq!(
+            grammar(LISTS).parse(deep.as_bytes()).unwrap().nodes().last().unwrap().depth,
+            100_000
+        );
         let long = vec!["1"; 100_000].join(",");
         for list in [r#"l = "1" | l ",1""#, r#"l = "1" | "1," l"#] {
             assert_eq!(grammar(list).parse(long.as_bytes()).unwrap().nodes().count(), 100_000);

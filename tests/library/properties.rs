@@ -12,19 +12,39 @@ fn config(cases: u32) -> Config {
 }
 
 fn grammars() -> impl Strategy<Value = Grammar> {
-    let symbols = ["a", "b", "c", r#""x""#, r#""(""#, r#"")""#, r#"" ""#, r#""if"i"#, r#""\x00\xff""#, r#""\"\\""#, "[0-9]", "[^a-z]"];
+    let symbols = [
+        "a",
+        "b",
+        "c",
+        r#""x""#,
+        r#""(""#,
+        r#"")""#,
+        r#"" ""#,
+        r#""if"i"#,
+        r#""\x00\xff""#,
+        r#""\"\\""#,
+        "[0-9]",
+        "[^a-z]",
+    ];
     let repeats = ["", "", "", "", "?", "*", "+", "{2}", "{1,3}"];
     let repeated = move |symbol: BoxedStrategy<String>| {
-        (symbol, proptest::sample::select(repeats.to_vec())).prop_map(|(symbol, repeat)| symbol + repeat)
+        (symbol, proptest::sample::select(repeats.to_vec()))
+            .prop_map(|(symbol, repeat)| symbol + repeat)
     };
     let choice = |item: BoxedStrategy<String>| {
         let alternative = (vec(item, 0..4), 0..6_usize).prop_map(|(items, extra)| {
-            format!("\"\" {}{}", items.join(" "), ["", "", "", " @0.5", " c \"=\" same:c", " unique:b"][extra])
+            format!(
+                "\"\" {}{}",
+                items.join(" "),
+                ["", "", "", " @0.5", " c \"=\" same:c", " unique:b"][extra]
+            )
         });
         vec(alternative, 1..4).prop_map(|alternatives| alternatives.join(" | "))
     };
     let item = repeated(proptest::sample::select(symbols.to_vec()).prop_map(String::from).boxed());
-    let item = item.prop_recursive(2, 6, 2, move |inner| repeated(choice(inner).prop_map(|body| format!("({body})")).boxed()));
+    let item = item.prop_recursive(2, 6, 2, move |inner| {
+        repeated(choice(inner).prop_map(|body| format!("({body})")).boxed())
+    });
     let rule = || choice(item.clone().boxed());
     (rule(), rule(), rule()).prop_filter_map("a rule never ends", |(a, b, c)| {
         Grammar::from_text(format!("arvada-fuzz grammar 1\na = {a}\nb = {b}\nc = {c}")).ok()

@@ -17,7 +17,11 @@ impl Outcome {
     pub fn of(command: &mut Command) -> Self {
         let output = command.output().unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-        Self { code: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Self {
+            code: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
     }
 
     #[track_caller]
@@ -72,7 +76,10 @@ impl Folder {
     }
 
     pub fn write_seeds(&self, folder: &str, seeds: &[&str]) -> &Self {
-        seeds.iter().enumerate().fold(self, |this, (index, seed)| this.write(format!("{folder}/{index}"), seed))
+        seeds
+            .iter()
+            .enumerate()
+            .fold(self, |this, (index, seed)| this.write(format!("{folder}/{index}"), seed))
     }
 
     pub fn read(&self, relative: &str) -> String {
@@ -107,7 +114,12 @@ impl Folder {
 }
 
 fn contents(root: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
-    let entries = walkdir::WalkDir::new(root).into_iter().filter_entry(|entry| entry.file_name() != "target");
+    let entries =
+        walkdir::WalkDir::new(root).into_iter().filter_entry(|entry| entry.file_name() != "target");
     let files = entries.flatten().filter(|entry| entry.file_type().is_file());
-    files.map(|file| (file.path().strip_prefix(root).unwrap().into(), fs::read(file.path()).unwrap())).collect()
+    files
+        .map(|file| {
+            (file.path().strip_prefix(root).unwrap().into(), fs::read(file.path()).unwrap())
+        })
+        .collect()
 }

@@ -18,9 +18,14 @@ pub fn load() -> Result<Recogniser> {
     // SAFETY: libcurl's initialisers have no preconditions, the three types are those in
     // <curl/urlapi.h>, and the library is leaked, so the pointers stay valid.
     let (new, set, free) = unsafe {
-        let library = Library::new(name).context("the curl language needs libcurl (Debian: libcurl4)")?;
+        let library =
+            Library::new(name).context("the curl language needs libcurl (Debian: libcurl4)")?;
         let library = Box::leak(Box::new(library));
-        (*library.get::<New>("curl_url")?, *library.get::<Set>("curl_url_set")?, *library.get::<Free>("curl_url_cleanup")?)
+        (
+            *library.get::<New>("curl_url")?,
+            *library.get::<Set>("curl_url_set")?,
+            *library.get::<Free>("curl_url_cleanup")?,
+        )
     };
     Ok(Box::new(move |input| {
         let Ok(url) = CString::new(input) else { return false };

@@ -29,7 +29,8 @@ impl<'i> Cursor<'i> {
 
     /// Consumes and returns all the bytes that pass `test`.
     pub fn run(&mut self, test: impl Fn(&u8) -> bool) -> &'i [u8] {
-        let (run, rest) = self.rest.split_at(self.rest.iter().take_while(|byte| test(byte)).count());
+        let (run, rest) =
+            self.rest.split_at(self.rest.iter().take_while(|byte| test(byte)).count());
         self.rest = rest;
         run
     }

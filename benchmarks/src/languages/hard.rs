@@ -7,7 +7,8 @@ use super::cursor::Cursor;
 /// Fields, a star, and the XOR of the fields' bytes in hexadecimal.
 pub fn checksum(input: &[u8]) -> bool {
     let [fields @ .., b'*', _, _] = input else { return false };
-    fields.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b',') && with_checksum(fields) == input
+    fields.iter().all(|byte| byte.is_ascii_alphanumeric() || *byte == b',')
+        && with_checksum(fields) == input
 }
 
 fn with_checksum(fields: &[u8]) -> Vec<u8> {
@@ -18,7 +19,9 @@ fn with_checksum(fields: &[u8]) -> Vec<u8> {
 pub fn length(c: &mut Cursor) -> bool {
     let item = |c: &mut Cursor| {
         let digits = c.run(u8::is_ascii_digit);
-        c.eat(":") && c.run(u8::is_ascii_lowercase).len().to_string().as_bytes() == digits && c.eat(",")
+        c.eat(":")
+            && c.run(u8::is_ascii_lowercase).len().to_string().as_bytes() == digits
+            && c.eat(",")
     };
     c.list(item, |c| !c.rest.is_empty())
 }

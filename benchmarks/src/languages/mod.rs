@@ -13,15 +13,35 @@ pub type Recogniser = Box<dyn Fn(&[u8]) -> bool>;
 
 /// Every language, as its folder in the benchmark data. The `hard` ones bring their own inputs.
 pub const ALL: [&str; 20] = [
-    "paper/arith", "paper/curl", "paper/fol", "paper/json", "paper/lisp", "paper/mathexpr", "paper/tinyc",
-    "paper/turtle", "paper/while", "paper/xml",
-    "real/js", "real/json", "real/lua", "real/regex", "real/sql", "real/toml", "real/xml",
-    "hard/checksum", "hard/indentation", "hard/length",
+    "paper/arith",
+    "paper/curl",
+    "paper/fol",
+    "paper/json",
+    "paper/lisp",
+    "paper/mathexpr",
+    "paper/tinyc",
+    "paper/turtle",
+    "paper/while",
+    "paper/xml",
+    "real/js",
+    "real/json",
+    "real/lua",
+    "real/regex",
+    "real/sql",
+    "real/toml",
+    "real/xml",
+    "hard/checksum",
+    "hard/indentation",
+    "hard/length",
 ];
 
 pub fn recogniser(language: &str) -> Result<Recogniser> {
-    let whole = |rule: cursor::Rule| -> Recogniser { Box::new(move |input| cursor::Cursor::matches(input, rule)) };
-    let text = |parses: fn(&str) -> bool| -> Recogniser { Box::new(move |input| str::from_utf8(input).is_ok_and(parses)) };
+    let whole = |rule: cursor::Rule| -> Recogniser {
+        Box::new(move |input| cursor::Cursor::matches(input, rule))
+    };
+    let text = |parses: fn(&str) -> bool| -> Recogniser {
+        Box::new(move |input| str::from_utf8(input).is_ok_and(parses))
+    };
     Ok(match language {
         "paper/arith" => whole(paper::arith),
         "paper/curl" => curl::load()?,

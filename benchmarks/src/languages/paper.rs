@@ -15,7 +15,10 @@ fn comma_space(c: &mut Cursor) -> bool {
 }
 
 pub fn arith(c: &mut Cursor) -> bool {
-    c.list(|c| if c.eat("(") { arith(c) && c.eat(")") } else { natural(c) }, |c| c.eat_any(&["+", "-", "*", "/"]))
+    c.list(
+        |c| if c.eat("(") { arith(c) && c.eat(")") } else { natural(c) },
+        |c| c.eat_any(&["+", "-", "*", "/"]),
+    )
 }
 
 pub fn fol(c: &mut Cursor) -> bool {
@@ -29,7 +32,10 @@ pub fn fol(c: &mut Cursor) -> bool {
         if c.eat(".") { application(c) } else { c.eat_any(&["#", "?"]) && name(c) }
     }
     fn operand(c: &mut Cursor) -> bool {
-        while c.eat("!") || c.attempt(|c| c.eat_any(&["Forall(?", "Exists(?"]) && name(c) && c.eat(") ")) {}
+        while c.eat("!")
+            || c.attempt(|c| c.eat_any(&["Forall(?", "Exists(?"]) && name(c) && c.eat(") "))
+        {
+        }
         if c.eat("_") { application(c) } else { term(c) && c.eat(" = ") && term(c) }
     }
     c.list(operand, |c| c.eat_any(&[" \\/ ", " ^ ", " -> ", " <-> "]))
@@ -45,7 +51,9 @@ pub fn json(c: &mut Cursor) -> bool {
         [b'-', b'0', ..] => false,
         _ if c.eat_any(&["true", "false", "null", "[]", "{}"]) => true,
         _ if c.eat("[") => c.list(json, |c| c.eat(",")) && c.eat("]"),
-        _ if c.eat("{") => c.list(|c| string(c) && c.eat(":") && json(c), |c| c.eat(",")) && c.eat("}"),
+        _ if c.eat("{") => {
+            c.list(|c| string(c) && c.eat(":") && json(c), |c| c.eat(",")) && c.eat("}")
+        }
         _ => c.eat_any(&["-", ""]) && natural(c) && fraction(c),
     }
 }
@@ -55,7 +63,9 @@ pub fn lisp(c: &mut Cursor) -> bool {
         let in_atom = |byte: &u8| byte.is_ascii_lowercase() || byte.is_ascii_digit();
         return c.run(in_atom).first().is_some_and(u8::is_ascii_lowercase);
     }
-    lisp(c) && if c.eat(" . ") { lisp(c) } else { !c.eat(" ") || c.list(lisp, |c| c.eat(" ")) } && c.eat(")")
+    lisp(c)
+        && if c.eat(" . ") { lisp(c) } else { !c.eat(" ") || c.list(lisp, |c| c.eat(" ")) }
+        && c.eat(")")
 }
 
 pub fn mathexpr(c: &mut Cursor) -> bool {
@@ -101,7 +111,10 @@ pub fn tinyc(c: &mut Cursor) -> bool {
         mark(c, "(") && expression(c) && mark(c, ")")
     }
     fn sum(c: &mut Cursor) -> bool {
-        c.list(|c| variable(c) || c.many(u8::is_ascii_digit) || parenthesised(c), |c| mark(c, "+") || mark(c, "-"))
+        c.list(
+            |c| variable(c) || c.many(u8::is_ascii_digit) || parenthesised(c),
+            |c| mark(c, "+") || mark(c, "-"),
+        )
     }
     fn expression(c: &mut Cursor) -> bool {
         while c.attempt(|c| variable(c) && mark(c, "=")) {}
@@ -109,9 +122,13 @@ pub fn tinyc(c: &mut Cursor) -> bool {
     }
     fn statement(c: &mut Cursor) -> bool {
         match () {
-            _ if keyword(c, "if") => parenthesised(c) && statement(c) && (!keyword(c, "else") || statement(c)),
+            _ if keyword(c, "if") => {
+                parenthesised(c) && statement(c) && (!keyword(c, "else") || statement(c))
+            }
             _ if keyword(c, "while") => parenthesised(c) && statement(c),
-            _ if keyword(c, "do") => statement(c) && keyword(c, "while") && parenthesised(c) && mark(c, ";"),
+            _ if keyword(c, "do") => {
+                statement(c) && keyword(c, "while") && parenthesised(c) && mark(c, ";")
+            }
             _ if mark(c, "{") => mark(c, "}") || c.list(statement, |c| !mark(c, "}")),
             _ => mark(c, ";") || expression(c) && mark(c, ";"),
         }
@@ -151,7 +168,13 @@ pub fn while_program(c: &mut Cursor) -> bool {
     fn statement(c: &mut Cursor) -> bool {
         match () {
             _ if c.eat("while ") => condition(c) && c.eat(" do ") && statement(c),
-            _ if c.eat("if ") => condition(c) && c.eat(" then ") && while_program(c) && c.eat(" else ") && statement(c),
+            _ if c.eat("if ") => {
+                condition(c)
+                    && c.eat(" then ")
+                    && while_program(c)
+                    && c.eat(" else ")
+                    && statement(c)
+            }
             _ => c.eat("skip") || c.eat("L = ") && number(c),
         }
     }

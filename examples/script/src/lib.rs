@@ -94,7 +94,11 @@ impl<'s> Checker<'s> {
             self.expect(")")
         } else {
             self.name()?;
-            if self.eat("(") { self.list(")", |checker| checker.expression(place | CALL)) } else { Ok(()) }
+            if self.eat("(") {
+                self.list(")", |checker| checker.expression(place | CALL))
+            } else {
+                Ok(())
+            }
         }
     }
 

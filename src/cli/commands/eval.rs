@@ -40,14 +40,20 @@ impl Eval {
         let grammar = self.subject.load_grammar()?;
         let target = self.subject.fuzz_target_if_any()?;
         if self.test.is_empty()
-            && let Some(corpus) = target.as_ref().map(|target| target.corpus()).filter(|corpus| corpus.exists())
+            && let Some(corpus) =
+                target.as_ref().map(|target| target.corpus()).filter(|corpus| corpus.exists())
         {
-            console::note("measuring recall on the corpus, which flatters a grammar learned from it; see --test");
+            console::note(
+                "measuring recall on the corpus, which flatters a grammar learned from it; see --test",
+            );
             self.test.push(corpus);
         }
         let tests = files::read_inputs(&self.test)?;
         let mut oracle = self.oracle.oracle(target.as_ref())?.ok_or_else(|| {
-            advice("there is no oracle to measure against", "name a fuzz target, or pass `--oracle-cmd CMD`")
+            advice(
+                "there is no oracle to measure against",
+                "name a fuzz target, or pass `--oracle-cmd CMD`",
+            )
         })?;
 
         let files = tests.len();
@@ -59,10 +65,16 @@ impl Eval {
             Ok(valid_among(inputs, &mut *oracle)?.len() as f64 / drawn as f64)
         };
         let precision = share_valid(grammar.precision_samples(SAMPLES, self.seed))?;
-        let validity = share_valid(Generator::new(&grammar, self.seed).corpus(SAMPLES, Generator::default_max_len(&grammar)))?;
-        let f1 = recall.map(|recall| 2.0 * precision * recall / (precision + recall).max(f64::MIN_POSITIVE));
+        let validity = share_valid(
+            Generator::new(&grammar, self.seed)
+                .corpus(SAMPLES, Generator::default_max_len(&grammar)),
+        )?;
+        let f1 = recall
+            .map(|recall| 2.0 * precision * recall / (precision + recall).max(f64::MIN_POSITIVE));
         if recall.is_none() {
-            console::warn("there are no valid test inputs, so recall is unknown; name some with `--test DIR`");
+            console::warn(
+                "there are no valid test inputs, so recall is unknown; name some with `--test DIR`",
+            );
         }
 
         let rejected = files - tests.len();
@@ -73,7 +85,8 @@ impl Eval {
             });
             return console::output(format_args!("{object}\n"));
         }
-        let [recall, f1] = [recall, f1].map(|figure| figure.map_or("unknown".into(), |figure| format!("{figure:.3}")));
+        let [recall, f1] = [recall, f1]
+            .map(|figure| figure.map_or("unknown".into(), |figure| format!("{figure:.3}")));
         console::output(format_args!(
             "precision  {precision:.3}\nrecall     {recall}  ({parsed} of {} valid test inputs; {rejected} rejected)\n\
              F1         {f1}\nvalidity   {validity:.3}\n",

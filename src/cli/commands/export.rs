@@ -31,8 +31,15 @@ enum Format {
 impl Export {
     pub fn execute(self) -> Result<()> {
         let grammar = self.subject.load_grammar()?;
-        if grammar.rules().iter().flat_map(Rule::items).any(|item| item.constraint != Constraint::None) {
-            console::note("this format cannot say `same:`, `unique:` or `apart:`, so some inputs made from it may break them");
+        if grammar
+            .rules()
+            .iter()
+            .flat_map(Rule::items)
+            .any(|item| item.constraint != Constraint::None)
+        {
+            console::note(
+                "this format cannot say `same:`, `unique:` or `apart:`, so some inputs made from it may break them",
+            );
         }
         let text = match self.format {
             Format::Json => json::write(&grammar),

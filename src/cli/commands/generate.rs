@@ -42,25 +42,49 @@ impl Generate {
         let grammar = self.subject.load_grammar()?;
         let target = self.subject.fuzz_target_if_any()?;
         let folder = self.output.or(target.as_ref().map(FuzzTarget::corpus));
-        let folder = folder.ok_or_else(|| advice("there is no corpus to write to", "name a folder with `-o DIR`"))?;
+        let folder = folder.ok_or_else(|| {
+            advice("there is no corpus to write to", "name a folder with `-o DIR`")
+        })?;
         let max_len = self.max_len.map_or(Generator::default_max_len(&grammar), |len| len as usize);
         let shortest = grammar.shortest_len();
-        ensure!(shortest <= max_len, "the grammar's shortest input has {shortest} bytes, more than --max-len {max_len}");
+        ensure!(
+            shortest <= max_len,
+            "the grammar's shortest input has {shortest} bytes, more than --max-len {max_len}"
+        );
 
         let mut oracle = if self.no_check { None } else { self.oracle.oracle(target.as_ref())? };
-        let inputs = inputs(&grammar, self.count, max_len, self.seed, oracle.as_mut().map(|oracle| &mut **oracle as _))?;
+        let inputs = inputs(
+            &grammar,
+            self.count,
+            max_len,
+            self.seed,
+            oracle.as_mut().map(|oracle| &mut **oracle as _),
+        )?;
         files::add_to_corpus(&folder, &inputs)?;
-        console::status("Generated", format_args!("{} in {}", count(inputs.len(), "input"), console::path(&folder)));
+        console::status(
+            "Generated",
+            format_args!("{} in {}", count(inputs.len(), "input"), console::path(&folder)),
+        );
         if inputs.len() < self.count {
             let kind = if oracle.is_some() { "distinct valid" } else { "distinct" };
-            console::warn(format_args!("found only {} of {} {kind} inputs within {max_len} bytes", inputs.len(), self.count));
+            console::warn(format_args!(
+                "found only {} of {} {kind} inputs within {max_len} bytes",
+                inputs.len(),
+                self.count
+            ));
         }
         Ok(())
     }
 }
 
 /// Up to `wanted` distinct inputs that the oracle, if there is one, accepts.
-pub fn inputs(grammar: &Grammar, wanted: usize, max_len: usize, seed: u64, oracle: Option<&mut dyn Oracle>) -> Result<Vec<Vec<u8>>> {
+pub fn inputs(
+    grammar: &Grammar,
+    wanted: usize,
+    max_len: usize,
+    seed: u64,
+    oracle: Option<&mut dyn Oracle>,
+) -> Result<Vec<Vec<u8>>> {
     let mut generator = Generator::new(grammar, seed);
     let Some(oracle) = oracle else { return Ok(generator.corpus(wanted, max_len)) };
     let mut drawn = generator.distinct(max_len).take(wanted.saturating_mul(DRAWS_PER_INPUT));
@@ -77,5 +101,10 @@ pub fn inputs(grammar: &Grammar, wanted: usize, max_len: usize, seed: u64, oracl
 /// The inputs that the oracle accepts.
 pub fn valid_among(inputs: Vec<Vec<u8>>, oracle: &mut dyn Oracle) -> Result<Vec<Vec<u8>>> {
     let verdicts = oracle.ask_all(&inputs.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
-    Ok(inputs.into_iter().zip(verdicts).filter(|(_, verdict)| *verdict == Verdict::Valid).map(|(input, _)| input).collect())
+    Ok(inputs
+        .into_iter()
+        .zip(verdicts)
+        .filter(|(_, verdict)| *verdict == Verdict::Valid)
+        .map(|(input, _)| input)
+        .collect())
 }

@@ -32,7 +32,10 @@ impl Init {
         let project = match Project::search(self.fuzz_dir.as_deref())? {
             Search::Found(project) => *project,
             Search::Missing(dir) if self.dry_run => {
-                console::status("Would create", format_args!("a fuzz project at {} and wire it", console::path(&dir)));
+                console::status(
+                    "Would create",
+                    format_args!("a fuzz project at {} and wire it", console::path(&dir)),
+                );
                 return Ok(());
             }
             Search::Missing(dir) => self.create_project(&dir)?,
@@ -59,10 +62,19 @@ impl Init {
         }
         let first = wired.first().context("no target can use a grammar")?;
         if !harness_copy::is_dependency(&project) {
-            edits.insert(0, (project.manifest_path(), harness_copy::manifest_with_dependency(&project)?));
+            edits.insert(
+                0,
+                (project.manifest_path(), harness_copy::manifest_with_dependency(&project)?),
+            );
         }
-        let mut copy = if harness_copy::is_managed(&project) { harness_copy::files(&project) } else { Vec::new() };
-        copy.retain(|(path, text)| !std::fs::read_to_string(path).is_ok_and(|old| old.replace("\r\n", "\n") == *text));
+        let mut copy = if harness_copy::is_managed(&project) {
+            harness_copy::files(&project)
+        } else {
+            Vec::new()
+        };
+        copy.retain(|(path, text)| {
+            !std::fs::read_to_string(path).is_ok_and(|old| old.replace("\r\n", "\n") == *text)
+        });
         if edits.is_empty() && copy.is_empty() {
             console::status("Unchanged", "the project is already wired");
             return Ok(());
@@ -84,7 +96,13 @@ impl Init {
         Ok(())
     }
 
-    fn write(&self, verb: &str, dry_verb: &str, shown: &Path, contents: &[(PathBuf, String)]) -> Result<()> {
+    fn write(
+        &self,
+        verb: &str,
+        dry_verb: &str,
+        shown: &Path,
+        contents: &[(PathBuf, String)],
+    ) -> Result<()> {
         if !self.dry_run {
             contents.iter().try_for_each(|(path, text)| files::write(path, text).map(drop))?;
         }
@@ -95,8 +113,15 @@ impl Init {
     fn create_project(&self, dir: &Path) -> Result<Project> {
         toolchain::require_cargo_fuzz()?;
         let cargo_fuzz = |subcommand: &str, arguments: &[&str]| {
-            let status = Command::new("cargo").args(["fuzz", subcommand, "--fuzz-dir"]).arg(dir).args(arguments).status();
-            ensure!(status.context("cannot run cargo")?.success(), "`cargo fuzz {subcommand}` failed");
+            let status = Command::new("cargo")
+                .args(["fuzz", subcommand, "--fuzz-dir"])
+                .arg(dir)
+                .args(arguments)
+                .status();
+            ensure!(
+                status.context("cannot run cargo")?.success(),
+                "`cargo fuzz {subcommand}` failed"
+            );
             Ok(())
         };
         // A workspace of its own builds whether or not there is one around it.

@@ -66,9 +66,15 @@ impl Learn {
         let path = self.subject.grammar_path()?;
         let Learned { grammar, report } = match self.oracle.command()? {
             Some(mut oracle) => {
-                let target = if self.learning.seeds.is_empty() { self.subject.fuzz_target_if_any()? } else { None };
+                let target = if self.learning.seeds.is_empty() {
+                    self.subject.fuzz_target_if_any()?
+                } else {
+                    None
+                };
                 let job = self.learning.job(target.as_ref())?;
-                self.learning.run(job, None, &path, |job, watch| Ok(in_process::learn_here(&job, &mut oracle, watch)))?
+                self.learning.run(job, None, &path, |job, watch| {
+                    Ok(in_process::learn_here(&job, &mut oracle, watch))
+                })?
             }
             None => {
                 let target = self.subject.fuzz_target()?;
@@ -104,8 +110,12 @@ impl LearnOptions {
         let missing_corpus = self.seeds.is_empty() && !paths.iter().any(|path| path.exists());
         let seeds = if missing_corpus { Vec::new() } else { files::read_inputs(&paths)? };
         if seeds.is_empty() {
-            let places: Vec<String> = paths.iter().map(|path| format!(" in {}", console::path(path))).collect();
-            return Err(advice(format!("there are no seeds{}", places.join(" or")), seed_advice(target)));
+            let places: Vec<String> =
+                paths.iter().map(|path| format!(" in {}", console::path(path))).collect();
+            return Err(advice(
+                format!("there are no seeds{}", places.join(" or")),
+                seed_advice(target),
+            ));
         }
         Ok(Job {
             seeds,
@@ -119,8 +129,16 @@ impl LearnOptions {
     }
 
     /// Learns in the target's process, and saves the grammar at `path`.
-    pub fn run_in(&self, binary: &Binary, job: Job, timeout: Duration, path: &Path) -> Result<Learned> {
-        self.run(job, Some(&binary.build.target), path, |job, watch| in_process::learn(binary, job, timeout, watch))
+    pub fn run_in(
+        &self,
+        binary: &Binary,
+        job: Job,
+        timeout: Duration,
+        path: &Path,
+    ) -> Result<Learned> {
+        self.run(job, Some(&binary.build.target), path, |job, watch| {
+            in_process::learn(binary, job, timeout, watch)
+        })
     }
 
     fn run(
@@ -131,7 +149,10 @@ impl LearnOptions {
         learn: impl FnOnce(Job, Watch) -> Result<Result<Learned, Failure>>,
     ) -> Result<Learned> {
         let files = job.seeds.len();
-        console::status("Learning", format_args!("from {}, for up to {:?}", count(files, "seed"), self.max_time));
+        console::status(
+            "Learning",
+            format_args!("from {}, for up to {:?}", count(files, "seed"), self.max_time),
+        );
         listen_for_interrupt();
         let bar = LearningBar::start(self.max_time);
         let result = learn(job, &|stage, queries| {
@@ -171,7 +192,10 @@ fn summarise(Learned { grammar, report }: &Learned, path: &Path) {
     let Report { seeds_used, seeds_rejected, queries, crashes, timeouts, time, .. } = *report;
     let rules = count(grammar.rule_names().count(), "rule");
     let seeds = format!("{} ({seeds_rejected} rejected)", count(seeds_used, "valid seed"));
-    console::status("Learned", format_args!("{rules} from {seeds} with {queries} queries in {time:.1?}"));
+    console::status(
+        "Learned",
+        format_args!("{rules} from {seeds} with {queries} queries in {time:.1?}"),
+    );
     if crashes + timeouts > 0 {
         console::warn(format_args!("{crashes} of the queries crashed and {timeouts} timed out"));
     }
@@ -197,13 +221,23 @@ fn explain(failure: Failure, files: usize, target: Option<&FuzzTarget>) -> anyho
         (Failure::Other(cause), _) => anyhow!(cause),
         (Failure::NoValidSeeds, _) => {
             let judge = if target.is_some() { "target" } else { "command" };
-            advice(format!("there are no valid seeds: the {judge} accepts none of the {}", count(files, "file")), seed_advice(target))
+            advice(
+                format!(
+                    "there are no valid seeds: the {judge} accepts none of the {}",
+                    count(files, "file")
+                ),
+                seed_advice(target),
+            )
         }
-        (Failure::AcceptsEverything, None) => {
-            advice("the command accepts every input", "make it exit with a status other than 0 when its input is invalid")
-        }
+        (Failure::AcceptsEverything, None) => advice(
+            "the command accepts every input",
+            "make it exit with a status other than 0 when its input is invalid",
+        ),
         (Failure::AcceptsEverything, Some(target)) => advice(
-            format!("the target {} accepts every input, so it gives no verdict to learn from", target.name),
+            format!(
+                "the target {} accepts every input, so it gives no verdict to learn from",
+                target.name
+            ),
             format!(
                 "in {}, return whether the input is valid:\n    \
                  - let _ = parse(data);\n    \

@@ -33,8 +33,13 @@ pub struct Parse {
 impl Parse {
     pub fn execute(mut self) -> Result<()> {
         let first = self.files[0].to_string_lossy().into_owned();
-        let is_target = || Project::find(self.places.fuzz_dir.as_deref()).and_then(|project| project.target(Some(&first))).is_ok();
-        let misspelt_target = self.places.grammar.is_none() && !self.files[0].exists() && !first.contains(['.', '/']);
+        let is_target = || {
+            Project::find(self.places.fuzz_dir.as_deref())
+                .and_then(|project| project.target(Some(&first)))
+                .is_ok()
+        };
+        let misspelt_target =
+            self.places.grammar.is_none() && !self.files[0].exists() && !first.contains(['.', '/']);
         let target = (self.files.len() > 1 && (misspelt_target || is_target())).then(|| {
             self.files.remove(0);
             first.clone()
@@ -44,14 +49,22 @@ impl Parse {
         for path in &self.files {
             let input = files::read(path)?;
             match grammar.parse(&input) {
-                Ok(tree) => console::output(format_args!("{}\n{}", console::path(path), Outline(&tree, &input)))?,
+                Ok(tree) => console::output(format_args!(
+                    "{}\n{}",
+                    console::path(path),
+                    Outline(&tree, &input)
+                ))?,
                 Err(error) => {
                     failures += 1;
                     console::fail(&anyhow::anyhow!(describe(&error, path, &input)));
                 }
             }
         }
-        ensure!(failures == 0, "{failures} of {} did not parse", console::count(self.files.len(), "file"));
+        ensure!(
+            failures == 0,
+            "{failures} of {} did not parse",
+            console::count(self.files.len(), "file")
+        );
         Ok(())
     }
 }
@@ -63,7 +76,8 @@ impl Display for Outline<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for node in self.0.nodes().filter(|node| node.depth == 0 || !node.range.is_empty()) {
             let text = &self.1[node.range];
-            let (shown, more) = if text.len() > EXCERPT_LEN { (&text[..EXCERPT_LEN], "...") } else { (text, "") };
+            let (shown, more) =
+                if text.len() > EXCERPT_LEN { (&text[..EXCERPT_LEN], "...") } else { (text, "") };
             let indent = 2 + 2 * node.depth.min(MAX_INDENT);
             writeln!(f, "{:indent$}{} {}{more}", "", node.rule, LiteralText(shown))?;
         }

@@ -22,7 +22,9 @@ const GENERATED: usize = 200;
 
 /// Fuzz with the grammar, learning it first if there is none
 #[derive(Args)]
-#[command(after_help = "Example:\n  cargo arvada-fuzz run parse --seeds tests/data -- -max_total_time=600")]
+#[command(
+    after_help = "Example:\n  cargo arvada-fuzz run parse --seeds tests/data -- -max_total_time=600"
+)]
 pub struct Run {
     #[command(flatten)]
     subject: Subject,
@@ -69,17 +71,27 @@ impl Run {
     fn seed_corpus(&self, grammar: &Grammar, binary: &Binary) -> Result<()> {
         let mut oracle = ServedTarget::new(binary.clone(), self.timeout.timeout);
         let max_len = Generator::default_max_len(grammar);
-        let mut inputs = generate::inputs(grammar, GENERATED, max_len, self.learning.seed, Some(&mut oracle))?;
+        let mut inputs =
+            generate::inputs(grammar, GENERATED, max_len, self.learning.seed, Some(&mut oracle))?;
         inputs.extend(files::read_inputs(&self.learning.seeds)?);
         let corpus = binary.build.target.corpus();
         let added = files::add_to_corpus(&corpus, &inputs)?;
-        console::status("Seeded", format_args!("{} with {}", console::path(&corpus), count(added, "new input")));
+        console::status(
+            "Seeded",
+            format_args!("{} with {}", console::path(&corpus), count(added, "new input")),
+        );
         Ok(())
     }
 
-    fn add_arguments(&self, command: &mut Command, grammar: &Grammar, binary: &Binary) -> Result<()> {
+    fn add_arguments(
+        &self,
+        command: &mut Command,
+        grammar: &Grammar,
+        binary: &Binary,
+    ) -> Result<()> {
         let is_flag = |argument: &&OsString| argument.as_encoded_bytes().starts_with(b"-");
-        let (flags, paths): (Vec<&OsString>, Vec<&OsString>) = self.libfuzzer.iter().partition(is_flag);
+        let (flags, paths): (Vec<&OsString>, Vec<&OsString>) =
+            self.libfuzzer.iter().partition(is_flag);
         // libFuzzer writes to the first folder, which must never be one of the user's. Files are
         // inputs to replay, and cannot be mixed with folders.
         if !paths.iter().any(|path| Path::new(path).is_file()) {
@@ -90,19 +102,32 @@ impl Run {
         // Only the last `-dict=` counts, so the user's entries are merged with ours.
         let own = flags.iter().rev().find_map(|flag| flag.to_str()?.strip_prefix("-dict="));
         let mut flag = OsString::from("-dict=");
-        flag.push(write_dictionary(grammar, &binary.build.target, own.map(Path::new), &binary.path)?);
+        flag.push(write_dictionary(
+            grammar,
+            &binary.build.target,
+            own.map(Path::new),
+            &binary.path,
+        )?);
         command.arg(flag);
         Ok(())
     }
 }
 
 /// Writes the target's dictionary, and returns it or its merge with `own`, put beside the binary.
-fn write_dictionary(grammar: &Grammar, target: &FuzzTarget, own: Option<&Path>, binary: &Path) -> Result<PathBuf> {
+fn write_dictionary(
+    grammar: &Grammar,
+    target: &FuzzTarget,
+    own: Option<&Path>,
+    binary: &Path,
+) -> Result<PathBuf> {
     let text = dictionary::write(&dictionary::entries(grammar));
     let own = own.map(files::read).transpose()?;
     let (path, contents) = match own {
         None => (target.dictionary(), text.into_bytes()),
-        Some(own) => (binary.with_file_name(format!("{}.merged.dict", target.name)), [&own, &b"\n"[..], text.as_bytes()].concat()),
+        Some(own) => (
+            binary.with_file_name(format!("{}.merged.dict", target.name)),
+            [&own, &b"\n"[..], text.as_bytes()].concat(),
+        ),
     };
     files::write(&path, contents)?;
     Ok(path)

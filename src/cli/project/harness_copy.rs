@@ -41,14 +41,19 @@ pub fn packages(project: &Project) -> [String; 2] {
 }
 
 pub fn is_dependency(project: &Project) -> bool {
-    project.manifest.get("dependencies").is_some_and(|dependencies| dependencies.get(NAME).is_some())
+    project
+        .manifest
+        .get("dependencies")
+        .is_some_and(|dependencies| dependencies.get(NAME).is_some())
 }
 
 /// Whether the project's harness is a copy for `init` to keep up to date, or is yet to be added.
 pub fn is_managed(project: &Project) -> bool {
-    !is_dependency(project) || core_root(project).exists() || !folder(project).exists() && {
-        project.manifest["dependencies"][NAME].get("path").and_then(Item::as_str) == Some(NAME)
-    }
+    !is_dependency(project)
+        || core_root(project).exists()
+        || !folder(project).exists() && {
+            project.manifest["dependencies"][NAME].get("path").and_then(Item::as_str) == Some(NAME)
+        }
 }
 
 /// The project's manifest with the dependency added, in its own line ends.
@@ -60,7 +65,10 @@ pub fn manifest_with_dependency(project: &Project) -> Result<String> {
         table.set_implicit(false);
     }
     let dependency = InlineTable::from_iter([("path", NAME), ("package", &harness)]);
-    dependencies.as_table_like_mut().context("`dependencies` is not a table")?.insert(NAME, value(dependency));
+    dependencies
+        .as_table_like_mut()
+        .context("`dependencies` is not a table")?
+        .insert(NAME, value(dependency));
     let original = String::from_utf8(files::read(&project.manifest_path())?)?;
     let mark = if original.starts_with('\u{feff}') { "\u{feff}" } else { "" };
     let text = format!("{mark}{}", manifest.to_string().replace("\r\n", "\n"));
@@ -97,9 +105,16 @@ pub fn files(project: &Project) -> Vec<(PathBuf, String)> {
         ("rustfmt.toml".to_owned(), "disable_all_formatting = true\n".to_owned()),
     ];
     let copied = SOURCES.iter().map(|(path, text)| {
-        (path.strip_prefix("harness/").map_or_else(|| format!("core/{path}"), Into::into), (*text).to_owned())
+        (
+            path.strip_prefix("harness/").map_or_else(|| format!("core/{path}"), Into::into),
+            (*text).to_owned(),
+        )
     });
-    written.into_iter().chain(copied).map(|(path, text)| (folder(project).join(path), text)).collect()
+    written
+        .into_iter()
+        .chain(copied)
+        .map(|(path, text)| (folder(project).join(path), text))
+        .collect()
 }
 
 #[cfg(test)]

@@ -45,15 +45,21 @@ impl Project {
     pub fn search(fuzz_dir: Option<&Path>) -> Result<Search> {
         let here = std::env::current_dir().context("cannot tell the current folder")?;
         let manifests = here.ancestors().filter_map(|dir| Some((dir, read_manifest(dir).ok()?)));
-        let (fuzz, others): (Vec<_>, Vec<_>) = manifests.partition(|(_, manifest)| is_fuzz_manifest(manifest));
+        let (fuzz, others): (Vec<_>, Vec<_>) =
+            manifests.partition(|(_, manifest)| is_fuzz_manifest(manifest));
         let default = others.first().map(|(dir, _)| dir.join("fuzz"));
         let dir = match (fuzz_dir, fuzz.first(), others.first()) {
             (Some(dir), ..) => here.join(dir),
             (None, Some((dir, _)), _) => dir.to_path_buf(),
-            (None, None, Some((dir, manifest))) => Self::search_below(dir, manifest.contains_key("package"))?,
+            (None, None, Some((dir, manifest))) => {
+                Self::search_below(dir, manifest.contains_key("package"))?
+            }
             (None, None, None) => {
                 // A manifest that cannot be read is the better thing to report.
-                here.ancestors().find(|dir| dir.join("Cargo.toml").exists()).map(read_manifest).transpose()?;
+                here.ancestors()
+                    .find(|dir| dir.join("Cargo.toml").exists())
+                    .map(read_manifest)
+                    .transpose()?;
                 return Err(advice(
                     "this folder is not in a Cargo project",
                     "go to the crate that you want to fuzz, or pass `--fuzz-dir DIR` or `--grammar FILE`",
@@ -71,7 +77,11 @@ impl Project {
                 "name one with `--fuzz-dir DIR`, or set `cargo-fuzz = true` under `[package.metadata]`",
             ));
         }
-        Ok(Search::Found(Box::new(Self { is_default: default.as_ref() == Some(&dir), dir, manifest })))
+        Ok(Search::Found(Box::new(Self {
+            is_default: default.as_ref() == Some(&dir),
+            dir,
+            manifest,
+        })))
     }
 
     /// A package's own `fuzz` folder or, at the root of a virtual workspace, the only one below.
@@ -80,18 +90,31 @@ impl Project {
         if is_package || own.exists() {
             return Ok(own);
         }
-        let worth_a_look = |name: &str| !name.starts_with('.') && !["target", "corpus"].contains(&name);
-        let found: Vec<PathBuf> = (WalkDir::new(root).min_depth(1).max_depth(SEARCH_DEPTH).sort_by_file_name().into_iter())
-            .filter_entry(|entry| entry.file_type().is_dir() && worth_a_look(&entry.file_name().to_string_lossy()))
-            .filter_map(|entry| Some(entry.ok()?.into_path()))
-            .filter(|dir| read_manifest(dir).is_ok_and(|manifest| is_fuzz_manifest(&manifest)))
-            .collect();
+        let worth_a_look =
+            |name: &str| !name.starts_with('.') && !["target", "corpus"].contains(&name);
+        let found: Vec<PathBuf> = (WalkDir::new(root)
+            .min_depth(1)
+            .max_depth(SEARCH_DEPTH)
+            .sort_by_file_name()
+            .into_iter())
+        .filter_entry(|entry| {
+            entry.file_type().is_dir() && worth_a_look(&entry.file_name().to_string_lossy())
+        })
+        .filter_map(|entry| Some(entry.ok()?.into_path()))
+        .filter(|dir| read_manifest(dir).is_ok_and(|manifest| is_fuzz_manifest(&manifest)))
+        .collect();
         match &found[..] {
             [] => Ok(own),
             [only] => Ok(only.clone()),
             several => {
-                let flags: Vec<String> = several.iter().map(|dir| format!("`--fuzz-dir {}`", console::path(dir))).collect();
-                Err(advice("this workspace has several fuzz projects", format!("add {}", flags.join(" or "))))
+                let flags: Vec<String> = several
+                    .iter()
+                    .map(|dir| format!("`--fuzz-dir {}`", console::path(dir)))
+                    .collect();
+                Err(advice(
+                    "this workspace has several fuzz projects",
+                    format!("add {}", flags.join(" or ")),
+                ))
             }
         }
     }
@@ -106,10 +129,14 @@ impl Project {
 
     /// The targets that `cargo fuzz list` shows.
     pub fn targets(&self) -> Vec<FuzzTarget> {
-        let bins = self.manifest.get("bin").cloned().and_then(|bins| bins.into_array_of_tables().ok());
+        let bins =
+            self.manifest.get("bin").cloned().and_then(|bins| bins.into_array_of_tables().ok());
         let target = |bin: toml_edit::Table| {
             let name = bin.get("name")?.as_str()?.to_owned();
-            let source = bin.get("path").and_then(Item::as_str).map_or_else(|| format!("src/bin/{name}.rs"), Into::into);
+            let source = bin
+                .get("path")
+                .and_then(Item::as_str)
+                .map_or_else(|| format!("src/bin/{name}.rs"), Into::into);
             Some(FuzzTarget { source: self.dir.join(source), name, project: self.clone() })
         };
         bins.into_iter().flatten().filter_map(target).collect()
@@ -126,17 +153,28 @@ impl Project {
             (0, None) => "the project has no fuzz targets".to_owned(),
             (_, None) => "the project has several fuzz targets".to_owned(),
         };
-        Err(advice(cause, match names.first() {
-            None => format!("add one with `{} NAME`", self.command("fuzz add")),
-            Some(first) => {
-                format!("name one of {}, as in `{} {first}`", names.join(", "), self.command("arvada-fuzz run"))
-            }
-        }))
+        Err(advice(
+            cause,
+            match names.first() {
+                None => format!("add one with `{} NAME`", self.command("fuzz add")),
+                Some(first) => {
+                    format!(
+                        "name one of {}, as in `{} {first}`",
+                        names.join(", "),
+                        self.command("arvada-fuzz run")
+                    )
+                }
+            },
+        ))
     }
 
     /// A cargo command, such as `fuzz run`, as it must be typed here to reach this project.
     pub fn command(&self, subcommand: &str) -> String {
-        let place = if self.is_default { String::new() } else { format!(" --fuzz-dir {}", console::path(&self.dir)) };
+        let place = if self.is_default {
+            String::new()
+        } else {
+            format!(" --fuzz-dir {}", console::path(&self.dir))
+        };
         format!("cargo {subcommand}{place}")
     }
 }

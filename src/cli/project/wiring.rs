@@ -43,7 +43,9 @@ impl fmt::Display for Reason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::OwnMutator => f.write_str("it has a mutator of its own"),
-            Self::StructuredInput(name) => write!(f, "it takes `{name}`, so its corpus files are not the parser's input"),
+            Self::StructuredInput(name) => {
+                write!(f, "it takes `{name}`, so its corpus files are not the parser's input")
+            }
             Self::NoMacro => f.write_str("its file does not call `fuzz_target!`"),
         }
     }
@@ -51,10 +53,12 @@ impl fmt::Display for Reason {
 
 pub fn plan(source: &Path, project: &Project) -> Result<Plan> {
     let name = console::path(source);
-    let text = String::from_utf8(files::read(source)?).with_context(|| format!("{name} is not UTF-8"))?;
+    let text =
+        String::from_utf8(files::read(source)?).with_context(|| format!("{name} is not UTF-8"))?;
     let edition = project.manifest["package"].get("edition");
     let is_2015 = edition.is_none_or(|edition| edition.as_str() == Some("2015"));
-    plan_text(&text, is_2015).map_err(|error| anyhow!("{name}:{}: {error}", error.span().start().line))
+    plan_text(&text, is_2015)
+        .map_err(|error| anyhow!("{name}:{}: {error}", error.span().start().line))
 }
 
 pub fn line_end(text: &str) -> &'static str {
@@ -69,15 +73,26 @@ fn plan_text(whole: &str, is_2015: bool) -> syn::Result<Plan> {
     found.visit_file(&file);
     let import = found.uses.iter().find_map(|item| Some((*item, find_import(&item.tree)?)));
     let local_name = import.as_ref().map_or(MACRO.into(), |(_, import)| import.local_name.clone());
-    let last_name = |call: &Macro| call.path.segments.last().map(|last| last.ident.to_string()).unwrap_or_default();
-    let calls: Vec<&Macro> =
-        found.macros.iter().copied().filter(|call| [MACRO, &local_name].contains(&&*last_name(call))).collect();
+    let last_name = |call: &Macro| {
+        call.path.segments.last().map(|last| last.ident.to_string()).unwrap_or_default()
+    };
+    let calls: Vec<&Macro> = found
+        .macros
+        .iter()
+        .copied()
+        .filter(|call| [MACRO, &local_name].contains(&&*last_name(call)))
+        .collect();
 
-    let hooks = found.macros.iter().any(|call| ["fuzz_mutator", "fuzz_crossover"].contains(&&*last_name(call)));
+    let hooks = found
+        .macros
+        .iter()
+        .any(|call| ["fuzz_mutator", "fuzz_crossover"].contains(&&*last_name(call)));
     if hooks || found.has_hook_function {
         return Ok(Plan::Leave(Reason::OwnMutator));
     }
-    if let Some(name) = calls.iter().filter_map(|call| input_type(call.tokens.clone())).find(|name| !is_flat(name)) {
+    if let Some(name) =
+        calls.iter().filter_map(|call| input_type(call.tokens.clone())).find(|name| !is_flat(name))
+    {
         return Ok(Plan::Leave(Reason::StructuredInput(name)));
     }
     if calls.is_empty() {
@@ -93,7 +108,11 @@ fn plan_text(whole: &str, is_2015: bool) -> syn::Result<Plan> {
     }
     for call in calls {
         let segments = &call.path.segments;
-        let settled = if segments.len() == 1 { imports_ours || import.is_some() } else { segments[0].ident == OURS };
+        let settled = if segments.len() == 1 {
+            imports_ours || import.is_some()
+        } else {
+            segments[0].ident == OURS
+        };
         if !settled {
             edits.push((call.path.span().byte_range(), format!("{OURS}::{MACRO}")));
         }
@@ -148,11 +167,14 @@ fn find_import(tree: &UseTree) -> Option<Import> {
                 continue;
             }
             UseTree::Group(group) => {
-                let ranges: Vec<Range<usize>> = group.items.iter().map(|item| item.span().byte_range()).collect();
+                let ranges: Vec<Range<usize>> =
+                    group.items.iter().map(|item| item.span().byte_range()).collect();
                 for (index, item) in group.items.iter().enumerate() {
                     let with_comma = match ranges.get(index + 1) {
                         Some(next) => Some(ranges[index].start..next.start),
-                        None => index.checked_sub(1).map(|before| ranges[before].end..ranges[index].end),
+                        None => {
+                            index.checked_sub(1).map(|before| ranges[before].end..ranges[index].end)
+                        }
                     };
                     pending.push((item, root, with_comma.or(cut.clone())));
                 }
@@ -163,19 +185,28 @@ fn find_import(tree: &UseTree) -> Option<Import> {
             _ => continue,
         };
         let (root, root_range) = root.map(|root| (root.to_string(), root.span().byte_range()))?;
-        return Some(Import { root, root_range, local_name: local_name.to_string(), leaf: tree.span().byte_range(), cut });
+        return Some(Import {
+            root,
+            root_range,
+            local_name: local_name.to_string(),
+            leaf: tree.span().byte_range(),
+            cut,
+        });
     }
     None
 }
 
 fn reimport(text: &str, item: &ItemUse, import: &Import) -> Vec<(Range<usize>, String)> {
-    let Some(cut) = import.cut.clone() else { return vec![(import.root_range.clone(), OURS.into())] };
+    let Some(cut) = import.cut.clone() else {
+        return vec![(import.root_range.clone(), OURS.into())];
+    };
     let whole = item.span().byte_range();
     let before_line = text[..whole.start].rsplit('\n').next().unwrap_or_default();
     let indent = &before_line[..before_line.len() - before_line.trim_start().len()];
     // The attributes are repeated, since a `cfg` on the old import holds for the new one too.
     let head = &text[whole.start..item.use_token.span.byte_range().start];
-    let line = format!("{head}use {OURS}::{};{}{indent}", &text[import.leaf.clone()], line_end(text));
+    let line =
+        format!("{head}use {OURS}::{};{}{indent}", &text[import.leaf.clone()], line_end(text));
     vec![(whole.start..whole.start, line), (cut, String::new())]
 }
 
@@ -183,10 +214,12 @@ fn reimport(text: &str, item: &ItemUse, import: &Import) -> Vec<(Range<usize>, S
 fn input_type(arguments: TokenStream) -> Option<String> {
     let is = |token: &TokenTree, mark: char| matches!(token, TokenTree::Punct(punct) if punct.as_char() == mark);
     let tokens: Vec<TokenTree> = arguments.into_iter().collect();
-    let opens = |&index: &usize| is(&tokens[index], '|') && (index == 0 || is(&tokens[index - 1], ','));
+    let opens =
+        |&index: &usize| is(&tokens[index], '|') && (index == 0 || is(&tokens[index - 1], ','));
     let open = (0..tokens.len()).find(opens)?;
     let parameter = tokens[open + 1..].iter().take_while(|token| !is(token, '|'));
-    let name: String = parameter.skip_while(|token| !is(token, ':')).skip(1).map(ToString::to_string).collect();
+    let name: String =
+        parameter.skip_while(|token| !is(token, ':')).skip(1).map(ToString::to_string).collect();
     (!name.is_empty()).then(|| name.replace(' ', ""))
 }
 
@@ -210,13 +243,27 @@ mod tests {
     fn only_the_import_changes() {
         for (before, after) in [
             ("use  libfuzzer_sys::fuzz_target; // é", "use  arvada_fuzz::fuzz_target; // é"),
-            ("/* é */ use libfuzzer_sys::{fuzz_target};", "/* é */ use arvada_fuzz::{fuzz_target};"),
-            ("use libfuzzer_sys::{fuzz_target, Corpus};", "use arvada_fuzz::fuzz_target;\nuse libfuzzer_sys::{Corpus};"),
-            ("use libfuzzer_sys::{Corpus, fuzz_target,};", "use arvada_fuzz::fuzz_target;\nuse libfuzzer_sys::{Corpus,};"),
-            ("use {a::b, libfuzzer_sys::fuzz_target};", "use arvada_fuzz::fuzz_target;\nuse {a::b};"),
+            (
+                "/* é */ use libfuzzer_sys::{fuzz_target};",
+                "/* é */ use arvada_fuzz::{fuzz_target};",
+            ),
+            (
+                "use libfuzzer_sys::{fuzz_target, Corpus};",
+                "use arvada_fuzz::fuzz_target;\nuse libfuzzer_sys::{Corpus};",
+            ),
+            (
+                "use libfuzzer_sys::{Corpus, fuzz_target,};",
+                "use arvada_fuzz::fuzz_target;\nuse libfuzzer_sys::{Corpus,};",
+            ),
+            (
+                "use {a::b, libfuzzer_sys::fuzz_target};",
+                "use arvada_fuzz::fuzz_target;\nuse {a::b};",
+            ),
         ] {
             for (mark, end) in [("", "\n"), ("\u{feff}", "\r\n")] {
-                let file = |import: &str| format!("{mark}#![no_main]\n{import}\n{CALL}\n").replace('\n', end);
+                let file = |import: &str| {
+                    format!("{mark}#![no_main]\n{import}\n{CALL}\n").replace('\n', end)
+                };
                 assert_edit(&file(before), &file(after));
             }
         }
@@ -228,7 +275,10 @@ mod tests {
             assert_edit(&format!("{head}\n{CALL}"), &format!("{head}\narvada_fuzz::{CALL}"));
         }
         assert_edit(&format!("libfuzzer_sys::{CALL}"), &format!("arvada_fuzz::{CALL}"));
-        assert_edit("use libfuzzer_sys::fuzz_target as t; t!(|d| {});", "use arvada_fuzz::fuzz_target as t; t!(|d| {});");
+        assert_edit(
+            "use libfuzzer_sys::fuzz_target as t; t!(|d| {});",
+            "use arvada_fuzz::fuzz_target as t; t!(|d| {});",
+        );
     }
 
     #[test]
@@ -238,7 +288,10 @@ mod tests {
             other => panic!("{other:?}"),
         };
         assert_eq!(reason(&format!("{CALL} libfuzzer_sys::fuzz_mutator!();")), Reason::OwnMutator);
-        assert_eq!(reason("fuzz_target!(init: a | b, |d: Vec<u8>| {});"), Reason::StructuredInput("Vec<u8>".into()));
+        assert_eq!(
+            reason("fuzz_target!(init: a | b, |d: Vec<u8>| {});"),
+            Reason::StructuredInput("Vec<u8>".into())
+        );
         assert_eq!(reason("fn main() {}"), Reason::NoMacro);
     }
 }

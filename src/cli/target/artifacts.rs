@@ -34,10 +34,15 @@ impl Artifacts {
         if !self.causes.insert(cause.clone()) {
             return;
         }
-        let path = self.build.target.artifacts().join(format!("{kind}-{}", files::content_name(input)));
+        let path =
+            self.build.target.artifacts().join(format!("{kind}-{}", files::content_name(input)));
         // Losing an artifact is no reason to lose the grammar as well.
         console::warn(match files::write(&path, input) {
-            Ok(_) => format!("an input {cause}; reproduce it with\n    {} {}{flags}", self.build.run_line(), console::path(&path)),
+            Ok(_) => format!(
+                "an input {cause}; reproduce it with\n    {} {}{flags}",
+                self.build.run_line(),
+                console::path(&path)
+            ),
             Err(error) => format!("an input {cause}, but {error:#}"),
         });
     }

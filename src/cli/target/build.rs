@@ -83,19 +83,33 @@ pub struct BuildOptions {
 impl BuildOptions {
     fn arguments(&self) -> Vec<String> {
         let switches = [
-            ("dev", self.dev), ("release", self.release), ("debug-assertions", self.debug_assertions),
-            ("verbose", self.verbose), ("all-features", self.all_features),
-            ("no-default-features", self.no_default_features), ("build-std", self.build_std), ("careful", self.careful),
-            ("no-cfg-fuzzing", self.no_cfg_fuzzing), ("no-trace-compares", self.no_trace_compares),
-            ("trace-div", self.trace_div), ("trace-gep", self.trace_gep),
+            ("dev", self.dev),
+            ("release", self.release),
+            ("debug-assertions", self.debug_assertions),
+            ("verbose", self.verbose),
+            ("all-features", self.all_features),
+            ("no-default-features", self.no_default_features),
+            ("build-std", self.build_std),
+            ("careful", self.careful),
+            ("no-cfg-fuzzing", self.no_cfg_fuzzing),
+            ("no-trace-compares", self.no_trace_compares),
+            ("trace-div", self.trace_div),
+            ("trace-gep", self.trace_gep),
         ];
         let values = [
-            ("sanitizer", &self.sanitizer), ("features", &self.features), ("target", &self.triple),
-            ("target-dir", &self.target_dir), ("codegen-units", &self.codegen_units),
-            ("strip-dead-code", &self.strip_dead_code), ("disable-branch-folding", &self.disable_branch_folding),
+            ("sanitizer", &self.sanitizer),
+            ("features", &self.features),
+            ("target", &self.triple),
+            ("target-dir", &self.target_dir),
+            ("codegen-units", &self.codegen_units),
+            ("strip-dead-code", &self.strip_dead_code),
+            ("disable-branch-folding", &self.disable_branch_folding),
         ];
-        let switches = switches.into_iter().filter(|(_, on)| *on).map(|(name, _)| format!("--{name}"));
-        let values = values.into_iter().filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?)));
+        let switches =
+            switches.into_iter().filter(|(_, on)| *on).map(|(name, _)| format!("--{name}"));
+        let values = values
+            .into_iter()
+            .filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?)));
         switches.chain(values).chain(self.unstable.iter().map(|flag| format!("-Z{flag}"))).collect()
     }
 }
@@ -119,14 +133,18 @@ impl Build {
             sanitizer => match Toolchain::with_sanitizers() {
                 Some(nightly) => nightly,
                 None if sanitizer.is_none() && !unstable => {
-                    console::note("no nightly toolchain is installed, so building with `-s none`: no sanitizer will look for memory errors");
+                    console::note(
+                        "no nightly toolchain is installed, so building with `-s none`: no sanitizer will look for memory errors",
+                    );
                     options.sanitizer = Some("none".into());
                     Toolchain::Current
                 }
-                None => return Err(advice(
-                    "these build options need a recent nightly toolchain",
-                    "install one with `rustup toolchain install nightly`, or pass `-s none`",
-                )),
+                None => {
+                    return Err(advice(
+                        "these build options need a recent nightly toolchain",
+                        "install one with `rustup toolchain install nightly`, or pass `-s none`",
+                    ));
+                }
             },
         };
         Ok(Self { target: target.clone(), options, toolchain })
@@ -150,16 +168,22 @@ impl Build {
 
     /// The plain `cargo fuzz run` that builds and runs the target in the same way.
     pub fn run_line(&self) -> String {
-        let subcommand = if self.toolchain == Toolchain::Nightly { "+nightly fuzz run" } else { "fuzz run" };
+        let subcommand =
+            if self.toolchain == Toolchain::Nightly { "+nightly fuzz run" } else { "fuzz run" };
         let quoted = |argument: &String| match argument.split_once('=') {
             Some((name, value)) => format!(" {name}={}", console::word(value)),
             None => format!(" {}", console::word(argument)),
         };
-        self.target.command(subcommand) + &self.options.arguments().iter().map(quoted).collect::<String>()
+        self.target.command(subcommand)
+            + &self.options.arguments().iter().map(quoted).collect::<String>()
     }
 
     fn compile(&self) -> Result<()> {
-        let status = self.cargo_fuzz("build").stdout(Stdio::from(std::io::stderr())).status().context("cannot run cargo")?;
+        let status = self
+            .cargo_fuzz("build")
+            .stdout(Stdio::from(std::io::stderr()))
+            .status()
+            .context("cannot run cargo")?;
         anyhow::ensure!(status.success(), "the target {} does not build", self.target.name);
         Ok(())
     }
@@ -169,11 +193,20 @@ impl Build {
             Some(dir) => std::path::absolute(dir)?,
             None => {
                 let mut metadata = cargo_metadata::MetadataCommand::new();
-                metadata.manifest_path(self.target.project.manifest_path()).no_deps().exec()?.target_directory.into()
+                metadata
+                    .manifest_path(self.target.project.manifest_path())
+                    .no_deps()
+                    .exec()?
+                    .target_directory
+                    .into()
             }
         };
-        let triple = self.options.triple.clone().map_or_else(|| self.toolchain.rustc_fact("host"), Ok)?;
-        Ok(target_dir.join(triple).join(if self.options.dev { "debug" } else { "release" }).join(&self.target.name))
+        let triple =
+            self.options.triple.clone().map_or_else(|| self.toolchain.rustc_fact("host"), Ok)?;
+        Ok(target_dir
+            .join(triple)
+            .join(if self.options.dev { "debug" } else { "release" })
+            .join(&self.target.name))
     }
 }
 

@@ -22,8 +22,16 @@ use crate::{Learned, Oracle, Verdict};
 pub type Watch<'a> = &'a dyn Fn(&str, u64) -> ControlFlow<()>;
 
 /// Learns from the target. The paths in `job` are filled in here.
-pub fn learn(binary: &Binary, mut job: Job, timeout: Duration, watch: Watch) -> Result<Result<Learned, Failure>> {
-    let scratch = tempfile::Builder::new().prefix("arvada-fuzz-").tempdir().context("cannot create a temporary folder")?;
+pub fn learn(
+    binary: &Binary,
+    mut job: Job,
+    timeout: Duration,
+    watch: Watch,
+) -> Result<Result<Learned, Failure>> {
+    let scratch = tempfile::Builder::new()
+        .prefix("arvada-fuzz-")
+        .tempdir()
+        .context("cannot create a temporary folder")?;
     (job.probe, job.journal) = (scratch.path().join("probe"), scratch.path().join("journal"));
     let probe = ProbeFile(File::create_new(&job.probe)?);
     probe.0.set_len(probe::LEN as u64)?;
@@ -53,7 +61,9 @@ pub fn learn(binary: &Binary, mut job: Job, timeout: Duration, watch: Watch) -> 
 /// Learns in this process.
 pub fn learn_here(job: &Job, oracle: &mut dyn Oracle, watch: Watch) -> Result<Learned, Failure> {
     let seeds: Vec<&[u8]> = job.seeds.iter().map(Vec::as_slice).collect();
-    Ok(job.learner().learn_with_progress(&seeds, oracle, &mut |progress| watch(progress.stage, progress.queries))?)
+    Ok(job.learner().learn_with_progress(&seeds, oracle, &mut |progress| {
+        watch(progress.stage, progress.queries)
+    })?)
 }
 
 enum Ending {
@@ -62,7 +72,13 @@ enum Ending {
     Died(Option<(Vec<u8>, Verdict)>),
 }
 
-fn supervise(mut process: Process, probe: &ProbeFile, timeout: Duration, artifacts: &mut Artifacts, watch: Watch) -> Result<Ending> {
+fn supervise(
+    mut process: Process,
+    probe: &ProbeFile,
+    timeout: Duration,
+    artifacts: &mut Artifacts,
+    watch: Watch,
+) -> Result<Ending> {
     let mut last_change = (0, Instant::now());
     loop {
         let heard = process.listen();

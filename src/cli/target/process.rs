@@ -26,8 +26,7 @@ const PATIENCE: Duration = Duration::from_millis(20);
 
 /// Stack traces and a large quarantine cost much time, and serve only the reports, which are
 /// not read here.
-const ASAN_OPTIONS: &str =
-    "detect_odr_violation=0:detect_leaks=0:malloc_context_size=0:quarantine_size_mb=2:symbolize=0:detect_stack_use_after_return=0";
+const ASAN_OPTIONS: &str = "detect_odr_violation=0:detect_leaks=0:malloc_context_size=0:quarantine_size_mb=2:symbolize=0:detect_stack_use_after_return=0";
 
 /// The target's process. Dropping it kills the process and all that it started.
 pub struct Process {
@@ -48,7 +47,8 @@ impl Process {
     pub fn start(binary: &Binary) -> Result<Self> {
         let (ours, theirs) = UnixStream::pair()?;
         let mut errors = tempfile::tempfile()?;
-        let asan_options = format!("{ASAN_OPTIONS}:{}", std::env::var("ASAN_OPTIONS").unwrap_or_default());
+        let asan_options =
+            format!("{ASAN_OPTIONS}:{}", std::env::var("ASAN_OPTIONS").unwrap_or_default());
         // A target without our harness starts libFuzzer, which `-runs=0` ends at once.
         let child = Command::new(&binary.path)
             .arg("-runs=0")
@@ -65,20 +65,30 @@ impl Process {
         let target = &binary.build.target;
         let mut greeting = String::new();
         process.socket.get_ref().set_read_timeout(Some(START_TIMEOUT))?;
-        process.socket.read_line(&mut greeting).with_context(|| format!("the target {} did not start", target.name))?;
+        process
+            .socket
+            .read_line(&mut greeting)
+            .with_context(|| format!("the target {} did not start", target.name))?;
         match greeting.split_whitespace().collect::<Vec<_>>()[..] {
             ["arvada-fuzz", "protocol", version, kind] if version == wire::PROTOCOL.to_string() => {
                 process.is_instrumented = kind != "plain";
             }
             ["arvada-fuzz", ..] => {
                 let cause = "the project's harness is from another version of arvada-fuzz";
-                return Err(advice(cause, format!("update it with `{}`", target.project.command("arvada-fuzz init"))));
+                return Err(advice(
+                    cause,
+                    format!("update it with `{}`", target.project.command("arvada-fuzz init")),
+                ));
             }
             _ if process.child.wait()?.success() => return Err(target.not_wired()),
             _ => {
                 let mut text = Vec::new();
                 errors.rewind().and_then(|()| errors.take(4096).read_to_end(&mut text))?;
-                bail!("the target {} failed before its first input:\n{}", target.name, String::from_utf8_lossy(&text).trim());
+                bail!(
+                    "the target {} failed before its first input:\n{}",
+                    target.name,
+                    String::from_utf8_lossy(&text).trim()
+                );
             }
         }
         process.socket.get_ref().set_read_timeout(Some(PATIENCE))?;
@@ -108,8 +118,11 @@ impl Process {
 
     /// The memory in use, where the system tells it.
     fn resident_kib(&self) -> u64 {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id())).unwrap_or_default();
-        let figure = status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next()?.parse().ok());
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id()))
+            .unwrap_or_default();
+        let figure = status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next()?.parse().ok());
         figure.unwrap_or(0)
     }
 
@@ -128,7 +141,10 @@ impl Drop for Process {
 }
 
 fn is_pause(error: &io::Error) -> bool {
-    matches!(error.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut | io::ErrorKind::Interrupted)
+    matches!(
+        error.kind(),
+        io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut | io::ErrorKind::Interrupted
+    )
 }
 
 /// Reads on through the socket's short timeouts, once a message has begun.

@@ -25,7 +25,8 @@ impl ServedTarget {
 impl Oracle for ServedTarget {
     fn ask(&mut self, input: &[u8]) -> Result<Verdict, OracleError> {
         let started = self.process.take().map_or_else(|| Process::start(&self.binary), Ok);
-        let mut process = started.map_err(|error| OracleError::new("start the target", io::Error::other(error)))?;
+        let mut process = started
+            .map_err(|error| OracleError::new("start the target", io::Error::other(error)))?;
         process.send(&Request::Judge(input.to_vec()));
         let asked = Instant::now();
         loop {

@@ -21,7 +21,8 @@ impl Toolchain {
         let bootstrap = std::env::var("RUSTC_BOOTSTRAP").is_ok_and(|value| value == "1");
         [Self::Current, Self::Nightly].into_iter().find(|toolchain| {
             toolchain.rustc_fact("release").is_ok_and(|release| {
-                let unstable = bootstrap || release.ends_with("-nightly") || release.ends_with("-dev");
+                let unstable =
+                    bootstrap || release.ends_with("-nightly") || release.ends_with("-dev");
                 unstable && minor(&release) >= minor(env!("CARGO_PKG_RUST_VERSION"))
             })
         })
@@ -49,7 +50,8 @@ impl Toolchain {
 
 pub fn require_cargo_fuzz() -> Result<()> {
     let mut command = Command::new("cargo");
-    let status = command.args(["fuzz", "--version"]).stdout(Stdio::null()).stderr(Stdio::null()).status();
+    let status =
+        command.args(["fuzz", "--version"]).stdout(Stdio::null()).stderr(Stdio::null()).status();
     if status.is_ok_and(|status| status.success()) {
         return Ok(());
     }

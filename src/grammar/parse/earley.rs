@@ -84,7 +84,13 @@ impl Parser {
     }
 
     /// Parses `input` and, on a match, appends its tree to `spans`.
-    pub fn parse(&mut self, grammar: &Grammar, input: &[u8], budget: usize, spans: &mut Vec<Span>) -> Outcome {
+    pub fn parse(
+        &mut self,
+        grammar: &Grammar,
+        input: &[u8],
+        budget: usize,
+        spans: &mut Vec<Span>,
+    ) -> Outcome {
         (self.fragment, self.keep_children) = (false, true);
         let outcome = self.run_to_end(grammar.automaton(), input, budget);
         if outcome == Outcome::Match {
@@ -94,7 +100,13 @@ impl Parser {
     }
 
     /// Appends trees for the parts of `input` that some rule matches, longest first from the left.
-    pub fn parse_fragments(&mut self, grammar: &Grammar, input: &[u8], mut budget: usize, spans: &mut Vec<Span>) {
+    pub fn parse_fragments(
+        &mut self,
+        grammar: &Grammar,
+        input: &[u8],
+        mut budget: usize,
+        spans: &mut Vec<Span>,
+    ) {
         (self.fragment, self.keep_children, self.may_thin) = (true, true, true);
         let mut start = 0;
         while start < input.len() && budget > 0 {
@@ -122,7 +134,11 @@ impl Parser {
                 expected |= automaton.sets[set as usize];
             }
         }
-        ParseError::Mismatch { offset: prefix.len(), expected: expected.iter().collect(), could_end }
+        ParseError::Mismatch {
+            offset: prefix.len(),
+            expected: expected.iter().collect(),
+            could_end,
+        }
     }
 
     /// Thinning finds a tree for most inputs in linear time, however ambiguous the grammar. Only if
@@ -269,7 +285,10 @@ impl Parser {
 
     fn resume(&mut self, automaton: &Automaton, waiting: Thread, returned: Thread) {
         let caller = &automaton.states[waiting.state as usize];
-        if self.inside_word && matches!(caller.step, Step::Call(_, role) if role.apart) && self.calls[returned.call as usize].start == self.offset {
+        if self.inside_word
+            && matches!(caller.step, Step::Call(_, role) if role.apart)
+            && self.calls[returned.call as usize].start == self.offset
+        {
             return;
         }
         let state = caller.next;
@@ -286,7 +305,8 @@ impl Parser {
             Open(Thread, u32, Role),
             Close(usize),
         }
-        let mut tasks = Vec::from_iter(self.best.map(|(end, root)| Task::Open(root, end, Role::default())));
+        let mut tasks =
+            Vec::from_iter(self.best.map(|(end, root)| Task::Open(root, end, Role::default())));
         while let Some(task) = tasks.pop() {
             let (returned, end, role) = match task {
                 Task::Open(returned, end, role) => (returned, end, role),
@@ -295,12 +315,20 @@ impl Parser {
                     continue;
                 }
             };
-            let Step::Return(rule, alternative) = automaton.states[returned.state as usize].step else {
+            let Step::Return(rule, alternative) = automaton.states[returned.state as usize].step
+            else {
                 unreachable!("a returned thread is at the end of its alternative");
             };
             let start = self.calls[returned.call as usize].start;
             tasks.push(Task::Close(spans.len()));
-            spans.push(Span { rule, alternative, start: start + shift, end: end + shift, descendants: 0, role });
+            spans.push(Span {
+                rule,
+                alternative,
+                start: start + shift,
+                end: end + shift,
+                descendants: 0,
+                role,
+            });
             // Empty subtrees are shared in the chart and could unfold exponentially.
             let mut next = if start < end { returned.child } else { NONE };
             while next != NONE {

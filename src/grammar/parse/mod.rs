@@ -32,7 +32,8 @@ pub enum ParseError {
 impl fmt::Display for ParseError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self::Mismatch { offset, expected, could_end } = self else {
-            return f.write_str("the input is too long or too ambiguous for the parser's work budget");
+            return f
+                .write_str("the input is too long or too ambiguous for the parser's work budget");
         };
         let set = SetText(expected.iter().copied().collect());
         write!(f, "parsing stopped at byte {offset}: expected ")?;
@@ -76,4 +77,3 @@ pub(crate) enum Outcome {
     Mismatch(usize),
     OverBudget,
 }
-

@@ -10,7 +10,9 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, ReadError> {
     }
     // A grammar begins with an ASCII character, so a zero beside it gives UTF-16 away.
     let (text, fault) = match bytes {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => (String::new(), Some("the file is UTF-32")),
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
+            (String::new(), Some("the file is UTF-32"))
+        }
         [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(bytes, u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(bytes, u16::from_be_bytes),
         _ => {
@@ -32,7 +34,8 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, ReadError> {
 /// The text up to the first fault, and the fault.
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> (String, Option<&'static str>) {
     let (pairs, odd) = bytes.as_chunks();
-    let text: String = char::decode_utf16(pairs.iter().copied().map(unit)).map_while(Result::ok).collect();
+    let text: String =
+        char::decode_utf16(pairs.iter().copied().map(unit)).map_while(Result::ok).collect();
     let whole = odd.is_empty() && text.encode_utf16().count() == pairs.len();
     (text, (!whole).then_some("this is broken UTF-16"))
 }

@@ -61,7 +61,9 @@ impl<'t> Lexer<'t> {
             '"' => Token::Terminal(self.literal(start)?),
             '[' => Token::Terminal(Some(Symbol::Set(self.set(start)?))),
             'a'..='z' | 'A'..='Z' | '_' => self.name(start)?,
-            '\'' | '“' | '”' => return Err(self.error(start, "literals are written in straight double quotes")),
+            '\'' | '“' | '”' => {
+                return Err(self.error(start, "literals are written in straight double quotes"));
+            }
             other => return Err(self.error(start, format!("unexpected {other:?}"))),
         };
         Ok((start, token))
@@ -102,10 +104,15 @@ impl<'t> Lexer<'t> {
                 "same" => Constraint::Same,
                 "unique" => Constraint::Unique,
                 "apart" => Constraint::Apart,
-                _ => return Err(self.error(start, "a rule is written `name = …`; only `same`, `unique` and `apart` take a colon")),
+                _ => return Err(self.error(
+                    start,
+                    "a rule is written `name = …`; only `same`, `unique` and `apart` take a colon",
+                )),
             };
             return match self.take_while(is_name_char) {
-                "" => Err(self.error(self.offset, format!("expected a rule's name after `{name}:`"))),
+                "" => {
+                    Err(self.error(self.offset, format!("expected a rule's name after `{name}:`")))
+                }
                 rule => Ok(Token::Use(rule, constraint)),
             };
         }
@@ -115,14 +122,15 @@ impl<'t> Lexer<'t> {
 
     fn weight(&mut self, start: usize) -> Result<f32, ReadError> {
         let number = self.take_while(|c| c.is_ascii_digit() || c == '.').parse().ok();
-        number
-            .filter(|weight| *weight <= 1e9)
-            .ok_or_else(|| self.error(start, "a weight is a number from 0 to 1000000000, as in `@0.5`"))
+        number.filter(|weight| *weight <= 1e9).ok_or_else(|| {
+            self.error(start, "a weight is a number from 0 to 1000000000, as in `@0.5`")
+        })
     }
 
     fn counts(&mut self, start: usize) -> Result<Repeat, ReadError> {
         let inside = self.take_while(|c| c.is_ascii_digit() || c == ',' || c == ' ');
-        let count = |digits: &str| digits.trim().parse::<u32>().ok().filter(|count| *count <= MAX_COUNT);
+        let count =
+            |digits: &str| digits.trim().parse::<u32>().ok().filter(|count| *count <= MAX_COUNT);
         let repeat = || {
             let (min, max) = inside.split_once(',').unwrap_or((inside, inside));
             let max = if max.trim().is_empty() { None } else { Some(count(max)?) };
@@ -143,7 +151,9 @@ impl<'t> Lexer<'t> {
             match self.bump() {
                 Some('"') => break,
                 Some('\\') => bytes.push(self.escape()?),
-                None | Some('\n') => return Err(self.error(start, "this literal has no closing `\"` on its line")),
+                None | Some('\n') => {
+                    return Err(self.error(start, "this literal has no closing `\"` on its line"));
+                }
                 Some(other) => bytes.extend(other.encode_utf8(&mut [0; 4]).bytes()),
             }
         }
@@ -158,7 +168,11 @@ impl<'t> Lexer<'t> {
         while !self.eat(']') {
             let range_start = self.offset;
             let low = self.member(start)?;
-            let high = if !self.rest().starts_with("-]") && self.eat('-') { self.member(start)? } else { low };
+            let high = if !self.rest().starts_with("-]") && self.eat('-') {
+                self.member(start)?
+            } else {
+                low
+            };
             if high < low {
                 return Err(self.error(range_start, "this range runs backwards"));
             }
@@ -172,11 +186,14 @@ impl<'t> Lexer<'t> {
         let start = self.offset;
         match self.bump() {
             Some('\\') => self.escape(),
-            None | Some('\n') => Err(self.error(set_start, "this set has no closing `]` on its line")),
-            Some(ascii) if ascii.is_ascii() => Ok(ascii as u8),
-            Some(other) => {
-                Err(self.error(start, format!("a set holds single bytes, and {other:?} is several; use a literal")))
+            None | Some('\n') => {
+                Err(self.error(set_start, "this set has no closing `]` on its line"))
             }
+            Some(ascii) if ascii.is_ascii() => Ok(ascii as u8),
+            Some(other) => Err(self.error(
+                start,
+                format!("a set holds single bytes, and {other:?} is several; use a literal"),
+            )),
         }
     }
 
@@ -194,7 +211,9 @@ impl<'t> Lexer<'t> {
             Some(mark) if mark.is_ascii_punctuation() => Some(mark as u8),
             _ => None,
         };
-        byte.ok_or_else(|| self.error(start, r"escapes are \n, \r, \t, \xHH, and \ before punctuation"))
+        byte.ok_or_else(|| {
+            self.error(start, r"escapes are \n, \r, \t, \xHH, and \ before punctuation")
+        })
     }
 }
 

@@ -69,7 +69,9 @@ impl<'t> Reader<'t> {
             (_, Some(open)) => open.last,
         };
         if last == Last::Weight && !matches!(token, Token::Bar | Token::Close) {
-            return Err(self.lexer.error(offset, "a weight must be the last thing in its alternative"));
+            return Err(self
+                .lexer
+                .error(offset, "a weight must be the last thing in its alternative"));
         }
         match token {
             Token::Use(name, constraint) => {
@@ -80,11 +82,16 @@ impl<'t> Reader<'t> {
             Token::Terminal(None) => self.top().last = Last::Item,
             Token::Repeat(repeat) => {
                 if last != Last::Symbol {
-                    return Err(self.lexer.error(offset, "a repetition must follow a name, literal, set or group"));
+                    return Err(self
+                        .lexer
+                        .error(offset, "a repetition must follow a name, literal, set or group"));
                 }
-                let item = self.top().alternative.items.pop().expect("the last thing read is a symbol");
+                let item =
+                    self.top().alternative.items.pop().expect("the last thing read is a symbol");
                 if item.constraint == Constraint::Same {
-                    return Err(self.lexer.error(offset, "a `same:` item cannot be repeated or optional"));
+                    return Err(self
+                        .lexer
+                        .error(offset, "a `same:` item cannot be repeated or optional"));
                 }
                 self.push(item.repeated(repeat), offset)?;
                 self.top().last = Last::Item;
@@ -92,15 +99,21 @@ impl<'t> Reader<'t> {
             Token::Weight(weight) if last != Last::Nothing => {
                 (self.top().alternative.weight, self.top().last) = (weight, Last::Weight);
             }
-            Token::Weight(_) => return Err(self.lexer.error(offset, "a weight must follow its alternative")),
+            Token::Weight(_) => {
+                return Err(self.lexer.error(offset, "a weight must follow its alternative"));
+            }
             Token::Open if self.open.len() > MAX_NESTING => {
-                return Err(self.lexer.error(offset, format!("groups nest deeper than the limit of {MAX_NESTING}")));
+                return Err(self
+                    .lexer
+                    .error(offset, format!("groups nest deeper than the limit of {MAX_NESTING}")));
             }
             Token::Open => {
                 let id = self.add_rule(None, offset);
                 self.begin(id);
             }
-            Token::Close if self.open.len() == 1 => return Err(self.lexer.error(offset, "this `)` closes nothing")),
+            Token::Close if self.open.len() == 1 => {
+                return Err(self.lexer.error(offset, "this `)` closes nothing"));
+            }
             Token::Close => {
                 self.end_alternative(offset)?;
                 let group = self.open.pop().expect("a group is open").id;
@@ -132,14 +145,21 @@ impl<'t> Reader<'t> {
 
     fn begin(&mut self, id: RuleId) {
         self.order.push(id);
-        self.open.push(Open { id, alternative: Vec::new().into(), copies: Vec::new(), last: Last::Nothing });
+        self.open.push(Open {
+            id,
+            alternative: Vec::new().into(),
+            copies: Vec::new(),
+            last: Last::Nothing,
+        });
     }
 
     fn define(&mut self, offset: usize, name: &'t str) -> Result<(), ReadError> {
         self.end_rule(offset)?;
         let id = self.named(name, offset);
         if !self.rules[id.index()].alternatives.is_empty() {
-            return Err(self.lexer.error(offset, format!("`{name}` is defined twice; join the two with `|`")));
+            return Err(self
+                .lexer
+                .error(offset, format!("`{name}` is defined twice; join the two with `|`")));
         }
         self.offsets[id.index()] = offset;
         self.begin(id);
@@ -153,7 +173,9 @@ impl<'t> Reader<'t> {
         };
         self.symbols += width * item.repeat.max.unwrap_or(item.repeat.min + 1) as usize;
         if self.symbols > MAX_SYMBOLS {
-            return Err(self.lexer.error(offset, format!("the grammar has more than {MAX_SYMBOLS} symbols")));
+            return Err(self
+                .lexer
+                .error(offset, format!("the grammar has more than {MAX_SYMBOLS} symbols")));
         }
         let open = self.top();
         if item.constraint == Constraint::Same {
@@ -169,10 +191,18 @@ impl<'t> Reader<'t> {
         let alternative = std::mem::replace(&mut open.alternative, Vec::new().into());
         let (id, copies) = (open.id, std::mem::take(&mut open.copies));
         if std::mem::replace(&mut open.last, Last::Nothing) == Last::Nothing {
-            return Err(self.lexer.error(offset, "an alternative is missing before this; write an empty one as \"\""));
+            return Err(self.lexer.error(
+                offset,
+                "an alternative is missing before this; write an empty one as \"\"",
+            ));
         }
-        if let Some((_, offset)) = copies.into_iter().find(|&(index, _)| alternative.source_of(index).is_none()) {
-            return Err(self.lexer.error(offset, "`same:` needs an earlier, unrepeated use of its rule in this alternative"));
+        if let Some((_, offset)) =
+            copies.into_iter().find(|&(index, _)| alternative.source_of(index).is_none())
+        {
+            return Err(self.lexer.error(
+                offset,
+                "`same:` needs an earlier, unrepeated use of its rule in this alternative",
+            ));
         }
         self.rules[id.index()].alternatives.push(alternative);
         Ok(())
@@ -182,7 +212,11 @@ impl<'t> Reader<'t> {
         match &self.open[..] {
             [] => return Ok(()),
             [_] => self.end_alternative(offset)?,
-            [.., group] => return Err(self.lexer.error(self.offsets[group.id.index()], "this `(` is never closed")),
+            [.., group] => {
+                return Err(self
+                    .lexer
+                    .error(self.offsets[group.id.index()], "this `(` is never closed"));
+            }
         }
         self.open.clear();
         Ok(())
@@ -195,11 +229,16 @@ impl<'t> Reader<'t> {
         }
         if let Some(id) = self.rules.iter().position(|rule| rule.alternatives.is_empty()) {
             let name = self.rules[id].name.as_deref().unwrap_or_default();
-            return Err(self.lexer.error(self.offsets[id], format!("there is no rule named `{name}`")));
+            return Err(self
+                .lexer
+                .error(self.offsets[id], format!("there is no rule named `{name}`")));
         }
         Grammar::new(Rule::reorder(self.rules, &self.order)).map_err(|endless| {
             let offset = self.offsets[self.order[endless.index()].index()];
-            self.lexer.error(offset, "this rule never ends: each alternative needs a rule that never ends")
+            self.lexer.error(
+                offset,
+                "this rule never ends: each alternative needs a rule that never ends",
+            )
         })
     }
 }

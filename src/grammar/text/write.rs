@@ -12,8 +12,11 @@ impl Display for Grammar {
         writeln!(f, "{HEADER} {VERSION}")?;
         for rule in self.rules() {
             let Some(name) = &rule.name else { continue };
-            let texts: Vec<String> =
-                rule.alternatives.iter().map(|each| AlternativeText(self, each).to_string()).collect();
+            let texts: Vec<String> = rule
+                .alternatives
+                .iter()
+                .map(|each| AlternativeText(self, each).to_string())
+                .collect();
             // Single words share lines; anything longer gets a line of its own, for clean diffs.
             let packed = rule.alternatives.iter().all(|alternative| alternative.items.len() <= 1);
             write!(f, "\n{name} = {}", texts[0])?;
@@ -84,7 +87,11 @@ impl Display for AlternativeText<'_> {
                             group => {
                                 f.write_char('(')?;
                                 pending.push(Piece::Text(")"));
-                                stack(&mut pending, group.alternatives.iter().map(Piece::Alternative), " | ");
+                                stack(
+                                    &mut pending,
+                                    group.alternatives.iter().map(Piece::Alternative),
+                                    " | ",
+                                );
                             }
                         },
                     }

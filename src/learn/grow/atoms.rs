@@ -34,7 +34,9 @@ pub(super) fn char_len(text: &[u8]) -> usize {
 
 /// Runs of letters, runs of digits, and single other characters.
 pub(super) fn atoms(text: &[u8]) -> Vec<Range<usize>> {
-    split(text, |first, next| kind(first) == kind(next) && matches!(kind(first), Kind::Letter | Kind::Digit))
+    split(text, |first, next| {
+        kind(first) == kind(next) && matches!(kind(first), Kind::Letter | Kind::Digit)
+    })
 }
 
 /// Whole words, runs of whitespace, and single other characters.
@@ -56,7 +58,10 @@ fn split(text: &[u8], joins: impl Fn(u8, u8) -> bool) -> Vec<Range<usize>> {
 /// The text with its one-letter words in `letters` moved on in the alphabet.
 pub(super) fn rename(text: &[u8], letters: std::ops::RangeInclusive<u8>, by: u8) -> Vec<u8> {
     let is_lone = |index: usize| !is_inside_word(text, index) && !is_inside_word(text, index + 1);
-    text.iter().enumerate().map(|(index, byte)| byte + if letters.contains(byte) && is_lone(index) { by } else { 0 }).collect()
+    text.iter()
+        .enumerate()
+        .map(|(index, byte)| byte + if letters.contains(byte) && is_lone(index) { by } else { 0 })
+        .collect()
 }
 
 /// The bracket that closes `open`.
@@ -67,8 +72,14 @@ pub(super) fn closer(open: u8) -> Option<u8> {
 /// Whether most seeds that have `<` or `>` pair them, as markup does.
 pub(super) fn has_angle_brackets(seeds: &[&[u8]]) -> bool {
     let count = |seed: &[u8], mark: u8| seed.iter().filter(|&&byte| byte == mark).count();
-    let users: Vec<_> = seeds.iter().filter(|seed| seed.contains(&b'<') || seed.contains(&b'>')).collect();
-    let balanced = users.iter().filter(|seed| count(seed, b'<') == count(seed, b'>') && !seed.windows(3).any(|mark| mark == b"<->")).count();
+    let users: Vec<_> =
+        seeds.iter().filter(|seed| seed.contains(&b'<') || seed.contains(&b'>')).collect();
+    let balanced = users
+        .iter()
+        .filter(|seed| {
+            count(seed, b'<') == count(seed, b'>') && !seed.windows(3).any(|mark| mark == b"<->")
+        })
+        .count();
     balanced * 10 > users.len() * 8
 }
 
@@ -87,7 +98,9 @@ impl Nesting {
         for (offset, &byte) in text.iter().enumerate() {
             if closer(byte).is_some() {
                 open.push(offset);
-            } else if let Some(back) = open.iter().rev().take(LOOK_BACK).position(|&at| closer(text[at]) == Some(byte)) {
+            } else if let Some(back) =
+                open.iter().rev().take(LOOK_BACK).position(|&at| closer(text[at]) == Some(byte))
+            {
                 let depth = open.len() - 1 - back;
                 (paired[open[depth]], paired[offset]) = (true, true);
                 open.truncate(depth);
@@ -118,7 +131,12 @@ impl Nesting {
     /// The pair of brackets that opens at `offset`, with its inside.
     pub fn group_at(&self, offset: usize) -> Option<Range<usize>> {
         let opens = self.0.get(offset + 1) == Some(&(offset as u32 + 1));
-        opens.then(|| offset..(offset + 1..).find(|&end| self.0[end] == self.0[offset]).expect("the pair closes"))
+        opens.then(|| {
+            offset
+                ..(offset + 1..)
+                    .find(|&end| self.0[end] == self.0[offset])
+                    .expect("the pair closes")
+        })
     }
 }
 
@@ -129,7 +147,10 @@ mod tests {
     #[test]
     fn stray_brackets_do_not_upset_the_pairs_around_them() {
         let nesting = Nesting::new(b"[a,'(',(b)])", false);
-        assert_eq!([0, 4, 7].map(|offset| nesting.group_at(offset)), [Some(0..11), None, Some(7..10)]);
+        assert_eq!(
+            [0, 4, 7].map(|offset| nesting.group_at(offset)),
+            [Some(0..11), None, Some(7..10)]
+        );
         assert!(nesting.is_balanced(&(3..6)) && !nesting.is_balanced(&(6..9)));
     }
 }

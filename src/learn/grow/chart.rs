@@ -55,7 +55,13 @@ pub(super) struct Barred {
 
 impl Barred {
     fn bars(&self, token: &Token, offset: usize) -> bool {
-        let offsets = if token.is_text { self.text } else if token.name_letters().is_some() { self.names } else { 0 };
+        let offsets = if token.is_text {
+            self.text
+        } else if token.name_letters().is_some() {
+            self.names
+        } else {
+            0
+        };
         offsets >> offset & 1 != 0
     }
 }
@@ -84,11 +90,18 @@ pub(super) struct Chart {
 
 impl Chart {
     pub fn parse(&mut self, model: &Model, lexicon: &Lexicon, text: &[u8]) -> Parsed {
-        Run { chart: self, model, lexicon, text, everywhere: false, barred: Barred::default() }.run()
+        Run { chart: self, model, lexicon, text, everywhere: false, barred: Barred::default() }
+            .run()
     }
 
     /// Fills `matches` with every production that matches anywhere in the text.
-    pub fn match_everywhere(&mut self, model: &Model, lexicon: &Lexicon, text: &[u8], barred: Barred) {
+    pub fn match_everywhere(
+        &mut self,
+        model: &Model,
+        lexicon: &Lexicon,
+        text: &[u8],
+        barred: Barred,
+    ) {
         Run { chart: self, model, lexicon, text, everywhere: true, barred }.run();
     }
 }
@@ -118,7 +131,10 @@ impl Run<'_> {
             spacing.ends(model.margins[1], text, offset, |end| ends |= end == text.len());
             ends
         };
-        if model.slots[ROOT].optional && !self.everywhere && starts.iter().any(|&start| ends_text(start)) {
+        if model.slots[ROOT].optional
+            && !self.everywhere
+            && starts.iter().any(|&start| ends_text(start))
+        {
             return Parsed::Whole;
         }
         let (mut work, mut reached) = (0, starts.last().copied().unwrap_or(0));
@@ -130,7 +146,8 @@ impl Run<'_> {
             }
             reached = reached.max(offset);
             self.chart.seen.clear();
-            let mut unpredicted = text.get(offset).map_or_else(Fillers::default, |&byte| *model.starting_with(byte));
+            let mut unpredicted =
+                text.get(offset).map_or_else(Fillers::default, |&byte| *model.starting_with(byte));
             if self.everywhere || is_start {
                 let wanted = if self.everywhere { unpredicted } else { model.slots[ROOT].fillers };
                 self.predict(&wanted, &mut unpredicted, offset);
@@ -150,11 +167,16 @@ impl Run<'_> {
                 work += self.complete(item, offset, solid);
                 if self.everywhere {
                     self.chart.matches.push(Match { production: id, start, end: offset });
-                } else if starts.binary_search(&start).is_ok() && self.fills(ROOT, id, start, offset) && ends_text(offset) {
+                } else if starts.binary_search(&start).is_ok()
+                    && self.fills(ROOT, id, start, offset)
+                    && ends_text(offset)
+                {
                     return Parsed::Whole;
                 }
             }
-            if work > BASE_WORK + WORK_PER_BYTE * offset || self.chart.waiting.len() + self.chart.queued.len() > MAX_ITEMS {
+            if work > BASE_WORK + WORK_PER_BYTE * offset
+                || self.chart.waiting.len() + self.chart.queued.len() > MAX_ITEMS
+            {
                 return Parsed::OverBudget;
             }
         }
@@ -190,14 +212,16 @@ impl Run<'_> {
 
     fn advance(&mut self, item: Item, offset: usize, unpredicted: &mut Fillers) {
         let (model, text) = (self.model, self.text);
-        let part = &model.productions[usize::from(item.production)].parts[usize::from(item.place / 2)];
+        let part =
+            &model.productions[usize::from(item.production)].parts[usize::from(item.place / 2)];
         let next = Item { place: (item.place | 1) + 1, ..item };
         if item.place.is_multiple_of(2) {
             if model.is_optional(part) {
                 self.push(next, offset);
             }
             if part.gap != Gap::Tight && offset > item.origin as usize {
-                let (spaced, first) = (Item { place: item.place + 1, ..item }, model.first_of(&part.piece));
+                let (spaced, first) =
+                    (Item { place: item.place + 1, ..item }, model.first_of(&part.piece));
                 return self.lexicon.spacing.ends(part.gap, text, offset, |end| {
                     if text.get(end).is_some_and(|&byte| first.contains(byte)) {
                         self.push(spaced, end);
@@ -218,26 +242,36 @@ impl Run<'_> {
                 }
             }
             Piece::Token(ref token) if self.everywhere && self.barred.bars(token, offset) => {}
-            ref terminal => scan(terminal, &text[offset..], |length| self.push(next, offset + length)),
+            ref terminal => {
+                scan(terminal, &text[offset..], |length| self.push(next, offset + length))
+            }
         }
     }
 
     /// Moves on the items that wait for what `done` matched, and returns how many there were.
     fn complete(&mut self, done: Item, offset: usize, solid: usize) -> usize {
         let (id, start) = (usize::from(done.production), done.origin as usize);
-        let waiting = self.chart.waiting_from[start] as usize..self.chart.waiting_from[start + 1] as usize;
+        let waiting =
+            self.chart.waiting_from[start] as usize..self.chart.waiting_from[start + 1] as usize;
         let is_keyword = self.is_keyword(id, start, offset);
         for index in waiting.clone() {
             let (next, slot) = self.chart.waiting[index];
             let slot = slot as usize;
-            if !self.model.slots[slot].fillers.contains(id) || is_keyword && !self.fills(slot, id, start, offset) {
+            if !self.model.slots[slot].fillers.contains(id)
+                || is_keyword && !self.fills(slot, id, start, offset)
+            {
                 continue;
             }
-            let part = self.model.productions[usize::from(next.production)].parts.get(usize::from(next.place / 2));
+            let part = self.model.productions[usize::from(next.production)]
+                .parts
+                .get(usize::from(next.place / 2));
             let viable = part.is_none_or(|part| {
                 let first = self.model.first_of(&part.piece);
-                let starts = |at: usize| self.text.get(at).is_some_and(|&byte| first.contains(byte));
-                self.model.is_optional(part) || starts(offset) || part.gap != Gap::Tight && (starts(solid) || (offset..solid).any(starts))
+                let starts =
+                    |at: usize| self.text.get(at).is_some_and(|&byte| first.contains(byte));
+                self.model.is_optional(part)
+                    || starts(offset)
+                    || part.gap != Gap::Tight && (starts(solid) || (offset..solid).any(starts))
             });
             if viable {
                 self.push(next, offset);
@@ -258,7 +292,13 @@ impl Run<'_> {
 
 impl Lexicon {
     /// Whether a match of `production` at `range` would read a keyword as a name.
-    pub fn takes_for_name(&self, model: &Model, production: ProductionId, text: &[u8], range: std::ops::Range<usize>) -> bool {
+    pub fn takes_for_name(
+        &self,
+        model: &Model,
+        production: ProductionId,
+        text: &[u8],
+        range: std::ops::Range<usize>,
+    ) -> bool {
         range.len() > 1
             && model.productions[production].token().is_some_and(|token| !token.is_text)
             && !is_inside_word(text, range.start)
@@ -273,7 +313,8 @@ fn is_list_tail(model: &Model, production: ProductionId, slot: SlotId) -> bool {
     parts[parts.len() - 1].slot() == Some(slot)
         && parts[0].slot().is_some_and(|head| {
             let head = &model.slots[head].fillers;
-            head.contains(production) && head.without(production).is_subset(&model.slots[slot].fillers)
+            head.contains(production)
+                && head.without(production).is_subset(&model.slots[slot].fillers)
         })
 }
 
@@ -281,7 +322,11 @@ fn is_list_tail(model: &Model, production: ProductionId, slot: SlotId) -> bool {
 pub(super) fn scan(piece: &Piece, text: &[u8], mut found: impl FnMut(usize)) {
     match piece {
         Piece::Literal(bytes) if text.starts_with(bytes) => found(bytes.len()),
-        Piece::Caseless(bytes) if text.get(..bytes.len()).is_some_and(|head| head.eq_ignore_ascii_case(bytes)) => found(bytes.len()),
+        Piece::Caseless(bytes)
+            if text.get(..bytes.len()).is_some_and(|head| head.eq_ignore_ascii_case(bytes)) =>
+        {
+            found(bytes.len())
+        }
         Piece::Token(token) => token.lengths(text, found),
         _ => {}
     }

@@ -3,7 +3,7 @@
 //! A derivation spells out only where it departs from the plain text of each production, which
 //! keeps them small, and makes "simpler" mean "with more parts left plain".
 
-use super::model::{Gap, Model, Piece, ProductionId, ROOT, SlotId};
+use super::model::{Gap, Model, Part, Piece, ProductionId, ROOT, SlotId};
 use crate::grammar::generate::{Dice, Random};
 use crate::learn::template::Template;
 
@@ -59,10 +59,14 @@ impl Writer<'_> {
         let mut begun = false;
         // The range and number of holes of each slot that may be copied.
         let mut written: Vec<(SlotId, std::ops::Range<usize>, bool)> = Vec::new();
-        let has_copies = model.productions[id].parts.iter().any(|part| matches!(part.piece, Piece::Copy(_)));
+        let has_copies =
+            model.productions[id].parts.iter().any(|part| matches!(part.piece, Piece::Copy(_)));
         for (index, part) in model.productions[id].parts.iter().enumerate() {
             let pick = picks.get(index).unwrap_or(&Pick::Plain);
-            if *pick == Pick::Absent || *pick == Pick::Plain && part.slot().is_some_and(|slot| model.slots[slot].plainly_absent) {
+            if *pick == Pick::Absent
+                || *pick == Pick::Plain
+                    && part.slot().is_some_and(|slot| model.slots[slot].plainly_absent)
+            {
                 continue;
             }
             if std::mem::replace(&mut begun, true) && part.gap != Gap::Tight {
@@ -76,15 +80,19 @@ impl Writer<'_> {
                         written.push((*slot, start..self.text.len(), *pick == Pick::Hole));
                     }
                 }
-                (Piece::Copy(source), _) => match written.iter().find(|(slot, ..)| slot == source) {
-                    Some((_, _, true)) => self.hole(),
-                    Some((_, range, _)) => self.text.extend_from_within(range.clone()),
-                    None => {}
-                },
+                (Piece::Copy(source), _) => {
+                    match written.iter().find(|(slot, ..)| slot == source) {
+                        Some((_, _, true)) => self.hole(),
+                        Some((_, range, _)) => self.text.extend_from_within(range.clone()),
+                        None => {}
+                    }
+                }
                 (_, Pick::Text(text)) => self.text.extend_from_slice(text),
                 (_, Pick::Hole) => self.hole(),
                 (Piece::Token(token), _) => token.write_plain(&mut self.names, &mut self.text),
-                (Piece::Literal(bytes) | Piece::Caseless(bytes), _) => self.text.extend_from_slice(bytes),
+                (Piece::Literal(bytes) | Piece::Caseless(bytes), _) => {
+                    self.text.extend_from_slice(bytes)
+                }
             }
         }
     }
@@ -93,7 +101,8 @@ impl Writer<'_> {
 impl Model {
     /// The text of a production, to be put in a template.
     pub fn text(&self, production: ProductionId, picks: &[Pick]) -> Vec<u8> {
-        let mut writer = Writer { model: self, text: Vec::new(), holes: Vec::new(), names: FIRST_NAME_IN_HOLE };
+        let mut writer =
+            Writer { model: self, text: Vec::new(), holes: Vec::new(), names: FIRST_NAME_IN_HOLE };
         writer.production(production, picks);
         writer.text
     }
@@ -114,13 +123,19 @@ impl Model {
             pick = self.around(slot, pick, |_| Pick::Plain);
             slot = self.productions[owner].home;
         }
-        let mut writer = Writer { model: self, text: Vec::with_capacity(64), holes: Vec::new(), names: 0 };
+        let mut writer =
+            Writer { model: self, text: Vec::with_capacity(64), holes: Vec::new(), names: 0 };
         writer.slot(ROOT, &pick);
         writer
     }
 
     /// The owner of `slot` with `pick` there, and what `others` gives in its other slots.
-    pub fn around(&self, slot: SlotId, mut pick: Pick, mut others: impl FnMut(SlotId) -> Pick) -> Pick {
+    pub fn around(
+        &self,
+        slot: SlotId,
+        mut pick: Pick,
+        mut others: impl FnMut(SlotId) -> Pick,
+    ) -> Pick {
         let owner = self.slots[slot].owner.expect("only the root has no owner");
         let picks = self.productions[owner].parts.iter().map(|part| match part.slot() {
             Some(own) if own == slot => std::mem::take(&mut pick),
@@ -134,12 +149,22 @@ impl Model {
         let mut pick = Pick::Hole;
         for level in 0..1 + random.below(3) {
             let Some(owner) = self.slots[slot].owner else { break };
-            let vary = |other| if random.below(4) < 3 - level.min(1) * 2 { self.draw(other, 1 + random.below(2), false, random) } else { Pick::Plain };
+            let vary = |other| {
+                if random.below(4) < 3 - level.min(1) * 2 {
+                    self.draw(other, 1 + random.below(2), false, random)
+                } else {
+                    Pick::Plain
+                }
+            };
             pick = self.around(slot, pick, vary);
             // Edge slots far outnumber the others, but differ less from each other.
             let edges_too = random.below(3) == 0;
-            let takers: Vec<SlotId> = self.takers(owner).filter(|&taker| edges_too || !self.is_edge(taker)).collect();
-            slot = takers.get(random.below(takers.len().max(1))).copied().unwrap_or(self.productions[owner].home);
+            let takers: Vec<SlotId> =
+                self.takers(owner).filter(|&taker| edges_too || !self.is_edge(taker)).collect();
+            slot = takers
+                .get(random.below(takers.len().max(1)))
+                .copied()
+                .unwrap_or(self.productions[owner].home);
         }
         self.template(slot, pick)
     }
@@ -151,15 +176,32 @@ impl Model {
             return Pick::Absent;
         }
         let filler = slot.fillers.iter().nth(random.below(slot.fillers.len().max(1)));
-        filler.map_or(Pick::Plain, |filler| Pick::Use(filler, self.draw_parts(filler, depth - 1, vary_tokens, random)))
+        filler.map_or(Pick::Plain, |filler| {
+            Pick::Use(filler, self.draw_parts(filler, depth - 1, vary_tokens, random))
+        })
     }
 
     /// Random picks for the parts of a production, at most `depth` productions deep.
-    pub fn draw_parts(&self, production: ProductionId, depth: usize, vary_tokens: bool, random: &mut Random) -> Vec<Pick> {
+    pub fn draw_parts(
+        &self,
+        production: ProductionId,
+        depth: usize,
+        vary_tokens: bool,
+        random: &mut Random,
+    ) -> Vec<Pick> {
         let parts = &self.productions[production].parts;
-        let pick = |part: &super::model::Part| match &part.piece {
-            Piece::Slot(slot) if depth > 0 && random.below(4) > 0 => self.draw(*slot, 1 + random.below(depth).max(random.below(depth)), vary_tokens, random),
-            Piece::Token(token) if vary_tokens || token.first.is_empty() && token.name_letters().is_none() => Pick::Text(token.draw(random)),
+        let pick = |part: &Part| match &part.piece {
+            Piece::Slot(slot) if depth > 0 && random.below(4) > 0 => self.draw(
+                *slot,
+                1 + random.below(depth).max(random.below(depth)),
+                vary_tokens,
+                random,
+            ),
+            Piece::Token(token)
+                if vary_tokens || token.first.is_empty() && token.name_letters().is_none() =>
+            {
+                Pick::Text(token.draw(random))
+            }
             _ => Pick::Plain,
         };
         parts.iter().map(pick).collect()

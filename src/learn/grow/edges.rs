@@ -16,8 +16,14 @@ const TRIALS: usize = 3;
 
 impl Session<'_, '_> {
     /// The fillers of the edge slot `edge` that make its owner invalid in `taker`.
-    fn clashes(&mut self, taker: SlotId, edge: SlotId, groups: &[Vec<ProductionId>]) -> Result<Fillers, Stop> {
-        let template = self.model.template(taker, self.model.around(edge, Pick::Hole, |_| Pick::Plain));
+    fn clashes(
+        &mut self,
+        taker: SlotId,
+        edge: SlotId,
+        groups: &[Vec<ProductionId>],
+    ) -> Result<Fillers, Stop> {
+        let template =
+            self.model.template(taker, self.model.around(edge, Pick::Hole, |_| Pick::Plain));
         let mut clashing = Fillers::default();
         if template.takes(&self.model.text(self.model.slots[edge].plain, &[]), self.judge)? {
             for group in groups {
@@ -32,7 +38,11 @@ impl Session<'_, '_> {
     }
 
     /// Takes a pairing out if all that it allows still parses without it.
-    pub(super) fn drop_if_needless(&mut self, slot: SlotId, production: ProductionId) -> Result<bool, Stop> {
+    pub(super) fn drop_if_needless(
+        &mut self,
+        slot: SlotId,
+        production: ProductionId,
+    ) -> Result<bool, Stop> {
         self.model.slots[slot].fillers.remove(production);
         let is_needed = self.adds_inputs(slot, production, TRIALS);
         if matches!(is_needed, Ok(false)) {
@@ -50,8 +60,12 @@ impl Session<'_, '_> {
             let groups = self.peers(self.model.slots[edge].fillers, &classes);
             for taker in self.anchor_slots(production) {
                 // In a slot unlike its home, it is the production that is out of place.
-                let (own, other) = (self.model.slots[self.model.productions[production].home].fillers, self.model.slots[taker].fillers);
-                let is_related = own.is_like(&other) || other.is_subset(&own) || own.is_subset(&other);
+                let (own, other) = (
+                    self.model.slots[self.model.productions[production].home].fillers,
+                    self.model.slots[taker].fillers,
+                );
+                let is_related =
+                    own.is_like(&other) || other.is_subset(&own) || own.is_subset(&other);
                 if !is_related && !self.model.slots[taker].pinned.contains(production) {
                     if !self.clashes(taker, edge, &groups)?.is_empty() {
                         self.model.ban(taker, production);
@@ -83,9 +97,14 @@ impl Session<'_, '_> {
                 let groups = self.peers(self.model.slots[edge].fillers, &classes);
                 for (_, slots) in &classes {
                     // A left edge meets the rest of a production whose right edge it is in.
-                    let faces = |&slot: &SlotId| self.model.sides(slot)[1 - side] && self.model.slots[slot].fillers.contains(id);
+                    let faces = |&slot: &SlotId| {
+                        self.model.sides(slot)[1 - side]
+                            && self.model.slots[slot].fillers.contains(id)
+                    };
                     let takers: Vec<SlotId> = slots.iter().copied().filter(faces).collect();
-                    for taker in self.poll(&takers, |session, taker| Ok(!session.clashes(taker, edge, &groups)?.is_empty()))? {
+                    for taker in self.poll(&takers, |session, taker| {
+                        Ok(!session.clashes(taker, edge, &groups)?.is_empty())
+                    })? {
                         let clashing = self.clashes(taker, edge, &groups)?;
                         self.settle(taker, id, edge, clashing)?;
                     }
@@ -98,7 +117,12 @@ impl Session<'_, '_> {
     /// Leaves only the reading of `a + b * c` that nests on the left, where both would do. The
     /// language stays the same, and parses in linear time.
     pub(super) fn lean_left(&mut self) -> Result<(), Stop> {
-        let inner: Vec<Fillers> = self.classes(None).into_iter().filter(|(_, slots)| !self.model.is_edge(slots[0])).map(|(class, _)| class).collect();
+        let inner: Vec<Fillers> = self
+            .classes(None)
+            .into_iter()
+            .filter(|(_, slots)| !self.model.is_edge(slots[0]))
+            .map(|(class, _)| class)
+            .collect();
         for outer in self.model.reachable().iter() {
             self.judge.check_budget()?;
             let [_, Some(right)] = self.model.productions[outer].edges() else { continue };
@@ -114,7 +138,13 @@ impl Session<'_, '_> {
         Ok(())
     }
 
-    fn settle(&mut self, taker: SlotId, production: ProductionId, edge: SlotId, clashing: Fillers) -> Result<(), Stop> {
+    fn settle(
+        &mut self,
+        taker: SlotId,
+        production: ProductionId,
+        edge: SlotId,
+        clashing: Fillers,
+    ) -> Result<(), Stop> {
         // A filler without edges has no second reading, so the taker must be at fault, if either is.
         let has_edges = |id: ProductionId| self.model.productions[id].edges() != [None; 2];
         if clashing.iter().all(has_edges) {

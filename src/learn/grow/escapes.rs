@@ -27,10 +27,19 @@ impl Session<'_, '_> {
     /// Makes the home of a new token of text take any sequence of that text and its escapes.
     pub(super) fn add_escapes(&mut self, text: ProductionId) -> Result<(), Stop> {
         let slot = self.model.productions[text].home;
-        let Some(allowed) = self.model.productions[text].token().filter(|token| token.is_text).map(|token| token.middle) else { return Ok(()) };
+        let Some(allowed) = self.model.productions[text]
+            .token()
+            .filter(|token| token.is_text)
+            .map(|token| token.middle)
+        else {
+            return Ok(());
+        };
         let template = self.model.template(slot, Pick::Hole);
         let mut bodies = Vec::new();
-        for lead in ((PUNCTUATION | ByteSet::single(b'\r')) - allowed).iter().filter(|&lead| !b"()[]{}<>".contains(&lead)) {
+        for lead in ((PUNCTUATION | ByteSet::single(b'\r')) - allowed)
+            .iter()
+            .filter(|&lead| !b"()[]{}<>".contains(&lead))
+        {
             bodies.extend(self.escapes_after(lead, &template)?);
         }
         if bodies.is_empty() || self.model.is_full() {
@@ -42,7 +51,11 @@ impl Session<'_, '_> {
         let [head, tail]: [SlotId; 2] = [0, 1].map(|_| self.model.add_slot());
         [head, tail].into_iter().for_each(|edge| self.model.furnish(edge, text));
         let sequence = self.model.add_production(tight([head, tail].map(Piece::Slot)), slot);
-        for (taker, id) in items.iter().flat_map(|&id| [(slot, id), (head, id), (tail, id)]).chain([(slot, sequence), (head, sequence)]) {
+        for (taker, id) in items
+            .iter()
+            .flat_map(|&id| [(slot, id), (head, id), (tail, id)])
+            .chain([(slot, sequence), (head, sequence)])
+        {
             self.model.allow(taker, id);
             self.model.slots[taker].pinned.insert(id);
         }
@@ -52,13 +65,26 @@ impl Session<'_, '_> {
     /// The escapes that start with `lead`: it and one byte, or it, perhaps a letter, and a code.
     fn escapes_after(&mut self, lead: u8, template: &Template) -> Result<Vec<Vec<Piece>>, Stop> {
         // An escape must leave the text open, so it is tried at the end, before more text and twice.
-        let forms = |byte| [vec![lead, byte], vec![b'q', lead, byte, b'q'], vec![lead, byte, lead, byte]];
+        let forms =
+            |byte| [vec![lead, byte], vec![b'q', lead, byte, b'q'], vec![lead, byte, lead, byte]];
         let mut inducer = Inducer { template, judge: self.judge, spaced: false };
         let likely = [lead, b'n', b'\n', b'"', b'.'].into_iter().collect();
         let is_escape = !inducer.each(likely, forms)?.is_empty();
-        let singles = if is_escape { inducer.each(ByteSet::range(b' ', b'~') | ByteSet::single(b'\n'), forms)? } else { ByteSet::EMPTY };
-        let mut bodies = Vec::from_iter((!singles.is_empty()).then(|| vec![Piece::Literal(vec![lead]), one_of(singles, if singles.contains(b'n') { b'n' } else { singles.nth(0) })]));
-        let letters = (ByteSet::LETTERS - singles).iter().filter(|_| singles.len() > 1).map(|letter| vec![lead, letter]);
+        let singles = if is_escape {
+            inducer.each(ByteSet::range(b' ', b'~') | ByteSet::single(b'\n'), forms)?
+        } else {
+            ByteSet::EMPTY
+        };
+        let mut bodies = Vec::from_iter((!singles.is_empty()).then(|| {
+            vec![
+                Piece::Literal(vec![lead]),
+                one_of(singles, if singles.contains(b'n') { b'n' } else { singles.nth(0) }),
+            ]
+        }));
+        let letters = (ByteSet::LETTERS - singles)
+            .iter()
+            .filter(|_| singles.len() > 1)
+            .map(|letter| vec![lead, letter]);
         for opening in letters.chain((!is_escape).then(|| vec![lead])) {
             if !template.takes(&[&opening, CODES[2]].concat(), self.judge)? {
                 continue;
@@ -66,10 +92,13 @@ impl Session<'_, '_> {
             for code in CODES {
                 let escape = [&opening, code].concat();
                 if template.takes(&escape, self.judge)? {
-                    let mut body: Vec<Piece> = opening.iter().map(|&byte| Piece::Literal(vec![byte])).collect();
+                    let mut body: Vec<Piece> =
+                        opening.iter().map(|&byte| Piece::Literal(vec![byte])).collect();
                     for place in opening.len()..escape.len() {
-                        let forms = |byte| [[&escape[..place], &[byte], &escape[place + 1..]].concat()];
-                        let digits = Inducer { template, judge: self.judge, spaced: false }.each(HEX_DIGITS, forms)?;
+                        let forms =
+                            |byte| [[&escape[..place], &[byte], &escape[place + 1..]].concat()];
+                        let digits = Inducer { template, judge: self.judge, spaced: false }
+                            .each(HEX_DIGITS, forms)?;
                         body.push(one_of(digits, escape[place]));
                     }
                     bodies.push(body);
@@ -81,4 +110,5 @@ impl Session<'_, '_> {
     }
 }
 
-const HEX_DIGITS: ByteSet = ByteSet::DIGITS.union(ByteSet::range(b'a', b'f')).union(ByteSet::range(b'A', b'F'));
+const HEX_DIGITS: ByteSet =
+    ByteSet::DIGITS.union(ByteSet::range(b'a', b'f')).union(ByteSet::range(b'A', b'F'));

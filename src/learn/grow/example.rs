@@ -38,9 +38,15 @@ pub(super) struct Example {
 impl Example {
     /// Whether a range could be a phrase: whole atoms, balanced, and with both ends of its links.
     pub fn is_phrase(&self, range: &Range<usize>) -> bool {
-        let is_cut = |offset: usize| offset == self.text.len() || self.atoms.binary_search_by_key(&offset, |atom| atom.start).is_ok();
+        let is_cut = |offset: usize| {
+            offset == self.text.len()
+                || self.atoms.binary_search_by_key(&offset, |atom| atom.start).is_ok()
+        };
         let holds = |word: &Range<usize>| range.start < word.end && word.start < range.end;
-        is_cut(range.start) && is_cut(range.end) && self.nesting.is_balanced(range) && self.links.iter().all(|[a, b]| holds(a) == holds(b))
+        is_cut(range.start)
+            && is_cut(range.end)
+            && self.nesting.is_balanced(range)
+            && self.links.iter().all(|[a, b]| holds(a) == holds(b))
     }
 
     pub fn without_phrases(&self) -> Self {
@@ -58,7 +64,8 @@ impl Example {
 
     /// How many ends of `inner` cut through a token of `outer`.
     pub fn splits(&self, inner: &Range<usize>, outer: &Range<usize>) -> i32 {
-        i32::from(inner.start > outer.start && self.is_joint(inner.start)) + i32::from(inner.end < outer.end && self.is_joint(inner.end))
+        i32::from(inner.start > outer.start && self.is_joint(inner.start))
+            + i32::from(inner.end < outer.end && self.is_joint(inner.end))
     }
 
     /// The phrases that could be slots of a production for `range`. In `a - b`, `-b` could not.
@@ -66,7 +73,11 @@ impl Example {
         let range = range.clone();
         self.phrases.iter().filter(move |phrase| {
             let before = self.trimmed(range.start..phrase.start.max(range.start));
-            let follows_operand = || self.phrases.iter().any(|other| other.start >= before.start && other.end == before.end);
+            let follows_operand = || {
+                self.phrases
+                    .iter()
+                    .any(|other| other.start >= before.start && other.end == before.end)
+            };
             range.start <= phrase.start
                 && phrase.end <= range.end
                 && (phrase.start..phrase.end) != range
@@ -83,7 +94,8 @@ impl Example {
     /// The range without the whitespace at its ends.
     pub fn trimmed(&self, mut range: Range<usize>) -> Range<usize> {
         range.start += self.text[range.clone()].iter().take_while(|&&byte| is_space(byte)).count();
-        range.end -= self.text[range.clone()].iter().rev().take_while(|&&byte| is_space(byte)).count();
+        range.end -=
+            self.text[range.clone()].iter().rev().take_while(|&&byte| is_space(byte)).count();
         range
     }
 }
@@ -92,15 +104,30 @@ impl Session<'_, '_> {
     pub(super) fn study(&mut self, text: Vec<u8>) -> Result<Example, Stop> {
         let (atoms, nesting) = (atoms::atoms(&text), Nesting::new(&text, self.lexicon.angles));
         let (links, matches, phrases, prefixed, bystanders, joints) = Default::default();
-        let mut example = Example { text, atoms, nesting, angles: self.lexicon.angles, links, matches, phrases, prefixed, bystanders, joints, barred: Barred { names: 0, text: u128::MAX } };
+        let mut example = Example {
+            text,
+            atoms,
+            nesting,
+            angles: self.lexicon.angles,
+            links,
+            matches,
+            phrases,
+            prefixed,
+            bystanders,
+            joints,
+            barred: Barred { names: 0, text: u128::MAX },
+        };
         if example.text.len() > MAX_EXAMPLE_LEN {
             return Ok(example);
         }
         example.links = self.find_links(&example.text)?;
         for offset in 1..example.text.len() {
             let is_mark = |byte: &u8| byte.is_ascii_punctuation() && !b"()[]{}\"'`".contains(byte);
-            let in_operator = self.lexicon.spacing.exists() && example.text[offset - 1..=offset].iter().all(is_mark);
-            if is_inside_word(&example.text, offset) || in_operator && self.gap_in(&example, offset..offset)? == Gap::Tight {
+            let in_operator = self.lexicon.spacing.exists()
+                && example.text[offset - 1..=offset].iter().all(is_mark);
+            if is_inside_word(&example.text, offset)
+                || in_operator && self.gap_in(&example, offset..offset)? == Gap::Tight
+            {
                 example.joints.push(offset);
             }
         }
@@ -109,12 +136,15 @@ impl Session<'_, '_> {
         example.matches = std::mem::take(&mut self.chart.matches);
         let reachable = self.model.reachable();
         for &found in &example.matches {
-            let (production, range) = (&self.model.productions[found.production], found.start..found.end);
-            let is_fragment = production.is_literal() && example.splits(&range, &(0..example.text.len())) > 0;
+            let (production, range) =
+                (&self.model.productions[found.production], found.start..found.end);
+            let is_fragment =
+                production.is_literal() && example.splits(&range, &(0..example.text.len())) > 0;
             if reachable.contains(found.production)
                 && !production.private
                 && !is_fragment
-                && (example.is_phrase(&range) || example.links.iter().any(|[source, _]| *source == range))
+                && (example.is_phrase(&range)
+                    || example.links.iter().any(|[source, _]| *source == range))
                 && !self.lexicon.takes_for_name(&self.model, found.production, &example.text, range)
             {
                 example.phrases.push(found);
@@ -127,7 +157,9 @@ impl Session<'_, '_> {
         }
         // A keyword or mark is a phrase only where it plays the part that it was learned in.
         for found in example.phrases.clone() {
-            if self.model.productions[found.production].is_literal() && self.support(&example, &(found.start..found.end))? == 0 {
+            if self.model.productions[found.production].is_literal()
+                && self.support(&example, &(found.start..found.end))? == 0
+            {
                 example.bystanders.push(found);
             }
         }
@@ -137,21 +169,53 @@ impl Session<'_, '_> {
     /// Finds the words that no name can replace, and the offsets where there is no free text.
     fn find_barred(&mut self, example: &Example) -> Result<Barred, Stop> {
         let (text, mut barred) = (&example.text, Barred::default());
-        for word in atoms::words(text).into_iter().filter(|word| self.keywords.contains(&text[word.clone()])) {
-            barred.names |= u128::from(!Template::new(text, [word.clone()]).takes(b"q", self.judge)?) << word.start;
+        for word in atoms::words(text)
+            .into_iter()
+            .filter(|word| self.keywords.contains(&text[word.clone()]))
+        {
+            barred.names |=
+                u128::from(!Template::new(text, [word.clone()]).takes(b"q", self.judge)?)
+                    << word.start;
         }
-        let tokens = self.model.reachable().iter().filter_map(|id| self.model.productions[id].token()).filter(|token| token.is_text);
-        let mut samples: Vec<Vec<u8>> = tokens.filter_map(|token| token.samples.first().cloned()).collect();
+        let tokens = self
+            .model
+            .reachable()
+            .iter()
+            .filter_map(|id| self.model.productions[id].token())
+            .filter(|token| token.is_text);
+        let mut samples: Vec<Vec<u8>> =
+            tokens.filter_map(|token| token.samples.first().cloned()).collect();
         samples.sort_unstable();
         samples.dedup();
         barred.text = u128::MAX;
         // Unless text stands by itself, it comes after a mark that some production has around text.
         let model = &self.model;
-        let holds_text = |slot: SlotId| model.slots[slot].fillers.iter().any(|id| model.productions[id].token().is_some_and(|token| token.is_text));
-        let hosts = model.productions.iter().filter(|production| production.slots().any(holds_text));
-        let marks: ByteSet = hosts.flat_map(|host| &host.parts).filter_map(Part::literal).flatten().copied().collect();
-        let first = if holds_text(ROOT) || marks.is_empty() { 0 } else { text.iter().position(|&byte| marks.contains(byte)).unwrap_or(text.len()) + 1 };
-        for offset in example.atoms.iter().map(|atom| atom.start).chain([text.len()]).filter(|&offset| offset >= first) {
+        let holds_text = |slot: SlotId| {
+            model.slots[slot]
+                .fillers
+                .iter()
+                .any(|id| model.productions[id].token().is_some_and(|token| token.is_text))
+        };
+        let hosts =
+            model.productions.iter().filter(|production| production.slots().any(holds_text));
+        let marks: ByteSet = hosts
+            .flat_map(|host| &host.parts)
+            .filter_map(Part::literal)
+            .flatten()
+            .copied()
+            .collect();
+        let first = if holds_text(ROOT) || marks.is_empty() {
+            0
+        } else {
+            text.iter().position(|&byte| marks.contains(byte)).unwrap_or(text.len()) + 1
+        };
+        for offset in example
+            .atoms
+            .iter()
+            .map(|atom| atom.start)
+            .chain([text.len()])
+            .filter(|&offset| offset >= first)
+        {
             let site = Template::new(text, std::iter::once(offset..offset));
             for sample in &samples {
                 if barred.text >> offset & 1 != 0 && site.takes(sample, self.judge)? {
@@ -168,7 +232,10 @@ impl Session<'_, '_> {
         words.retain(|word| is_word(text[word.start]));
         let mut links: Vec<[Range<usize>; 2]> = Vec::new();
         for (index, first) in words.iter().enumerate() {
-            for second in words[index + 1..].iter().filter(|second| text[(*second).clone()] == text[first.clone()]) {
+            for second in words[index + 1..]
+                .iter()
+                .filter(|second| text[(*second).clone()] == text[first.clone()])
+            {
                 if links.iter().flatten().any(|linked| linked == first || linked == second) {
                     continue;
                 }
@@ -176,11 +243,16 @@ impl Session<'_, '_> {
                 let together = Template::new(text, [first.clone(), second.clone()]);
                 let letter = text[first.start];
                 let others = [letter.wrapping_add(1), letter.wrapping_sub(1), b'q'];
-                for other in others.into_iter().filter(|other| other.is_ascii_alphanumeric() && *other != letter) {
+                for other in others
+                    .into_iter()
+                    .filter(|other| other.is_ascii_alphanumeric() && *other != letter)
+                {
                     if alone.takes(&[other], self.judge)? {
                         break;
                     }
-                    if together.takes(&[other], self.judge)? && !Template::new(text, [first.clone()]).takes(&[other], self.judge)? {
+                    if together.takes(&[other], self.judge)?
+                        && !Template::new(text, [first.clone()]).takes(&[other], self.judge)?
+                    {
                         links.push([first.clone(), second.clone()]);
                         break;
                     }
@@ -189,9 +261,16 @@ impl Session<'_, '_> {
         }
         // A name that is declared once and used twice changes only in all three places.
         for first in &words {
-            let is_free = |word: &&Range<usize>| text[(*word).clone()] == text[first.clone()] && !links.iter().flatten().any(|linked| linked == *word);
+            let is_free = |word: &&Range<usize>| {
+                text[(*word).clone()] == text[first.clone()]
+                    && !links.iter().flatten().any(|linked| linked == *word)
+            };
             let all: Vec<Range<usize>> = words.iter().filter(is_free).cloned().collect();
-            if all.len() > 2 && all[0] == *first && !Template::new(text, [first.clone()]).takes(b"q", self.judge)? && Template::new(text, all.clone()).takes(b"q", self.judge)? {
+            if all.len() > 2
+                && all[0] == *first
+                && !Template::new(text, [first.clone()]).takes(b"q", self.judge)?
+                && Template::new(text, all.clone()).takes(b"q", self.judge)?
+            {
                 links.extend(all[1..].iter().map(|copy| [first.clone(), copy.clone()]));
             }
         }
@@ -200,19 +279,30 @@ impl Session<'_, '_> {
 
     /// The gap that the example allows in place of `range`, which is whitespace or empty.
     pub(super) fn gap_in(&mut self, example: &Example, range: Range<usize>) -> Result<Gap, Stop> {
-        if !self.lexicon.spacing.exists() || range.is_empty() && is_inside_word(&example.text, range.start) {
+        if !self.lexicon.spacing.exists()
+            || range.is_empty() && is_inside_word(&example.text, range.start)
+        {
             return Ok(Gap::Tight);
         }
         spacing::gap_at(&Template::new(&example.text, [range]), self.judge)
     }
 
     /// The example with a hole at `range` and at its copy, and spaces beside them where they may go.
-    pub(super) fn template_in(&mut self, example: &Example, range: &Range<usize>) -> Result<Template, Stop> {
-        let copy = example.links.iter().filter(|[source, _]| source == range).map(|[_, copy]| copy.clone());
+    pub(super) fn template_in(
+        &mut self,
+        example: &Example,
+        range: &Range<usize>,
+    ) -> Result<Template, Stop> {
+        let copy = example
+            .links
+            .iter()
+            .filter(|[source, _]| source == range)
+            .map(|[_, copy]| copy.clone());
         let (mut text, mut holes, mut from) = (Vec::new(), Vec::new(), 0);
         for hole in [range.clone()].into_iter().chain(copy) {
             text.extend_from_slice(&example.text[from..hole.start]);
-            for (edge, outside) in [(hole.start, hole.start.wrapping_sub(1)), (hole.end, hole.end)] {
+            for (edge, outside) in [(hole.start, hole.start.wrapping_sub(1)), (hole.end, hole.end)]
+            {
                 let glues = example.text.get(outside).is_some_and(|&byte| !is_space(byte));
                 if glues && self.gap_in(example, edge..edge)? != Gap::Tight {
                     text.push(b' ');

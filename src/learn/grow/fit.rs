@@ -10,7 +10,9 @@ use std::collections::BTreeMap;
 use super::Session;
 use super::derivation::Pick;
 use super::fillers::Fillers;
-use super::model::{ProductionId, ROOT, Slot, SlotId};
+use super::model::{Gap, ProductionId, ROOT, Slot, SlotId};
+use super::spacing::JUNK;
+use super::trials::Standard;
 use crate::oracle::judge::Stop;
 
 /// Slots with fewer fillers than this may be alike by chance, and do not speak for each other.
@@ -24,30 +26,58 @@ impl Session<'_, '_> {
         let mut classes: BTreeMap<Fillers, Vec<SlotId>> = BTreeMap::new();
         for slot in [ROOT].into_iter().chain(slots).filter(|&slot| !self.model.slots[slot].sealed) {
             let fillers = self.model.slots[slot].fillers;
-            classes.entry(ignored.map_or(fillers, |id| fillers.without(id))).or_default().push(slot);
+            classes
+                .entry(ignored.map_or(fillers, |id| fillers.without(id)))
+                .or_default()
+                .push(slot);
         }
         let mut classes = Vec::from_iter(classes);
-        classes.iter_mut().for_each(|(_, slots)| slots.sort_by_cached_key(|&slot| self.model.is_edge(slot)));
-        classes.sort_by_cached_key(|(fillers, slots)| (std::cmp::Reverse(fillers.len()), std::cmp::Reverse(slots.len())));
+        classes
+            .iter_mut()
+            .for_each(|(_, slots)| slots.sort_by_cached_key(|&slot| self.model.is_edge(slot)));
+        classes.sort_by_cached_key(|(fillers, slots)| {
+            (std::cmp::Reverse(fillers.len()), std::cmp::Reverse(slots.len()))
+        });
         classes
     }
 
     /// Splits `productions` into groups that no class tells apart, and that have the same edges.
-    pub(super) fn peers(&self, productions: Fillers, classes: &[(Fillers, Vec<SlotId>)]) -> Vec<Vec<ProductionId>> {
+    pub(super) fn peers(
+        &self,
+        productions: Fillers,
+        classes: &[(Fillers, Vec<SlotId>)],
+    ) -> Vec<Vec<ProductionId>> {
         let mut groups: BTreeMap<_, Vec<ProductionId>> = BTreeMap::new();
         for id in productions.iter() {
             let production = &self.model.productions[id];
             let takers: Vec<bool> = classes.iter().map(|(class, _)| class.contains(id)).collect();
             // Few takers are little evidence, and tokens differ in ways that only samples show.
-            let is_word = production.is_literal() && production.parts[0].literal().is_some_and(|text| text[0].is_ascii_alphabetic()) && !self.model.is_infix(production.home);
-            let alone = (is_word || production.token().is_some() || takers.iter().filter(|&&takes| takes).count() < 2 && !production.is_literal()).then_some(id);
-            groups.entry((production.edges().map(|edge| edge.is_some()), production.is_literal(), alone, takers)).or_default().push(id);
+            let is_word = production.is_literal()
+                && production.parts[0].literal().is_some_and(|text| text[0].is_ascii_alphabetic())
+                && !self.model.is_infix(production.home);
+            let alone = (is_word
+                || production.token().is_some()
+                || takers.iter().filter(|&&takes| takes).count() < 2 && !production.is_literal())
+            .then_some(id);
+            groups
+                .entry((
+                    production.edges().map(|edge| edge.is_some()),
+                    production.is_literal(),
+                    alone,
+                    takers,
+                ))
+                .or_default()
+                .push(id);
         }
         groups.into_values().collect()
     }
 
     /// The members of `group` that pass `test`. If the first and last agree, the rest are not asked.
-    pub(super) fn poll<T: Copy>(&mut self, group: &[T], mut test: impl FnMut(&mut Self, T) -> Result<bool, Stop>) -> Result<Vec<T>, Stop> {
+    pub(super) fn poll<T: Copy>(
+        &mut self,
+        group: &[T],
+        mut test: impl FnMut(&mut Self, T) -> Result<bool, Stop>,
+    ) -> Result<Vec<T>, Stop> {
         if let [first, _, .., last] = *group
             && !self.is_thorough
             && let verdict = test(self, first)?
@@ -64,15 +94,19 @@ impl Session<'_, '_> {
 
     /// Gives a slot what fits of the class that it is most like, and whatever else adds inputs.
     pub(super) fn fit_slot(&mut self, slot: SlotId) -> Result<(), Stop> {
-        let Slot { fillers: own, sealed: false, plain, .. } = self.model.slots[slot] else { return Ok(()) };
+        let Slot { fillers: own, sealed: false, plain, .. } = self.model.slots[slot] else {
+            return Ok(());
+        };
         let classes = self.classes(None);
-        let candidates = self.model.reachable().iter().filter(|&id| self.is_eligible(slot, id)).collect();
+        let candidates =
+            self.model.reachable().iter().filter(|&id| self.is_eligible(slot, id)).collect();
         let mut fitting = Vec::new();
         for group in self.peers(candidates, &classes) {
             fitting.push(self.poll(&group, |session, id| session.fits(slot, id))?);
         }
         let all = own | fitting.iter().flatten().copied().collect();
-        let agreement = |class: &Fillers| 2 * (*class & all).len() as isize - (*class - all).len() as isize;
+        let agreement =
+            |class: &Fillers| 2 * (*class & all).len() as isize - (*class - all).len() as isize;
         let related = classes.iter().map(|(class, _)| class).filter(|class| class.contains(plain));
         let nearest = related.max_by_key(|class| agreement(class)).copied().unwrap_or_default();
         (nearest & all).iter().for_each(|id| self.model.allow(slot, id));
@@ -89,20 +123,26 @@ impl Session<'_, '_> {
     /// `\` in a string, and before the `e` of `1e3`.
     pub(super) fn guard_lexical(&mut self, slot: SlotId) -> Result<(), Stop> {
         let plain = self.model.slots[slot].plain;
-        if let Some(owner) = self.model.slots[slot].owner.filter(|_| self.lexicon.spacing.exists()) {
-            let is_glued = self.model.productions[owner].parts.iter().all(|part| part.gap == super::model::Gap::Tight);
-            self.model.slots[slot].is_numeric = is_glued && self.model.text(plain, &[])[0].is_ascii_digit() && self.model.productions[plain].token().is_none_or(|token| !token.is_text);
+        if let Some(owner) = self.model.slots[slot].owner.filter(|_| self.lexicon.spacing.exists())
+        {
+            let is_glued =
+                self.model.productions[owner].parts.iter().all(|part| part.gap == Gap::Tight);
+            self.model.slots[slot].is_numeric = is_glued
+                && self.model.text(plain, &[])[0].is_ascii_digit()
+                && self.model.productions[plain].token().is_none_or(|token| !token.is_text);
         }
         if self.model.productions[plain].token().is_some_and(|token| !token.is_text) {
-            let text = [&self.model.text(plain, &[])[..], super::spacing::JUNK].concat();
-            self.model.slots[slot].is_lexical = self.model.template(slot, Pick::Hole).takes(&text, self.judge)?;
+            let text = [&self.model.text(plain, &[])[..], JUNK].concat();
+            self.model.slots[slot].is_lexical =
+                self.model.template(slot, Pick::Hole).takes(&text, self.judge)?;
         }
         Ok(())
     }
 
     /// Whether a pairing that no class vouches for adds inputs, and holds up under variation.
     fn is_news(&mut self, slot: SlotId, production: ProductionId) -> Result<bool, Stop> {
-        Ok(self.adds_inputs(slot, production, 1)? && self.holds_up(slot, production, super::trials::Standard::USUAL)?)
+        Ok(self.adds_inputs(slot, production, 1)?
+            && self.holds_up(slot, production, Standard::USUAL)?)
     }
 
     fn is_eligible(&self, slot: SlotId, production: ProductionId) -> bool {
@@ -111,11 +151,20 @@ impl Session<'_, '_> {
         let is_operator = |slot: SlotId| self.model.takes_only_literals(slot);
         !candidate.private
             && !place.is_lexical
-            && (!place.is_numeric || self.model.text(production, &[]).iter().all(|byte| b"0123456789+-._".contains(byte)))
+            && (!place.is_numeric
+                || self
+                    .model
+                    .text(production, &[])
+                    .iter()
+                    .all(|byte| b"0123456789+-._".contains(byte)))
             && !place.fillers.contains(production)
             && !place.banned.contains(production)
             && (candidate.token().is_some() || !self.model.is_copied(slot))
-            && if candidate.is_literal() { !is_operator(candidate.home) || !self.model.productions[place.plain].is_name() } else { !is_operator(slot) || !self.model.is_infix(slot) }
+            && if candidate.is_literal() {
+                !is_operator(candidate.home) || !self.model.productions[place.plain].is_name()
+            } else {
+                !is_operator(slot) || !self.model.is_infix(slot)
+            }
     }
 
     /// Tries a production that `home` has just been given in the other slots.
@@ -127,10 +176,22 @@ impl Session<'_, '_> {
         for sides in [[false, false], [true, false], [false, true]] {
             for (class, slots) in &classes {
                 let is_vouched = own.is_like(class) || own == *class && own.len() > 1;
-                let has_joined = |session: &Self| class.len() >= SMALL_CLASS && slots.iter().any(|&slot| session.model.slots[slot].fillers.contains(production));
-                let open: Vec<SlotId> = slots.iter().copied().filter(|&slot| self.model.sides(slot) == sides && self.is_eligible(slot, production)).collect();
+                let has_joined = |session: &Self| {
+                    class.len() >= SMALL_CLASS
+                        && slots
+                            .iter()
+                            .any(|&slot| session.model.slots[slot].fillers.contains(production))
+                };
+                let open: Vec<SlotId> = slots
+                    .iter()
+                    .copied()
+                    .filter(|&slot| {
+                        self.model.sides(slot) == sides && self.is_eligible(slot, production)
+                    })
+                    .collect();
                 for group in open.chunks(if class.len() < SMALL_CLASS { 1 } else { usize::MAX }) {
-                    let fitting = self.poll(group, |session, slot| session.fits(slot, production))?;
+                    let fitting =
+                        self.poll(group, |session, slot| session.fits(slot, production))?;
                     if let Some(&first) = fitting.first()
                         && (is_vouched || has_joined(self) || self.is_news(first, production)?)
                     {
@@ -166,8 +227,13 @@ impl Session<'_, '_> {
         let reachable = self.model.reachable();
         for slot in self.inner_slots_first() {
             self.judge.check_budget()?;
-            for id in ((self.model.slots[slot].banned & reachable) - self.model.slots[slot].fillers).iter() {
-                if self.fits(slot, id)? && self.adds_inputs(slot, id, 1)? && self.holds_up(slot, id, super::trials::Standard::STRICT)? {
+            for id in ((self.model.slots[slot].banned & reachable) - self.model.slots[slot].fillers)
+                .iter()
+            {
+                if self.fits(slot, id)?
+                    && self.adds_inputs(slot, id, 1)?
+                    && self.holds_up(slot, id, Standard::STRICT)?
+                {
                     self.model.allow(slot, id);
                 }
             }
@@ -176,7 +242,8 @@ impl Session<'_, '_> {
     }
 
     fn inner_slots_first(&self) -> Vec<SlotId> {
-        let mut slots: Vec<SlotId> = self.classes(None).into_iter().flat_map(|(_, slots)| slots).collect();
+        let mut slots: Vec<SlotId> =
+            self.classes(None).into_iter().flat_map(|(_, slots)| slots).collect();
         slots.sort_by_key(|&slot| self.model.is_edge(slot));
         slots
     }
@@ -186,7 +253,10 @@ impl Session<'_, '_> {
         let mut best = (self.template(self.model.productions[production].home, 0)?.len(), None);
         for slot in self.model.takers(production).collect::<Vec<_>>() {
             let length = self.template(slot, 0)?.len();
-            if length < best.0 && !self.leads_through(slot, production) && self.judge.accepts(&self.model.input(slot, Pick::plain(production)))? {
+            if length < best.0
+                && !self.leads_through(slot, production)
+                && self.judge.accepts(&self.model.input(slot, Pick::plain(production)))?
+            {
                 best = (length, Some(slot));
             }
         }
@@ -200,13 +270,17 @@ impl Session<'_, '_> {
     /// Whether the way from `slot` to the root passes through `production`.
     fn leads_through(&self, slot: SlotId, production: ProductionId) -> bool {
         let model = &self.model;
-        let mut owners = std::iter::successors(model.slots[slot].owner, |&id| model.slots[model.productions[id].home].owner);
+        let mut owners = std::iter::successors(model.slots[slot].owner, |&id| {
+            model.slots[model.productions[id].home].owner
+        });
         owners.any(|owner| owner == production)
     }
 
     /// Drops the variations of a production and its slots, which were drawn from less than there is.
     pub(super) fn forget_variations(&mut self, production: ProductionId) {
         self.variations.forget_texts(production);
-        self.model.productions[production].slots().for_each(|slot| self.variations.forget_templates(slot));
+        self.model.productions[production]
+            .slots()
+            .for_each(|slot| self.variations.forget_templates(slot));
     }
 }

@@ -9,6 +9,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::chart::{Lexicon, scan};
 use super::example::Example;
+use super::fillers::Fillers;
 use super::model::{Gap, Model, Part, Piece, ProductionId, ROOT, SlotId};
 
 /// The most parts that are replaced at once.
@@ -50,27 +51,47 @@ impl Hole {
 
 pub(super) fn find(model: &Model, lexicon: &Lexicon, example: &Example) -> Vec<Hole> {
     let text = &example.text;
-    let mut search = Search { model, lexicon, example, steps: FxHashMap::default(), by_start: vec![Vec::new(); text.len() + 1], found: FxHashSet::default() };
-    example.matches.iter().for_each(|found| search.by_start[found.start].push((found.production, found.end)));
+    let mut search = Search {
+        model,
+        lexicon,
+        example,
+        steps: FxHashMap::default(),
+        by_start: vec![Vec::new(); text.len() + 1],
+        found: FxHashSet::default(),
+    };
+    example
+        .matches
+        .iter()
+        .for_each(|found| search.by_start[found.start].push((found.production, found.end)));
 
-    let ends = (0..=text.len()).filter(|&end| search.gap_ends(model.margins[1], end) >> text.len() != 0);
+    let ends =
+        (0..=text.len()).filter(|&end| search.gap_ends(model.margins[1], end) >> text.len() != 0);
     let ends: Offsets = ends.fold(0, |set, end| set | 1 << end);
-    let mut pending: Vec<(SlotId, usize, Offsets)> = offsets(search.gap_ends(model.margins[0], 0)).map(|start| (ROOT, start, ends)).collect();
+    let mut pending: Vec<(SlotId, usize, Offsets)> =
+        offsets(search.gap_ends(model.margins[0], 0)).map(|start| (ROOT, start, ends)).collect();
     let present: crate::grammar::ByteSet = text.iter().map(u8::to_ascii_lowercase).collect();
-    let shows = |part: &Part| part.literal().is_none_or(|bytes| bytes.iter().all(|byte| present.contains(byte.to_ascii_lowercase())));
-    let hosts: super::fillers::Fillers = (0..model.productions.len()).filter(|&id| {
-        let parts = &model.productions[id].parts;
-        parts.len() > 1 && parts.iter().filter(|part| !shows(part)).count() <= 3
-    }).collect();
+    let shows = |part: &Part| {
+        part.literal().is_none_or(|bytes| {
+            bytes.iter().all(|byte| present.contains(byte.to_ascii_lowercase()))
+        })
+    };
+    let hosts: Fillers = (0..model.productions.len())
+        .filter(|&id| {
+            let parts = &model.productions[id].parts;
+            parts.len() > 1 && parts.iter().filter(|part| !shows(part)).count() <= 3
+        })
+        .collect();
     let mut done_slots = vec![0; model.slots.len() * (text.len() + 1)];
     let mut done_hosts = vec![0; model.productions.len() * (text.len() + 1)];
     let mut next = 0;
     while let Some(&(slot, start, ends)) = pending.get(next) {
         next += 1;
-        let ends = take_new(&mut done_slots[slot * (text.len() + 1) + start], ends >> start << start);
+        let ends =
+            take_new(&mut done_slots[slot * (text.len() + 1) + start], ends >> start << start);
         offsets(ends).for_each(|end| search.note(Place::Slot(slot), start..end));
         for id in (model.slots[slot].fillers & hosts).iter().take_while(|_| ends != 0) {
-            let ends = take_new(&mut done_hosts[id * (text.len() + 1) + start], ends & !(1 << start));
+            let ends =
+                take_new(&mut done_hosts[id * (text.len() + 1) + start], ends & !(1 << start));
             if ends != 0 {
                 search.enter(id, start, ends, &mut pending);
             }
@@ -106,8 +127,11 @@ impl Search<'_> {
         match piece {
             Piece::Slot(slot) | Piece::Copy(slot) => {
                 let slot = &self.model.slots[*slot];
-                for &(id, end) in self.by_start[start].iter().filter(|(id, _)| slot.fillers.contains(*id)) {
-                    let barred = self.lexicon.takes_for_name(self.model, id, text, start..end) && !slot.takes_reserved;
+                for &(id, end) in
+                    self.by_start[start].iter().filter(|(id, _)| slot.fillers.contains(*id))
+                {
+                    let barred = self.lexicon.takes_for_name(self.model, id, text, start..end)
+                        && !slot.takes_reserved;
                     ends |= Offsets::from(!barred) << end;
                 }
             }
@@ -118,7 +142,8 @@ impl Search<'_> {
 
     fn part_ends(&self, part: &Part, start: usize) -> Offsets {
         let skipped = Offsets::from(self.model.is_optional(part)) << start;
-        offsets(self.gap_ends(part.gap, start)).fold(skipped, |ends, start| ends | self.piece_ends(&part.piece, start))
+        offsets(self.gap_ends(part.gap, start))
+            .fold(skipped, |ends, start| ends | self.piece_ends(&part.piece, start))
     }
 
     fn note(&mut self, place: Place, range: Range<usize>) {
@@ -128,36 +153,66 @@ impl Search<'_> {
     }
 
     /// Looks for holes in a production that starts at `start` and may end at `ends`.
-    fn enter(&mut self, id: ProductionId, start: usize, ends: Offsets, pending: &mut Vec<(SlotId, usize, Offsets)>) {
+    fn enter(
+        &mut self,
+        id: ProductionId,
+        start: usize,
+        ends: Offsets,
+        pending: &mut Vec<(SlotId, usize, Offsets)>,
+    ) {
         let (parts, width) = (&self.model.productions[id].parts, self.example.text.len() + 1);
         let steps = self.steps.remove(&id).unwrap_or_else(|| {
-            parts.iter().flat_map(|part| (0..width).map(|offset| self.part_ends(part, offset))).collect()
+            parts
+                .iter()
+                .flat_map(|part| (0..width).map(|offset| self.part_ends(part, offset)))
+                .collect()
         });
         let step = |part: usize, offset: usize| steps[part * width + offset];
         let (mut before, mut after) = (vec![0; parts.len() + 1], vec![0; parts.len() + 1]);
         (before[0], after[parts.len()]) = (1 << start, ends);
         for index in 0..parts.len() {
-            before[index + 1] = offsets(before[index]).fold(0, |set, offset| set | step(index, offset));
+            before[index + 1] =
+                offsets(before[index]).fold(0, |set, offset| set | step(index, offset));
             let back = parts.len() - 1 - index;
             if after[back + 1] != 0 {
-                after[back] = (start..width).filter(|&offset| step(back, offset) & after[back + 1] != 0).fold(0, |set, offset| set | 1 << offset);
+                after[back] = (start..width)
+                    .filter(|&offset| step(back, offset) & after[back + 1] != 0)
+                    .fold(0, |set, offset| set | 1 << offset);
             }
         }
         self.steps.insert(id, steps);
 
         for (first, part) in parts.iter().enumerate().take_while(|(first, _)| before[*first] != 0) {
-            let begins = offsets(before[first]).fold(0, |set, offset| set | if offset == start { 1 << start } else { self.gap_ends(part.gap, offset) });
+            let begins = offsets(before[first]).fold(0, |set, offset| {
+                set | if offset == start { 1 << start } else { self.gap_ends(part.gap, offset) }
+            });
             if let Some(slot) = part.slot().filter(|_| after[first + 1] != 0) {
                 pending.extend(offsets(begins).map(|begin| (slot, begin, after[first + 1])));
             }
-            for last in (first..=parts.len()).take(MAX_REPLACED + 1).filter(|&last| after[last] != 0) {
+            for last in
+                (first..=parts.len()).take(MAX_REPLACED + 1).filter(|&last| after[last] != 0)
+            {
                 let removable = offsets(before[first] & after[last]).map(|offset| offset..offset);
-                let begins = if first == last { offsets(before[first]).fold(before[first], |set, offset| set | self.gap_ends(Gap::Free, offset)) } else { begins };
-                let filled = offsets(begins).flat_map(|begin| offsets(after[last] >> begin >> 1 << begin << 1).map(move |end| begin..end));
-                let anchored = last == first + 1 && part.literal().is_some() || parts[..first].iter().chain(&parts[last..]).any(|part| part.literal().is_some());
+                let begins = if first == last {
+                    offsets(before[first])
+                        .fold(before[first], |set, offset| set | self.gap_ends(Gap::Free, offset))
+                } else {
+                    begins
+                };
+                let filled = offsets(begins).flat_map(|begin| {
+                    offsets(after[last] >> begin >> 1 << begin << 1).map(move |end| begin..end)
+                });
+                let anchored = last == first + 1 && part.literal().is_some()
+                    || parts[..first]
+                        .iter()
+                        .chain(&parts[last..])
+                        .any(|part| part.literal().is_some());
                 let is_slot = last == first + 1 && part.slot().is_some();
                 if anchored && !is_slot && (first > 0 || last > 0) {
-                    removable.filter(|_| last > first).chain(filled).for_each(|range| self.note(Place::Parts(id, first..last), range));
+                    removable
+                        .filter(|_| last > first)
+                        .chain(filled)
+                        .for_each(|range| self.note(Place::Parts(id, first..last), range));
                 }
             }
         }

@@ -1,6 +1,6 @@
 //! Finds by experiment the token that a piece of an example stands for.
 
-use super::atoms::{Kind, kind};
+use super::atoms::{Kind, is_word, kind};
 use super::token::{PUNCTUATION, Token, UTF8_SAMPLES};
 use crate::grammar::ByteSet;
 use crate::learn::template::Template;
@@ -28,10 +28,15 @@ impl Inducer<'_, '_> {
     }
 
     /// The members of `candidates` that fit in all the forms that `forms` makes of them.
-    pub fn each<const N: usize>(&mut self, candidates: ByteSet, forms: impl Fn(u8) -> [Vec<u8>; N]) -> Result<ByteSet, Stop> {
+    pub fn each<const N: usize>(
+        &mut self,
+        candidates: ByteSet,
+        forms: impl Fn(u8) -> [Vec<u8>; N],
+    ) -> Result<ByteSet, Stop> {
         let mut passing: Vec<u8> = candidates.iter().collect();
         for form in 0..N {
-            let inputs: Vec<Vec<u8>> = passing.iter().map(|&byte| self.template.fill(&forms(byte)[form])).collect();
+            let inputs: Vec<Vec<u8>> =
+                passing.iter().map(|&byte| self.template.fill(&forms(byte)[form])).collect();
             let mut valid = self.judge.accepts_each(&inputs)?.into_iter();
             passing.retain(|_| valid.next() == Some(true));
         }
@@ -47,7 +52,10 @@ impl Inducer<'_, '_> {
     ) -> Result<ByteSet, Stop> {
         let mut found = ByteSet::EMPTY;
         for &kind in kinds {
-            let few: ByteSet = [0, kind.len() / 2, kind.len().saturating_sub(1)].map(|index| kind.nth(index)).into_iter().collect();
+            let few: ByteSet = [0, kind.len() / 2, kind.len().saturating_sub(1)]
+                .map(|index| kind.nth(index))
+                .into_iter()
+                .collect();
             let few = (few | seen.iter().copied().collect()) & kind;
             found |= match self.each(few, &forms)? {
                 passing if passing == few => kind,
@@ -68,7 +76,7 @@ impl Inducer<'_, '_> {
     pub fn token(&mut self, word: &[u8]) -> Result<Option<Token>, Stop> {
         let token = match self.text(word)? {
             Some(text) => Some(text),
-            None if word.iter().all(|&byte| super::atoms::is_word(byte)) => self.word(word)?,
+            None if word.iter().all(|&byte| is_word(byte)) => self.word(word)?,
             None => None,
         };
         let Some(mut token) = token.filter(|token| token.matches(word)) else { return Ok(None) };
@@ -105,7 +113,16 @@ impl Inducer<'_, '_> {
         set |= self.each(unusual, |byte| [vec![b'q', byte, b'q'], vec![byte]])?;
         let utf8 = !set.contains(0x80) && self.takes(UTF8_SAMPLES.concat().as_bytes())?;
         let (single, first, middle, last) = (set, set, set, set);
-        Ok(Some(Token { single, first, middle, last, is_text: true, utf8, plain: word.to_vec(), ..Token::default() }))
+        Ok(Some(Token {
+            single,
+            first,
+            middle,
+            last,
+            is_text: true,
+            utf8,
+            plain: word.to_vec(),
+            ..Token::default()
+        }))
     }
 
     fn word(&mut self, word: &[u8]) -> Result<Option<Token>, Stop> {
@@ -133,7 +150,9 @@ impl Inducer<'_, '_> {
             }
             longest = length;
         }
-        if !self.takes(&[head, tail])? || token.max_len.is_some() && !self.takes(&word[..1])? && !self.takes(&[head])? {
+        if !self.takes(&[head, tail])?
+            || token.max_len.is_some() && !self.takes(&word[..1])? && !self.takes(&[head])?
+        {
             return Ok(None);
         }
 
@@ -145,10 +164,13 @@ impl Inducer<'_, '_> {
         let follows = if mixes || !is_number { &WORD_KINDS[..] } else { &digits };
         let pad = if longest > 2 { vec![tail] } else { Vec::new() };
         token.single = self.by_kind(starts, &word[..1], |byte| [vec![byte]])?;
-        token.first = self.by_kind(starts, &word[..1], |byte| [[&[byte, tail][..], &pad].concat()])?;
+        token.first =
+            self.by_kind(starts, &word[..1], |byte| [[&[byte, tail][..], &pad].concat()])?;
         token.last = self.by_kind(follows, word, |byte| [[&[head][..], &pad, &[byte]].concat()])?;
         if longest > 2 {
-            let twice = |byte| [&[head][..], &[byte, byte][..1 + usize::from(longest > 3)], &[tail]].concat();
+            let twice = |byte| {
+                [&[head][..], &[byte, byte][..1 + usize::from(longest > 3)], &[tail]].concat()
+            };
             token.middle = self.by_kind(follows, word, |byte| [twice(byte)])?;
         }
         if !is_number && token.max_len.is_none() {
@@ -159,7 +181,14 @@ impl Inducer<'_, '_> {
 
     /// Adds the punctuation that is a part of names, such as `-` or `$`.
     fn add_marks(&mut self, token: &mut Token, head: u8, tail: u8) -> Result<(), Stop> {
-        let inside = |byte| [vec![head, byte, byte, tail], vec![head, byte, tail], vec![head, byte], vec![head, byte, byte, byte, tail]];
+        let inside = |byte| {
+            [
+                vec![head, byte, byte, tail],
+                vec![head, byte, tail],
+                vec![head, byte],
+                vec![head, byte, byte, byte, tail],
+            ]
+        };
         let mut marks = self.each(PUNCTUATION - UNDERSCORE, inside)?;
         if self.spaced {
             marks = marks - self.each(marks, |byte| [vec![head, b' ', byte, b' ', tail]])?;
@@ -175,16 +204,31 @@ impl Inducer<'_, '_> {
     /// The token for a byte that cannot be followed by another of its kind.
     fn lone_byte(&mut self, word: &[u8]) -> Result<Option<Token>, Stop> {
         let [byte] = *word else { return Ok(None) };
-        let set = self.each(if byte.is_ascii_digit() { ByteSet::DIGITS } else { ByteSet::LETTERS }, |byte| [vec![byte]])?;
+        let set = self.each(
+            if byte.is_ascii_digit() { ByteSet::DIGITS } else { ByteSet::LETTERS },
+            |byte| [vec![byte]],
+        )?;
         Ok((set.len() > 1).then(|| Token { single: set, plain: word.to_vec(), ..Token::default() }))
     }
 
     /// The letters and digits that may replace `byte` in a field of fixed width.
     pub fn fixed_byte(&mut self, byte: u8) -> Result<ByteSet, Stop> {
-        let digits = self.each(ByteSet::DIGITS & if byte.is_ascii_digit() { ByteSet::DIGITS } else { ByteSet::single(b'1') }, |byte| [vec![byte]])?;
-        let letters = self.by_kind(&[ByteSet::LOWER, ByteSet::UPPER], &if byte.is_ascii_hexdigit() { *b"eE" } else { *b"aA" }, |byte| [vec![byte]])?;
+        let digits = self.each(
+            ByteSet::DIGITS
+                & if byte.is_ascii_digit() { ByteSet::DIGITS } else { ByteSet::single(b'1') },
+            |byte| [vec![byte]],
+        )?;
+        let letters = self.by_kind(
+            &[ByteSet::LOWER, ByteSet::UPPER],
+            &if byte.is_ascii_hexdigit() { *b"eE" } else { *b"aA" },
+            |byte| [vec![byte]],
+        )?;
         let letters = self.each(letters, |byte| [vec![byte]])?;
-        let digits = if digits.is_empty() { digits } else { self.each(ByteSet::DIGITS, |byte| [vec![byte]])? };
+        let digits = if digits.is_empty() {
+            digits
+        } else {
+            self.each(ByteSet::DIGITS, |byte| [vec![byte]])?
+        };
         Ok(digits | letters | ByteSet::single(byte))
     }
 }
@@ -208,15 +252,24 @@ fn samples(token: &Token) -> Vec<Vec<u8>> {
     if token.first.is_empty() {
         return token.single.iter().map(|byte| vec![byte]).collect();
     }
-    let plain = |set: ByteSet| [b'q', b'Q', b'9'].into_iter().find(|&byte| set.contains(byte)).unwrap_or(set.nth(0));
+    let plain = |set: ByteSet| {
+        [b'q', b'Q', b'9'].into_iter().find(|&byte| set.contains(byte)).unwrap_or(set.nth(0))
+    };
     let (head, tail) = (plain(token.first), plain(token.last));
     match token.max_len {
         Some(length) => samples.push([vec![head], vec![tail; length - 1]].concat()),
         None => {
             // Punctuation goes in small groups, as some of it only goes wrong together.
-            let (marks, rest): (Vec<u8>, Vec<u8>) = token.middle.iter().partition(|&byte| PUNCTUATION.contains(byte));
-            let rest = if token.is_text { rest } else { spread(token.middle - PUNCTUATION).iter().chain([tail; 4]).collect() };
-            let padded = |bytes: &[u8]| [head].into_iter().chain(bytes.iter().flat_map(|&byte| [byte, tail])).collect();
+            let (marks, rest): (Vec<u8>, Vec<u8>) =
+                token.middle.iter().partition(|&byte| PUNCTUATION.contains(byte));
+            let rest = if token.is_text {
+                rest
+            } else {
+                spread(token.middle - PUNCTUATION).iter().chain([tail; 4]).collect()
+            };
+            let padded = |bytes: &[u8]| {
+                [head].into_iter().chain(bytes.iter().flat_map(|&byte| [byte, tail])).collect()
+            };
             samples.extend(marks.chunks(8).chain([&rest[..]]).map(padded));
         }
     }

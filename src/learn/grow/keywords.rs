@@ -19,7 +19,9 @@ const MAX_SEED_LEN: usize = 4096;
 pub(super) fn vocabulary<'s>(seeds: &[&'s [u8]]) -> Vec<(&'s [u8], Vec<&'s [u8]>)> {
     let mut users: BTreeMap<&[u8], Vec<&[u8]>> = BTreeMap::new();
     for &seed in seeds {
-        for word in atoms::words(&seed[..seed.len().min(MAX_SEED_LEN)]).into_iter().map(|word| &seed[word]) {
+        for word in
+            atoms::words(&seed[..seed.len().min(MAX_SEED_LEN)]).into_iter().map(|word| &seed[word])
+        {
             if word.len() > 1 && word[0].is_ascii_alphabetic() {
                 let users = users.entry(word).or_default();
                 if !users.last().is_some_and(|last| std::ptr::eq(*last, seed)) {
@@ -39,7 +41,11 @@ impl Session<'_, '_> {
     pub(super) fn find_keywords(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
         // Large seeds are slow to run, so they are used only if there is nothing else, and sparingly.
         let small = &seeds[..seeds.partition_point(|seed| seed.len() <= MAX_SEED_LEN)];
-        let words = if small.is_empty() { vocabulary(&seeds[..1]).into_iter().take(MAX_WORDS / 10).collect() } else { vocabulary(small) };
+        let words = if small.is_empty() {
+            vocabulary(&seeds[..1]).into_iter().take(MAX_WORDS / 10).collect()
+        } else {
+            vocabulary(small)
+        };
         for (word, users) in words {
             let respell = |&byte: &u8| match byte {
                 b'a'..=b'z' => b'q' + u8::from(byte == b'q'),
@@ -47,9 +53,11 @@ impl Session<'_, '_> {
                 other => other,
             };
             // The first letter stays, so that different names stay different.
-            let misspelt: Vec<u8> = word[..1].iter().copied().chain(word[1..].iter().map(respell)).collect();
+            let misspelt: Vec<u8> =
+                word[..1].iter().copied().chain(word[1..].iter().map(respell)).collect();
             for seed in users.iter().step_by(users.len().div_ceil(4)) {
-                let places = atoms::words(seed).into_iter().filter(|place| seed[place.clone()] == *word);
+                let places =
+                    atoms::words(seed).into_iter().filter(|place| seed[place.clone()] == *word);
                 if !Template::new(seed, places).takes(&misspelt, self.judge)? {
                     self.keywords.insert(word.to_vec());
                     break;
@@ -60,9 +68,17 @@ impl Session<'_, '_> {
     }
 
     /// Reserves the keywords that do not fit where the first token for names was found.
-    pub(super) fn reserve_keywords(&mut self, token: &Token, template: &Template) -> Result<(), Stop> {
-        let is_name = |token: &Token| !token.is_text && !token.first.is_empty() && token.name_letters().is_some();
-        if is_name(token) && !self.model.productions.iter().filter_map(Production::token).any(is_name) {
+    pub(super) fn reserve_keywords(
+        &mut self,
+        token: &Token,
+        template: &Template,
+    ) -> Result<(), Stop> {
+        let is_name = |token: &Token| {
+            !token.is_text && !token.first.is_empty() && token.name_letters().is_some()
+        };
+        if is_name(token)
+            && !self.model.productions.iter().filter_map(Production::token).any(is_name)
+        {
             for word in self.keywords.iter().filter(|word| token.matches(word)) {
                 if !template.takes(word, self.judge)? {
                     self.lexicon.reserved.insert(word.clone());
@@ -77,15 +93,28 @@ impl Session<'_, '_> {
     pub(super) fn reserve_values(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
         const SLOTS: usize = 4;
         let is_name = |id: usize| self.model.productions[id].is_name();
-        let narrow = self.classes(None).into_iter().rev().filter(|(class, _)| class.len() < 3 && class.iter().any(is_name));
-        let slots: Vec<_> = narrow.flat_map(|(class, slots)| slots.into_iter().map(move |slot| (class, slot))).collect();
+        let narrow = self
+            .classes(None)
+            .into_iter()
+            .rev()
+            .filter(|(class, _)| class.len() < 3 && class.iter().any(is_name));
+        let slots: Vec<_> = narrow
+            .flat_map(|(class, slots)| slots.into_iter().map(move |slot| (class, slot)))
+            .collect();
         let slots: Vec<_> = slots.iter().step_by(slots.len().div_ceil(SLOTS).max(1)).collect();
         let parts = self.model.productions.iter().flat_map(|production| &production.parts);
-        let literals: Vec<Vec<u8>> = parts.filter_map(|part| Some(part.literal()?.to_ascii_lowercase())).collect();
-        for (word, _) in vocabulary(seeds).into_iter().filter(|(word, users)| users.len() > 1 && !literals.contains(&word.to_ascii_lowercase())) {
+        let literals: Vec<Vec<u8>> =
+            parts.filter_map(|part| Some(part.literal()?.to_ascii_lowercase())).collect();
+        for (word, _) in vocabulary(seeds).into_iter().filter(|(word, users)| {
+            users.len() > 1 && !literals.contains(&word.to_ascii_lowercase())
+        }) {
             let (mut tried, mut rejected) = (0, 0);
             for &&(class, slot) in &slots {
-                if class.iter().filter_map(|id| self.model.productions[id].token()).any(|token| token.matches(word)) {
+                if class
+                    .iter()
+                    .filter_map(|id| self.model.productions[id].token())
+                    .any(|token| token.matches(word))
+                {
                     let input = self.template(slot, 0)?.fill(word);
                     tried += 1;
                     rejected += usize::from(!self.judge.accepts(&input)?);

@@ -34,7 +34,12 @@ pub(super) struct Lowered {
     pub marked_gaps: BTreeMap<RuleId, GapId>,
 }
 
-pub(super) fn lower(model: &Model, spacing: &Spacing, findings: &Findings, mark_gaps: bool) -> Lowered {
+pub(super) fn lower(
+    model: &Model,
+    spacing: &Spacing,
+    findings: &Findings,
+    mark_gaps: bool,
+) -> Lowered {
     let usable = usable(model);
     let mut lowering = Lowering {
         model,
@@ -42,7 +47,10 @@ pub(super) fn lower(model: &Model, spacing: &Spacing, findings: &Findings, mark_
         findings,
         mark_gaps,
         edges: edge_bytes(model, &usable),
-        lowered: Lowered { rules: vec![Rule::default(); 1 + model.productions.len()], marked_gaps: BTreeMap::new() },
+        lowered: Lowered {
+            rules: vec![Rule::default(); 1 + model.productions.len()],
+            marked_gaps: BTreeMap::new(),
+        },
         classes: BTreeMap::new(),
         named: BTreeMap::new(),
         usable,
@@ -51,7 +59,10 @@ pub(super) fn lower(model: &Model, spacing: &Spacing, findings: &Findings, mark_
     let mut classes: Vec<Fillers> = slots.map(|slot| model.slots[slot].fillers & usable).collect();
     classes.sort_by_key(|class| (class.len(), *class));
     classes.dedup();
-    classes.into_iter().filter(|class| !class.is_empty()).for_each(|class| lowering.add_class(class));
+    classes
+        .into_iter()
+        .filter(|class| !class.is_empty())
+        .for_each(|class| lowering.add_class(class));
     for id in usable.iter() {
         lowering.lowered.rules[1 + id].alternatives = lowering.production(id);
     }
@@ -63,8 +74,11 @@ pub(super) fn lower(model: &Model, spacing: &Spacing, findings: &Findings, mark_
 fn usable(model: &Model) -> Fillers {
     let (reachable, mut usable) = (model.reachable(), Fillers::default());
     loop {
-        let ends = |slot: SlotId| model.slots[slot].optional || !(model.slots[slot].fillers & usable).is_empty();
-        let grown: Fillers = reachable.iter().filter(|&id| model.productions[id].slots().all(ends)).collect();
+        let ends = |slot: SlotId| {
+            model.slots[slot].optional || !(model.slots[slot].fillers & usable).is_empty()
+        };
+        let grown: Fillers =
+            reachable.iter().filter(|&id| model.productions[id].slots().all(ends)).collect();
         if std::mem::replace(&mut usable, grown) == grown {
             return usable;
         }
@@ -78,7 +92,10 @@ fn edge_bytes(model: &Model, usable: &Fillers) -> Vec<[ByteSet; 2]> {
         let before = edges.clone();
         for id in usable.iter() {
             let parts = &model.productions[id].parts;
-            edges[id] = [edge_of(model, &edges, parts.iter(), 0), edge_of(model, &edges, parts.iter().rev(), 1)];
+            edges[id] = [
+                edge_of(model, &edges, parts.iter(), 0),
+                edge_of(model, &edges, parts.iter().rev(), 1),
+            ];
         }
         if edges == before {
             return edges;
@@ -87,13 +104,23 @@ fn edge_bytes(model: &Model, usable: &Fillers) -> Vec<[ByteSet; 2]> {
 }
 
 /// The bytes at one end of `parts`, which are listed from that end: 0 is the start.
-fn edge_of<'p>(model: &Model, edges: &[[ByteSet; 2]], parts: impl Iterator<Item = &'p Part>, side: usize) -> ByteSet {
+fn edge_of<'p>(
+    model: &Model,
+    edges: &[[ByteSet; 2]],
+    parts: impl Iterator<Item = &'p Part>,
+    side: usize,
+) -> ByteSet {
     let mut bytes = ByteSet::EMPTY;
     for part in parts {
         bytes |= match &part.piece {
-            Piece::Literal(text) | Piece::Caseless(text) => ByteSet::single(text[side * (text.len() - 1)]),
+            Piece::Literal(text) | Piece::Caseless(text) => {
+                ByteSet::single(text[side * (text.len() - 1)])
+            }
             Piece::Token(token) => token.single | [token.first, token.last][side],
-            Piece::Slot(slot) | Piece::Copy(slot) => model.slots[*slot].fillers.iter().fold(ByteSet::EMPTY, |all, id| all | edges[id][side]),
+            Piece::Slot(slot) | Piece::Copy(slot) => model.slots[*slot]
+                .fillers
+                .iter()
+                .fold(ByteSet::EMPTY, |all, id| all | edges[id][side]),
         };
         if !model.is_optional(part) {
             break;
@@ -128,7 +155,11 @@ impl Lowering<'_> {
         Item::from(self.add(vec![items.into()])).repeated(repeat)
     }
 
-    fn named(&mut self, name: &'static str, alternatives: impl FnOnce(&mut Self) -> Vec<Alternative>) -> Item {
+    fn named(
+        &mut self,
+        name: &'static str,
+        alternatives: impl FnOnce(&mut Self) -> Vec<Alternative>,
+    ) -> Item {
         if !self.named.contains_key(name) {
             let alternatives = alternatives(self);
             let id = self.add(alternatives);
@@ -140,7 +171,8 @@ impl Lowering<'_> {
 
     /// Writes a class as the smaller classes inside it, and the productions that those leave.
     fn add_class(&mut self, class: Fillers) {
-        let mut inner: Vec<(&Fillers, &RuleId)> = self.classes.iter().filter(|(inner, _)| inner.len() > 2).collect();
+        let mut inner: Vec<(&Fillers, &RuleId)> =
+            self.classes.iter().filter(|(inner, _)| inner.len() > 2).collect();
         inner.sort_by_key(|(inner, _)| std::cmp::Reverse(inner.len()));
         let (mut rest, mut alternatives) = (class, Vec::new());
         for (inner, &rule) in inner {
@@ -161,12 +193,31 @@ impl Lowering<'_> {
     fn start(&mut self) -> Vec<Alternative> {
         let [before, after] = self.model.margins.map(|margin| self.space(margin));
         let repeat = if self.model.slots[ROOT].optional { Repeat::OPTIONAL } else { Repeat::ONCE };
-        let last_comment = after.as_ref().and_then(|_| self.line_comment()).map(|comment| comment.repeated(Repeat::OPTIONAL));
-        let Some(root) = self.class_of(ROOT) else { return Vec::from_iter((repeat.min == 0).then(|| Vec::from_iter(before).into())) };
+        let last_comment = after
+            .as_ref()
+            .and_then(|_| self.line_comment())
+            .map(|comment| comment.repeated(Repeat::OPTIONAL));
+        let Some(root) = self.class_of(ROOT) else {
+            return Vec::from_iter((repeat.min == 0).then(|| Vec::from_iter(before).into()));
+        };
         let body: Vec<Item> = [root.into()].into_iter().chain(after).collect();
-        let body = if repeat.min == 0 && before.is_some() { vec![self.group(body, repeat)] } else { [vec![Item::from(root).repeated(repeat)], body[1..].to_vec()].concat() };
-        let mark = self.findings.byte_order_mark.then(|| self.add(vec![Vec::new().into(), weighted(vec![Item::literal(*b"\xef\xbb\xbf")], 0.02)]).into());
-        vec![mark.into_iter().chain(before).chain(body).chain(last_comment).collect::<Vec<_>>().into()]
+        let body = if repeat.min == 0 && before.is_some() {
+            vec![self.group(body, repeat)]
+        } else {
+            [vec![Item::from(root).repeated(repeat)], body[1..].to_vec()].concat()
+        };
+        let mark = self.findings.byte_order_mark.then(|| {
+            self.add(vec![Vec::new().into(), weighted(vec![Item::literal(*b"\xef\xbb\xbf")], 0.02)])
+                .into()
+        });
+        vec![
+            mark.into_iter()
+                .chain(before)
+                .chain(body)
+                .chain(last_comment)
+                .collect::<Vec<_>>()
+                .into(),
+        ]
     }
 
     fn production(&mut self, id: ProductionId) -> Vec<Alternative> {
@@ -193,10 +244,15 @@ impl Lowering<'_> {
                         sources.push((*slot, rule));
                     }
                     let is_unique = self.findings.unique.contains(slot);
-                    Item { constraint: if is_unique { Constraint::Unique } else { Constraint::None }, ..rule.into() }
+                    Item {
+                        constraint: if is_unique { Constraint::Unique } else { Constraint::None },
+                        ..rule.into()
+                    }
                 }
                 Piece::Copy(source) => {
-                    let Some(&(_, rule)) = sources.iter().find(|(slot, _)| slot == source) else { continue };
+                    let Some(&(_, rule)) = sources.iter().find(|(slot, _)| slot == source) else {
+                        continue;
+                    };
                     Item { constraint: Constraint::Same, ..rule.into() }
                 }
             };
@@ -206,7 +262,11 @@ impl Lowering<'_> {
                 _ if index == first_solid => vec![item],
                 _ => [self.gap(id, index), vec![item]].concat(),
             };
-            if self.model.is_optional(part) { items.push(self.group(with_gap, Repeat::OPTIONAL)) } else { items.extend(with_gap) }
+            if self.model.is_optional(part) {
+                items.push(self.group(with_gap, Repeat::OPTIONAL))
+            } else {
+                items.extend(with_gap)
+            }
         }
         vec![items.into()]
     }
@@ -219,14 +279,19 @@ impl Lowering<'_> {
         let after = edge_of(self.model, &self.edges, parts[index..].iter(), 0);
         if after.is_subset(&b"\r\n".iter().copied().collect()) {
             let inline = self.space(Gap::Inline);
-            return inline.into_iter().chain(self.line_comment().map(|comment| comment.repeated(Repeat::OPTIONAL))).collect();
+            return inline
+                .into_iter()
+                .chain(self.line_comment().map(|comment| comment.repeated(Repeat::OPTIONAL)))
+                .collect();
         }
         let joins_words = before.iter().any(is_word) && after.iter().any(is_word);
         if !joins_words && !self.findings.needed.contains(&(id, index)) {
             return vec![space];
         }
         let (blanks, is_free) = (self.blanks(gap), gap == Gap::Free);
-        let spaced = |blank: &Alternative| weighted([blank.items.clone(), vec![space.clone()]].concat(), blank.weight);
+        let spaced = |blank: &Alternative| {
+            weighted([blank.items.clone(), vec![space.clone()]].concat(), blank.weight)
+        };
         let mut alternatives: Vec<Alternative> = blanks.iter().map(spaced).collect();
         if self.mark_gaps || self.findings.waived.contains(&(id, index)) {
             alternatives.push(weighted(Vec::new(), 0.0));
@@ -235,18 +300,24 @@ impl Lowering<'_> {
                 self.lowered.marked_gaps.insert(rule, (id, index));
                 rule.into()
             } else {
-                self.named(if is_free { "usual_space" } else { "usual_inline_space" }, |_| alternatives)
+                self.named(if is_free { "usual_space" } else { "usual_inline_space" }, |_| {
+                    alternatives
+                })
             };
             return vec![Item { constraint: Constraint::Apart, ..item }];
         }
         let blank = self.blank(gap).repeated(Repeat::MANY);
-        vec![self.named(if is_free { "some_space" } else { "some_inline_space" }, |_| vec![vec![blank].into()])]
+        vec![self.named(if is_free { "some_space" } else { "some_inline_space" }, |_| {
+            vec![vec![blank].into()]
+        })]
     }
 
     /// Any amount of what a gap is made of.
     fn space(&mut self, gap: Gap) -> Option<Item> {
         let name = if gap == Gap::Free { "space" } else { "inline_space" };
-        (gap != Gap::Tight && self.spacing.exists()).then(|| self.named(name, |this| vec![vec![this.blank(gap).repeated(Repeat::ANY)].into()]))
+        (gap != Gap::Tight && self.spacing.exists()).then(|| {
+            self.named(name, |this| vec![vec![this.blank(gap).repeated(Repeat::ANY)].into()])
+        })
     }
 
     fn blank(&mut self, gap: Gap) -> Item {
@@ -261,13 +332,28 @@ impl Lowering<'_> {
             b'\n' => 4.0,
             _ => 0.5,
         };
-        let mut blanks: Vec<Alternative> = (spacing.inline | newlines).iter().map(|byte| weighted(vec![Item::literal([byte])], weight(byte))).collect();
-        blanks.extend((spacing.crlf && gap == Gap::Free).then(|| weighted(vec![Item::literal(*b"\r\n")], 0.5)));
-        if gap == Gap::Free && !newlines.is_empty() && let Some(comment) = self.line_comment() {
-            let carriage = (spacing.crlf || newlines.contains(b'\r')).then(|| Item::literal(*b"\r").repeated(Repeat::OPTIONAL));
-            blanks.push(weighted([comment].into_iter().chain(carriage).chain([Item::literal(*b"\n")]).collect(), 0.5));
+        let mut blanks: Vec<Alternative> = (spacing.inline | newlines)
+            .iter()
+            .map(|byte| weighted(vec![Item::literal([byte])], weight(byte)))
+            .collect();
+        blanks.extend(
+            (spacing.crlf && gap == Gap::Free)
+                .then(|| weighted(vec![Item::literal(*b"\r\n")], 0.5)),
+        );
+        if gap == Gap::Free
+            && !newlines.is_empty()
+            && let Some(comment) = self.line_comment()
+        {
+            let carriage = (spacing.crlf || newlines.contains(b'\r'))
+                .then(|| Item::literal(*b"\r").repeated(Repeat::OPTIONAL));
+            blanks.push(weighted(
+                [comment].into_iter().chain(carriage).chain([Item::literal(*b"\n")]).collect(),
+                0.5,
+            ));
         }
-        blanks.extend(self.comment("block_comment", false).map(|comment| weighted(vec![comment], 0.5)));
+        blanks.extend(
+            self.comment("block_comment", false).map(|comment| weighted(vec![comment], 0.5)),
+        );
         blanks
     }
 
@@ -276,23 +362,44 @@ impl Lowering<'_> {
     }
 
     fn comment(&mut self, name: &'static str, to_line_end: bool) -> Option<Item> {
-        let comments: Vec<&Comment> = self.spacing.comments.iter().filter(|comment| comment.close.is_empty() == to_line_end).collect();
-        (!comments.is_empty()).then(|| self.named(name, |this| comments.iter().map(|comment| this.comment_items(comment).into()).collect()))
+        let comments: Vec<&Comment> = self
+            .spacing
+            .comments
+            .iter()
+            .filter(|comment| comment.close.is_empty() == to_line_end)
+            .collect();
+        (!comments.is_empty()).then(|| {
+            self.named(name, |this| {
+                comments.iter().map(|comment| this.comment_items(comment).into()).collect()
+            })
+        })
     }
 
     fn comment_items(&mut self, Comment { open, close, body }: &Comment) -> Vec<Item> {
         let mut items = vec![Item::literal(open.clone())];
         match close[..] {
-            [] => items.push(self.character(body.middle - b"\r\n".iter().copied().collect(), body.utf8).repeated(Repeat::ANY)),
+            [] => items.push(
+                self.character(body.middle - b"\r\n".iter().copied().collect(), body.utf8)
+                    .repeated(Repeat::ANY),
+            ),
             // The usual pattern for text without a two-byte closer, so that a comment ends at the first.
             [lead, end] if lead != end => {
                 let leads = Item::literal([lead]).repeated(Repeat::MANY);
                 let other = self.character(body.middle - ByteSet::single(lead), body.utf8);
-                let breaker = self.character(body.middle - [lead, end].into_iter().collect(), body.utf8);
-                let inside = self.add(vec![weighted(vec![other], 20.0), vec![leads.clone(), breaker].into()]);
-                items.extend([Item::from(inside).repeated(Repeat::ANY), leads, Item::literal([end])]);
+                let breaker =
+                    self.character(body.middle - [lead, end].into_iter().collect(), body.utf8);
+                let inside = self
+                    .add(vec![weighted(vec![other], 20.0), vec![leads.clone(), breaker].into()]);
+                items.extend([
+                    Item::from(inside).repeated(Repeat::ANY),
+                    leads,
+                    Item::literal([end]),
+                ]);
             }
-            _ => items.extend([self.character(body.middle, body.utf8).repeated(Repeat::ANY), Item::literal(close.clone())]),
+            _ => items.extend([
+                self.character(body.middle, body.utf8).repeated(Repeat::ANY),
+                Item::literal(close.clone()),
+            ]),
         }
         items
     }
@@ -324,12 +431,19 @@ impl Lowering<'_> {
         if first.is_empty() {
             return vec![vec![self.character(single, utf8)].into()];
         }
-        let up_to = |min: u32, fewer: usize| Repeat { min, max: max_len.map(|max| (max - fewer) as u32) };
+        let up_to =
+            |min: u32, fewer: usize| Repeat { min, max: max_len.map(|max| (max - fewer) as u32) };
         let (lone, run) = (single - first, first.is_subset(&single));
-        let [first_item, mut middle_item, mut last_item] = [first, middle, last].map(|set| if set.is_empty() { Item::literal([0]) } else { self.character(set, utf8) });
+        let [first_item, mut middle_item, mut last_item] = [first, middle, last]
+            .map(|set| if set.is_empty() { Item::literal([0]) } else { self.character(set, utf8) });
         let rare = self.findings.rare_marks - middle;
-        if !rare.is_empty() && !token.is_text && token.name_letters().is_some() && !middle.is_empty() {
-            middle_item = self.add(vec![vec![middle_item].into(), weighted(vec![rare.into()], 0.0)]).into();
+        if !rare.is_empty()
+            && !token.is_text
+            && token.name_letters().is_some()
+            && !middle.is_empty()
+        {
+            middle_item =
+                self.add(vec![vec![middle_item].into(), weighted(vec![rare.into()], 0.0)]).into();
             if middle == last {
                 last_item = middle_item.clone();
             }
@@ -337,14 +451,25 @@ impl Lowering<'_> {
         let has_middle = !middle.is_empty() && max_len != Some(2);
         let tail = match () {
             _ if run && first == last && (middle == last || max_len == Some(2)) => None,
-            _ if has_middle && middle == last => Some(vec![last_item.repeated(up_to((!run).into(), 1))]),
+            _ if has_middle && middle == last => {
+                Some(vec![last_item.repeated(up_to((!run).into(), 1))])
+            }
             _ => {
-                let items: Vec<Item> = has_middle.then(|| middle_item.repeated(up_to(0, 2))).into_iter().chain([last_item]).collect();
+                let items: Vec<Item> = has_middle
+                    .then(|| middle_item.repeated(up_to(0, 2)))
+                    .into_iter()
+                    .chain([last_item])
+                    .collect();
                 Some(if run { vec![self.group(items, Repeat::OPTIONAL)] } else { items })
             }
         };
-        let long = tail.map_or(vec![first_item.clone().repeated(up_to(1, 0))], |tail| [vec![first_item], tail].concat());
+        let long = tail.map_or(vec![first_item.clone().repeated(up_to(1, 0))], |tail| {
+            [vec![first_item], tail].concat()
+        });
         let short = if run { lone } else { single };
-        [long.into()].into_iter().chain((!short.is_empty()).then(|| vec![short.into()].into())).collect()
+        [long.into()]
+            .into_iter()
+            .chain((!short.is_empty()).then(|| vec![short.into()].into()))
+            .collect()
     }
 }

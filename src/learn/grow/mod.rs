@@ -2,20 +2,22 @@
 //!
 //! `docs/learning.md` tells the whole story. In the order of the work:
 //!
-//! 1. `spacing` and `keywords` find what separates tokens, and which words are fixed.
+//! 1. `pieces` cuts large seeds up. `spacing` and `keywords` find what separates tokens, and which
+//!    words are fixed.
 //! 2. `reduce` shrinks a seed that the `model` cannot parse (`chart`) to a minimal `example`.
-//! 3. `explain` picks the cheapest of its `holes` that proves sound, and has `build` and `induce`
-//!    make a production for it.
-//! 4. `fit` finds which productions each slot takes, by `trials`.
-//! 5. `probes` suggest inputs beyond the seeds, which go back to step 2.
-//! 6. `repair` and `split` take out what random samples show to be wrong.
-//! 7. `finish` has `lower` write the rules, and `weights` makes unreliable ones rare.
-
-macro_rules! trace { ($($t:tt)*) => { if std::env::var_os("TRACE").is_some() { eprintln!($($t)*) } } }
+//! 3. `explain` takes the best of its `holes` (`rank`) that proves sound, and has `build`,
+//!    `terminals`, `induce` and `escapes` make a production for it.
+//! 4. `fit` finds which productions each slot takes, by `trials`; `edges` settles precedence.
+//! 5. `probes` and `splice` suggest inputs beyond the seeds. Those that look natural (`neighbours`)
+//!    go back to step 2.
+//! 6. `repair` and `split` take out what random samples show to be wrong, `prune` what is needless.
+//! 7. After `respell` and `constraints`, `finish` has `lower` write the rules, and `weights` makes
+//!    unreliable ones rare.
 
 mod atoms;
 mod build;
 mod chart;
+mod constraints;
 mod derivation;
 mod edges;
 mod escapes;
@@ -36,9 +38,11 @@ mod prune;
 mod rank;
 mod reduce;
 mod repair;
+mod respell;
 mod spacing;
 mod splice;
 mod split;
+mod terminals;
 mod token;
 mod trials;
 mod weights;
@@ -88,7 +92,11 @@ struct Session<'s, 'j> {
     repaired_at: usize,
 }
 
-pub(super) fn learn(given: &[&[u8]], judge: &mut Judge, random: &mut Random) -> Result<Grammar, OracleError> {
+pub(super) fn learn(
+    given: &[&[u8]],
+    judge: &mut Judge,
+    random: &mut Random,
+) -> Result<Grammar, OracleError> {
     let angles = atoms::has_angle_brackets(given);
     let mut seeds = given.to_vec();
     judge.stage("cutting up seeds", 0.1, |judge| pieces::find(given, angles, judge, &mut seeds))?;
@@ -122,7 +130,9 @@ pub(super) fn learn(given: &[&[u8]], judge: &mut Judge, random: &mut Random) -> 
         session.cover_seeds(seeds, true)
     })?;
     if is_covered {
-        session.stage("combining rules", 0.7, |session| session.complete().and_then(|()| session.settle_edges()))?;
+        session.stage("combining rules", 0.7, |session| {
+            session.complete().and_then(|()| session.settle_edges())
+        })?;
         session.stage("splicing seeds", 0.7, |session| session.splice_seeds(seeds, 12_000))?;
         session.stage("exploring", 0.7, |session| session.explore())?;
     }
@@ -141,25 +151,21 @@ pub(super) fn learn(given: &[&[u8]], judge: &mut Judge, random: &mut Random) -> 
         session.find_needed_gaps(&mut findings)
     })?;
     let mut grammar = session.grammar(seeds, &mut findings);
-    session.stage("weighing rules", 1.0, |session| weights::tune(&mut grammar, session.judge, session.random))?;
+    session.stage("weighing rules", 1.0, |session| {
+        weights::tune(&mut grammar, session.judge, session.random)
+    })?;
     Ok(grammar)
 }
 
 impl Session<'_, '_> {
-    fn stage(&mut self, name: &'static str, share: f64, work: impl FnOnce(&mut Self) -> Result<(), Stop>) -> Result<bool, OracleError> {
+    fn stage(
+        &mut self,
+        name: &'static str,
+        share: f64,
+        work: impl FnOnce(&mut Self) -> Result<(), Stop>,
+    ) -> Result<bool, OracleError> {
         let outcome = self.judge.begin_stage(name, share).and_then(|()| work(self));
-        if std::env::var_os("STAGES").is_some() { eprintln!("   {name}: {:?} q={} p={} r={} s={} c={} {:?}", self.judge.elapsed(), self.judge.counts().queries, self.model.productions.len(), self.model.reachable().len(), self.model.slots.len(), self.classes(None).len(), outcome); }
         self.judge.end_stage(outcome)
-    }
-
-    fn describe(&self, id: ProductionId) -> String {
-        let parts = self.model.productions[id].parts.iter().map(|part| format!("{}{}", ["", "·", " "][part.gap as usize], match &part.piece {
-            model::Piece::Literal(b) | model::Piece::Caseless(b) => format!("{}", b.escape_ascii()),
-            model::Piece::Token(t) => format!("‹{}{}›", crate::grammar::text::write::SetText(t.single), if t.first.is_empty() { String::new() } else { crate::grammar::text::write::SetText(t.middle).to_string() }),
-            model::Piece::Slot(s) => format!("«{s}:{}{}»", self.model.slots[*s].fillers.len(), if self.model.slots[*s].optional { "?" } else { "" }),
-            model::Piece::Copy(s) => format!("«={s}»"),
-        }));
-        format!("p{id} {}", parts.collect::<String>())
     }
 
     fn parse(&mut self, text: &[u8]) -> Parsed {
@@ -177,7 +183,9 @@ impl Session<'_, '_> {
         }
         self.find_keywords(seeds)?;
         self.neighbours = Neighbours::new(&self.keywords);
-        seeds.iter().for_each(|seed| self.neighbours.add(&self.lexicon.spacing.without_comments(seed)));
+        seeds
+            .iter()
+            .for_each(|seed| self.neighbours.add(&self.lexicon.spacing.without_comments(seed)));
         Ok(())
     }
 
@@ -242,8 +250,18 @@ impl Session<'_, '_> {
         let words = Vec::from_iter(self.keywords.iter().cloned());
         let marks = Vec::from_iter(token::PUNCTUATION.iter().map(|mark| vec![mark]));
         self.is_exploring = true;
-        let is_number = |id: &ProductionId| self.model.productions[*id].token().is_some_and(|token| !token.is_text && token.plain[0].is_ascii_digit() && !token.first.is_empty());
-        if let Some(number) = self.model.reachable().iter().filter(is_number).max_by_key(|&id| self.model.takers(id).count()) {
+        let is_number = |id: &ProductionId| {
+            self.model.productions[*id].token().is_some_and(|token| {
+                !token.is_text && token.plain[0].is_ascii_digit() && !token.first.is_empty()
+            })
+        };
+        if let Some(number) = self
+            .model
+            .reachable()
+            .iter()
+            .filter(is_number)
+            .max_by_key(|&id| self.model.takers(id).count())
+        {
             self.probe_number(number)?;
         }
         for id in self.model.reachable().iter() {
@@ -264,7 +282,8 @@ impl Session<'_, '_> {
         }
         // Every seed is checked once more afterwards.
         let small = &seeds[..seeds.partition_point(|seed| seed.len() < 16 << 10)];
-        let sample: Vec<&[u8]> = small.iter().copied().step_by(small.len().div_ceil(1000).max(1)).collect();
+        let sample: Vec<&[u8]> =
+            small.iter().copied().step_by(small.len().div_ceil(1000).max(1)).collect();
         self.repair(self.samples_per_round(), self.judge.cut_short())?;
         // With the worst mistakes gone, more of what was tried before turns out to be new.
         if !self.judge.cut_short() {
@@ -291,7 +310,6 @@ impl Session<'_, '_> {
             }
             let size = self.model.reachable().len();
             let changes = self.repair(self.samples_per_round(), true)?;
-            trace!("ROUND {round} size {size} changes {changes} {:?}", self.judge.elapsed());
             if round >= 3 && changes <= size / 64 {
                 break;
             }

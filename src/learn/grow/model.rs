@@ -144,7 +144,12 @@ pub(super) struct Model {
 impl Model {
     pub fn new() -> Self {
         let starting_with = vec![Fillers::default(); 256];
-        Self { productions: Vec::new(), slots: vec![Slot::default()], margins: [Gap::Tight; 2], starting_with }
+        Self {
+            productions: Vec::new(),
+            slots: vec![Slot::default()],
+            margins: [Gap::Tight; 2],
+            starting_with,
+        }
     }
 
     /// Whether there is no room for the productions that one more example may need.
@@ -159,7 +164,14 @@ impl Model {
     /// Adds a production that no slot takes yet.
     pub fn add_production(&mut self, parts: Vec<Part>, home: SlotId) -> ProductionId {
         let id = self.productions.len();
-        self.productions.push(Production { parts: Vec::new(), home, family: id, private: false, is_escape: false, first: ByteSet::EMPTY });
+        self.productions.push(Production {
+            parts: Vec::new(),
+            home,
+            family: id,
+            private: false,
+            is_escape: false,
+            first: ByteSet::EMPTY,
+        });
         self.set_parts(id, parts);
         id
     }
@@ -240,12 +252,16 @@ impl Model {
 
     /// Whether a slot is its production's left edge, and whether it is the right one.
     pub fn sides(&self, slot: SlotId) -> [bool; 2] {
-        self.slots[slot].owner.map_or([false; 2], |owner| self.productions[owner].edges().map(|edge| edge == Some(slot)))
+        self.slots[slot].owner.map_or([false; 2], |owner| {
+            self.productions[owner].edges().map(|edge| edge == Some(slot))
+        })
     }
 
     /// Whether a slot stands between its production's two edge slots, as an operator does.
     pub fn is_infix(&self, slot: SlotId) -> bool {
-        self.slots[slot].owner.is_some_and(|owner| self.productions[owner].edges().iter().all(|edge| edge.is_some_and(|edge| edge != slot)))
+        self.slots[slot].owner.is_some_and(|owner| {
+            self.productions[owner].edges().iter().all(|edge| edge.is_some_and(|edge| edge != slot))
+        })
     }
 
     pub fn takes_only_literals(&self, slot: SlotId) -> bool {
@@ -258,7 +274,9 @@ impl Model {
 
     /// Whether a later part repeats the slot's text.
     pub fn is_copied(&self, slot: SlotId) -> bool {
-        let copies = |owner: ProductionId| self.productions[owner].parts.iter().any(|part| part.piece == Piece::Copy(slot));
+        let copies = |owner: ProductionId| {
+            self.productions[owner].parts.iter().any(|part| part.piece == Piece::Copy(slot))
+        };
         self.slots[slot].owner.is_some_and(copies)
     }
 
@@ -280,15 +298,21 @@ impl Model {
         let mut pending = vec![changed];
         while let Some(id) = pending.pop() {
             let production = &self.productions[id];
-            let leading = production.parts.iter().take_while(|part| self.is_optional(part)).count() + 1;
-            let firsts = production.parts.iter().take(leading).map(|part| self.first_of(&part.piece));
+            let leading =
+                production.parts.iter().take_while(|part| self.is_optional(part)).count() + 1;
+            let firsts =
+                production.parts.iter().take(leading).map(|part| self.first_of(&part.piece));
             let new = firsts.fold(ByteSet::EMPTY, ByteSet::union) - production.first;
             if new.is_empty() {
                 continue;
             }
             self.productions[id].first |= new;
             new.iter().for_each(|byte| self.starting_with[usize::from(byte)].insert(id));
-            for slot in self.slots.iter_mut().filter(|slot| slot.fillers.contains(id) && !new.is_subset(&slot.first)) {
+            for slot in self
+                .slots
+                .iter_mut()
+                .filter(|slot| slot.fillers.contains(id) && !new.is_subset(&slot.first))
+            {
                 slot.first |= new;
                 pending.extend(slot.owner);
             }

@@ -50,7 +50,10 @@ impl Neighbours {
     fn pairs_in(&self, text: &[u8]) -> impl Iterator<Item = (u64, u64)> {
         let tokens = atoms::words(text).into_iter().filter(|word| !is_space(text[word.start]));
         let mut previous = EDGE;
-        tokens.map(|word| self.kind(&text[word])).chain([EDGE]).map(move |kind| (std::mem::replace(&mut previous, kind), kind))
+        tokens
+            .map(|word| self.kind(&text[word]))
+            .chain([EDGE])
+            .map(move |kind| (std::mem::replace(&mut previous, kind), kind))
     }
 
     pub fn kind(&self, token: &[u8]) -> u64 {
@@ -58,7 +61,9 @@ impl Neighbours {
             [] => EDGE,
             [byte] if byte.is_ascii() && !is_word(*byte) => 2 + u64::from(*byte),
             [_] => NAME,
-            _ => Some(token.to_ascii_lowercase()).filter(|word| self.keywords.contains(word)).map_or(NAME, |word| fingerprint(&word)),
+            _ => Some(token.to_ascii_lowercase())
+                .filter(|word| self.keywords.contains(word))
+                .map_or(NAME, |word| fingerprint(&word)),
         }
     }
 }

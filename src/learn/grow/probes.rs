@@ -1,10 +1,11 @@
 //! Inputs that the seeds do not show but suggest. Those that are valid and unparsed become examples.
 
 use super::Session;
-use super::atoms::{Kind, kind};
+use super::atoms::{Kind, kind, rename};
 use super::derivation::Pick;
 use super::explain::Effort;
 use super::model::{Gap, Piece, ProductionId, SlotId};
+use super::rank::is_open;
 use super::token::PUNCTUATION;
 use crate::grammar::ByteSet;
 use crate::oracle::judge::Stop;
@@ -15,7 +16,9 @@ const MAX_RUN: usize = 5;
 /// A number, and a name in each kind of quotes and brackets that the seeds have.
 pub(super) fn operands(seeds: &[&[u8]]) -> Vec<Vec<u8>> {
     let present: ByteSet = seeds.iter().flat_map(|seed| seed.iter().copied()).collect();
-    let pairs = [b"()", b"[]", b"\"\"", b"''"].into_iter().filter(|pair| pair.iter().all(|&mark| present.contains(mark)));
+    let pairs = [b"()", b"[]", b"\"\"", b"''"]
+        .into_iter()
+        .filter(|pair| pair.iter().all(|&mark| present.contains(mark)));
     let number = (!(present & ByteSet::DIGITS).is_empty()).then(|| b"1".to_vec());
     number.into_iter().chain(pairs.map(|[open, close]| vec![*open, b'h', *close])).collect()
 }
@@ -29,7 +32,9 @@ impl Session<'_, '_> {
             _ => Pick::Plain,
         };
         let prefix = |count: usize| {
-            let picks: Vec<Pick> = (0..parts.len()).map(|index| if index < count { pick(index) } else { Pick::Absent }).collect();
+            let picks: Vec<Pick> = (0..parts.len())
+                .map(|index| if index < count { pick(index) } else { Pick::Absent })
+                .collect();
             self.model.text(id, &picks)
         };
         (0..parts.len()).map(|index| prefix(index + 1).split_off(prefix(index).len())).collect()
@@ -39,19 +44,28 @@ impl Session<'_, '_> {
     pub(super) fn probe_shape(&mut self, id: ProductionId) -> Result<(), Stop> {
         let texts = self.part_texts(id, true);
         let template = self.template(self.model.productions[id].home, 0)?.clone();
-        let rename = |text: &[u8]| super::atoms::rename(text, b'h'..=b'm', 5);
+        let rename = |text: &[u8]| rename(text, b'h'..=b'm', 5);
         let mut variants = Vec::new();
         for start in 0..texts.len() {
-            for end in (start + 1..=texts.len()).take(MAX_RUN).chain((start == 0).then_some(texts.len())) {
-                let (before, run, after) = (texts[..start].concat(), texts[start..end].concat(), texts[end..].concat());
+            for end in
+                (start + 1..=texts.len()).take(MAX_RUN).chain((start == 0).then_some(texts.len()))
+            {
+                let (before, run, after) =
+                    (texts[..start].concat(), texts[start..end].concat(), texts[end..].concat());
                 variants.push([&before[..], &after].concat());
-                if self.model.productions[id].token().is_some_and(|token| !token.first.is_empty()) && !self.lexicon.spacing.exists() {
+                if self.model.productions[id].token().is_some_and(|token| !token.first.is_empty())
+                    && !self.lexicon.spacing.exists()
+                {
                     continue;
                 }
-                let joint: &[u8] = if start == 0 && self.lexicon.spacing.exists() { b" " } else { b"" };
+                let joint: &[u8] =
+                    if start == 0 && self.lexicon.spacing.exists() { b" " } else { b"" };
                 variants.push([&before[..], &run, joint, &rename(&run), &after].concat());
                 if start == 0 && end == texts.len() {
-                    variants.extend([&b""[..], b" ", b"\n"].map(|joint| [&run[..], joint, &rename(&run)].concat()));
+                    variants.extend(
+                        [&b""[..], b" ", b"\n"]
+                            .map(|joint| [&run[..], joint, &rename(&run)].concat()),
+                    );
                 }
             }
         }
@@ -60,7 +74,12 @@ impl Session<'_, '_> {
 
     /// Tries other words and marks in place of a production's literals, and known phrases between
     /// its parts.
-    pub(super) fn probe_literals(&mut self, id: ProductionId, words: &[Vec<u8>], marks: &[Vec<u8>]) -> Result<(), Stop> {
+    pub(super) fn probe_literals(
+        &mut self,
+        id: ProductionId,
+        words: &[Vec<u8>],
+        marks: &[Vec<u8>],
+    ) -> Result<(), Stop> {
         let production = self.model.productions[id].clone();
         let texts = self.part_texts(id, false);
         let template = self.template(production.home, 0)?.clone();
@@ -69,14 +88,28 @@ impl Session<'_, '_> {
             let (before, after) = (texts[..index].concat(), texts[index + 1..].concat());
             let space: &[u8] = if part.gap == Gap::Tight { b"" } else { b" " };
             let others: &[&[Vec<u8>]] = match &part.piece {
-                Piece::Literal(bytes) | Piece::Caseless(bytes) if kind(bytes[0]) == Kind::Letter => &[words],
-                Piece::Literal(bytes) if PUNCTUATION.contains(bytes[0]) && !b"()[]{}".contains(&bytes[0]) => &[marks],
-                Piece::Token(token) if token.first.is_empty() && production.parts.len() == 1 => &[marks],
+                Piece::Literal(bytes) | Piece::Caseless(bytes)
+                    if kind(bytes[0]) == Kind::Letter =>
+                {
+                    &[words]
+                }
+                Piece::Literal(bytes)
+                    if PUNCTUATION.contains(bytes[0]) && !b"()[]{}".contains(&bytes[0]) =>
+                {
+                    &[marks]
+                }
+                Piece::Token(token) if token.first.is_empty() && production.parts.len() == 1 => {
+                    &[marks]
+                }
                 _ => &[],
             };
-            let swapped = others.iter().copied().flatten().map(|other| [&before[..], space, other, &after].concat());
+            let swapped = others
+                .iter()
+                .copied()
+                .flatten()
+                .map(|other| [&before[..], space, other, &after].concat());
             // Between two literals a word is a value such as `true`, wherever the seeds have it.
-            if super::rank::is_open(&self.model, id, &(index..index + 1)) == [false; 2] {
+            if is_open(&self.model, id, &(index..index + 1)) == [false; 2] {
                 values.extend(swapped.map(|variant| template.fill(&variant)));
             } else {
                 variants.extend(swapped);
@@ -85,7 +118,10 @@ impl Session<'_, '_> {
                 variants.push([&before[..], b"\r\n", &after].concat());
             }
         }
-        if self.is_exploring && let [open @ (b'"' | b'\''), .., close] = texts.concat()[..] && open == close {
+        if self.is_exploring
+            && let [open @ (b'"' | b'\''), .., close] = texts.concat()[..]
+            && open == close
+        {
             variants.extend([b"\"h\"", b"'h'"].map(|other| other.to_vec()));
         }
         for value in values {
@@ -108,13 +144,22 @@ impl Session<'_, '_> {
         phrases.sort_unstable();
         phrases.dedup();
         let mut variants = Vec::new();
-        if production.parts.len() > 1 && production.edges()[0].is_some() && production.edges()[1].is_none() && !self.model.is_edge(production.home) {
+        if production.parts.len() > 1
+            && production.edges()[0].is_some()
+            && production.edges()[1].is_none()
+            && !self.model.is_edge(production.home)
+        {
             variants.push([&texts.concat()[..], b"9"].concat());
         }
         for (index, part) in production.parts.iter().enumerate().skip(1) {
-            if part.slot().is_none() && production.parts[index - 1].slot().is_none() && (part.gap != Gap::Tight || !self.lexicon.spacing.exists()) {
+            if part.slot().is_none()
+                && production.parts[index - 1].slot().is_none()
+                && (part.gap != Gap::Tight || !self.lexicon.spacing.exists())
+            {
                 let space: &[u8] = if part.gap == Gap::Tight { b"" } else { b" " };
-                variants.extend(phrases.iter().map(|phrase| [&texts[..index].concat(), space, phrase, &texts[index..].concat()].concat()));
+                variants.extend(phrases.iter().map(|phrase| {
+                    [&texts[..index].concat(), space, phrase, &texts[index..].concat()].concat()
+                }));
             }
         }
         self.learn_from_probes(variants.iter().map(|variant| template.fill(variant)).collect())
@@ -125,8 +170,15 @@ impl Session<'_, '_> {
         let template = self.template(self.model.productions[id].home, 0)?.clone();
         for byte in (ByteSet::LETTERS | PUNCTUATION).iter() {
             for (before, after) in [(&b""[..], &b"1"[..]), (b"0", b"1"), (b"1", b"1")] {
-                let (input, apart) = (template.fill(&[before, &[byte], after].concat()), template.fill(&[before, b" ", &[byte], b" ", after].concat()));
-                if self.judge.accepts(&input)? && !self.parses(&input) && !self.judge.accepts(&apart)? && !self.model.is_full() {
+                let (input, apart) = (
+                    template.fill(&[before, &[byte], after].concat()),
+                    template.fill(&[before, b" ", &[byte], b" ", after].concat()),
+                );
+                if self.judge.accepts(&input)?
+                    && !self.parses(&input)
+                    && !self.judge.accepts(&apart)?
+                    && !self.model.is_full()
+                {
                     self.explain(input, Effort::Best)?;
                 }
             }
@@ -138,7 +190,10 @@ impl Session<'_, '_> {
     /// lets later experiments tell operands from statements.
     pub(super) fn probe_operands(&mut self, slot: SlotId) -> Result<(), Stop> {
         let place = &self.model.slots[slot];
-        if self.model.productions[place.plain].is_name() && place.fillers.len() == 1 && !self.model.is_copied(slot) {
+        if self.model.productions[place.plain].is_name()
+            && place.fillers.len() == 1
+            && !self.model.is_copied(slot)
+        {
             let template = self.template(slot, 0)?.clone();
             for operand in self.operands.clone() {
                 let input = template.fill(&operand);

@@ -29,9 +29,15 @@ impl Session<'_, '_> {
     }
 
     /// Valid inputs that use a production, in one slot of each class that takes it.
-    fn witnesses(&mut self, production: ProductionId, takers: &[SlotId]) -> Result<Vec<Vec<u8>>, Stop> {
+    fn witnesses(
+        &mut self,
+        production: ProductionId,
+        takers: &[SlotId],
+    ) -> Result<Vec<Vec<u8>>, Stop> {
         let mut takers = takers.to_vec();
-        takers.sort_by_key(|&slot| (self.model.slots[slot].fillers, !self.model.slots[slot].pinned.contains(production)));
+        takers.sort_by_key(|&slot| {
+            (self.model.slots[slot].fillers, !self.model.slots[slot].pinned.contains(production))
+        });
         takers.dedup_by_key(|slot| self.model.slots[*slot].fillers);
         takers.sort_by_key(|&slot| !self.model.slots[slot].pinned.contains(production));
         let mut inputs = Vec::new();

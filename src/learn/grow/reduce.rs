@@ -42,12 +42,18 @@ impl Session<'_, '_> {
     /// Reduces `text`, where parsing stops at `fault`. The last stage is the result.
     pub(super) fn reduce(&mut self, text: Vec<u8>, fault: usize) -> Result<Vec<Vec<u8>>, Stop> {
         let (units, nesting) = (self.units(&text), Nesting::new(&text, self.lexicon.angles));
-        let reduction = &mut Reduction { stages: Vec::new(), text, fault, units, nesting, is_bold: false };
+        let reduction =
+            &mut Reduction { stages: Vec::new(), text, fault, units, nesting, is_bold: false };
         self.adopt(reduction, self.lexicon.spacing.without_comments(&reduction.text))?;
         loop {
             while self.cut_ends(reduction)? | self.cut_stretches(reduction)? {}
-            if !(self.cut_windows(reduction)? || self.simplify(reduction)? || self.trim(reduction)?) {
-                if reduction.units.len() > LARGE / 2 && !std::mem::replace(&mut reduction.is_bold, true) {
+            if !(self.cut_windows(reduction)?
+                || self.simplify(reduction)?
+                || self.trim(reduction)?)
+            {
+                if reduction.units.len() > LARGE / 2
+                    && !std::mem::replace(&mut reduction.is_bold, true)
+                {
                     continue;
                 }
                 self.neighbours.add(&reduction.text);
@@ -64,7 +70,11 @@ impl Session<'_, '_> {
                 Some(last) if word.end <= last.end => {}
                 Some(last) if is_space(text[word.start]) => last.end = word.end,
                 _ => {
-                    let comment = self.lexicon.spacing.comment_len(&text[word.start..]).filter(|_| text.len() > 2 * LARGE);
+                    let comment = self
+                        .lexicon
+                        .spacing
+                        .comment_len(&text[word.start..])
+                        .filter(|_| text.len() > 2 * LARGE);
                     let end = comment.map_or(word.end, |length| word.start + length);
                     units.push(Unit { solid: word.start..end, end });
                 }
@@ -79,7 +89,8 @@ impl Session<'_, '_> {
             return Ok(false);
         }
         let Parsed::UpTo(fault) = self.parse(&candidate) else { return Ok(false) };
-        (reduction.fault, reduction.units, reduction.nesting) = (fault, self.units(&candidate), Nesting::new(&candidate, self.lexicon.angles));
+        (reduction.fault, reduction.units, reduction.nesting) =
+            (fault, self.units(&candidate), Nesting::new(&candidate, self.lexicon.angles));
         let previous = std::mem::replace(&mut reduction.text, candidate);
         if reduction.stages.last().is_none_or(|last| previous.len() * 4 <= last.len() * 3) {
             reduction.stages.push(previous);
@@ -87,17 +98,29 @@ impl Session<'_, '_> {
         Ok(true)
     }
 
-    fn replace(&mut self, reduction: &mut Reduction, range: Range<usize>, with: &[u8]) -> Result<bool, Stop> {
+    fn replace(
+        &mut self,
+        reduction: &mut Reduction,
+        range: Range<usize>,
+        with: &[u8],
+    ) -> Result<bool, Stop> {
         let candidate = self.splice(&reduction.text, &range, with);
         self.adopt(reduction, candidate)
     }
 
     /// `text` with `range` replaced. Words that were apart stay apart, if the language has gaps.
     pub(super) fn splice(&self, text: &[u8], range: &Range<usize>, with: &[u8]) -> Vec<u8> {
-        let stays_apart = self.lexicon.spacing.exists() && !atoms::is_inside_word(text, range.start) && !atoms::is_inside_word(text, range.end);
+        let stays_apart = self.lexicon.spacing.exists()
+            && !atoms::is_inside_word(text, range.start)
+            && !atoms::is_inside_word(text, range.end);
         let mut spliced = text[..range.start].to_vec();
         for piece in [with, &text[range.end..]] {
-            if stays_apart && spliced.last().zip(piece.first()).is_some_and(|(&last, &next)| is_word(last) && is_word(next)) {
+            if stays_apart
+                && spliced
+                    .last()
+                    .zip(piece.first())
+                    .is_some_and(|(&last, &next)| is_word(last) && is_word(next))
+            {
                 spliced.push(b' ');
             }
             spliced.extend_from_slice(piece);
@@ -111,19 +134,29 @@ impl Session<'_, '_> {
         if range.len() > 1 && !reduction.nesting.is_balanced(&(first.solid.start..last.end)) {
             return Ok(false);
         }
-        let solid = |index: usize| reduction.units.get(index).map_or(&[][..], |unit| &reduction.text[unit.solid.clone()]);
-        let is_usual = reduction.is_bold || self.neighbours.is_usual(solid(range.start.wrapping_sub(1)), solid(range.end));
+        let solid = |index: usize| {
+            reduction.units.get(index).map_or(&[][..], |unit| &reduction.text[unit.solid.clone()])
+        };
+        let is_usual = reduction.is_bold
+            || self.neighbours.is_usual(solid(range.start.wrapping_sub(1)), solid(range.end));
         let is_at_end = range.start == 0 || range.end == reduction.units.len();
-        if !is_usual && !(is_at_end && self.is_list_item(&reduction.text[first.solid.start..last.solid.end])?) {
+        let cut = &reduction.text[first.solid.start..last.solid.end];
+        if !(is_usual || is_at_end && self.is_list_item(cut)?) {
             return Ok(false);
         }
-        let before = range.start.checked_sub(1).map_or(0, |index| reduction.units[index].solid.end)..first.solid.start;
+        let before = range.start.checked_sub(1).map_or(0, |index| reduction.units[index].solid.end)
+            ..first.solid.start;
         let after = last.solid.end..last.end;
         let (keeping_before, keeping_after) = (before.end..after.end, before.start..after.start);
         let (before, after) = (&reduction.text[before], &reduction.text[after]);
         let breaks = |space: &[u8]| space.contains(&b'\n');
-        let alike = before == after || self.lexicon.spacing.exists() && breaks(before) == breaks(after);
-        let choices = if after.len() > before.len() && alike { [keeping_after, keeping_before] } else { [keeping_before, keeping_after] };
+        let alike =
+            before == after || self.lexicon.spacing.exists() && breaks(before) == breaks(after);
+        let choices = if after.len() > before.len() && alike {
+            [keeping_after, keeping_before]
+        } else {
+            [keeping_before, keeping_after]
+        };
         for choice in choices.into_iter().take(if alike { 1 } else { 2 }) {
             if self.replace(reduction, choice, b"")? {
                 return Ok(true);
@@ -135,27 +168,42 @@ impl Session<'_, '_> {
     /// Whether `text` is a known input that may be followed by itself, as a statement may. Whatever
     /// stands beside such a thing could stand alone, although no seed starts or ends with it.
     fn is_list_item(&mut self, text: &[u8]) -> Result<bool, Stop> {
-        Ok(text.len() < LARGE && self.parses(text) && self.judge.accepts(&[text, b" ", text].concat())?)
+        Ok(text.len() < LARGE
+            && self.parses(text)
+            && self.judge.accepts(&[text, b" ", text].concat())?)
     }
 
     /// Cuts what follows the fault and what leads up to it, as near to it as possible.
     fn cut_ends(&mut self, reduction: &mut Reduction) -> Result<bool, Stop> {
         const TRIES: usize = 24;
-        let at_fault = |reduction: &Reduction| reduction.units.partition_point(|unit| unit.end <= reduction.fault);
+        let at_fault = |reduction: &Reduction| {
+            reduction.units.partition_point(|unit| unit.end <= reduction.fault)
+        };
         let mut cut = false;
         let count = reduction.units.len();
         for keep in (at_fault(reduction).max(1)..count).take(TRIES) {
             // The brackets that are open at the cut are closed again.
             let end = reduction.units[keep - 1].solid.end;
-            let closers: Vec<u8> = reduction.nesting.open_at(end).filter_map(|open| atoms::closer(reduction.text[open])).collect();
+            let closers: Vec<u8> = reduction
+                .nesting
+                .open_at(end)
+                .filter_map(|open| atoms::closer(reduction.text[open]))
+                .collect();
             let last = &reduction.text[reduction.units[keep - 1].solid.clone()];
-            let is_usual = reduction.is_bold || keep > at_fault(reduction) + 2 && closers.is_empty() || self.neighbours.is_usual(last, &closers[..closers.len().min(1)]);
-            if is_usual && closers.len() + end < reduction.text.len() && self.replace(reduction, end..reduction.text.len(), &closers)? {
+            let is_usual = reduction.is_bold
+                || keep > at_fault(reduction) + 2 && closers.is_empty()
+                || self.neighbours.is_usual(last, &closers[..closers.len().min(1)]);
+            if is_usual
+                && closers.len() + end < reduction.text.len()
+                && self.replace(reduction, end..reduction.text.len(), &closers)?
+            {
                 cut = true;
                 break;
             }
         }
-        for drop in (1..=at_fault(reduction).min(reduction.units.len().saturating_sub(1))).rev().take(TRIES) {
+        for drop in
+            (1..=at_fault(reduction).min(reduction.units.len().saturating_sub(1))).rev().take(TRIES)
+        {
             if self.delete(reduction, 0..drop)? {
                 return Ok(true);
             }
@@ -177,7 +225,10 @@ impl Session<'_, '_> {
                     unit if text[unit.solid.end..unit.end].contains(&b'\n') => &b"\n"[..],
                     unit => &text[unit.solid.clone()],
                 };
-                let alike = |&end: &usize| mark(end) == mark(start) && nesting.is_balanced(&(units[start].solid.start..units[end].solid.start));
+                let alike = |&end: &usize| {
+                    mark(end) == mark(start)
+                        && nesting.is_balanced(&(units[start].solid.start..units[end].solid.start))
+                };
                 let end = (start + size..units.len()).take(SEARCHED).find(alike);
                 tries += usize::from(end.is_some());
                 match end {
@@ -197,10 +248,19 @@ impl Session<'_, '_> {
         while start > 0 {
             start = start.min(reduction.units.len()).saturating_sub(1);
             let count = reduction.units.len();
-            let group = reduction.units.get(start).and_then(|unit| reduction.nesting.group_at(unit.solid.start));
-            let group_end = group.map(|group| reduction.units.partition_point(|unit| unit.solid.end <= group.end));
-            let mut ranges: Vec<Range<usize>> = group_end.into_iter().flat_map(|end| [start + 1..end - 1, start..end]).collect();
-            ranges.extend((start + 1..=count).take(if count <= SMALL { SMALL } else { WINDOW }).map(|end| start..end));
+            let group = reduction
+                .units
+                .get(start)
+                .and_then(|unit| reduction.nesting.group_at(unit.solid.start));
+            let group_end = group
+                .map(|group| reduction.units.partition_point(|unit| unit.solid.end <= group.end));
+            let mut ranges: Vec<Range<usize>> =
+                group_end.into_iter().flat_map(|end| [start + 1..end - 1, start..end]).collect();
+            ranges.extend(
+                (start + 1..=count)
+                    .take(if count <= SMALL { SMALL } else { WINDOW })
+                    .map(|end| start..end),
+            );
             for range in ranges {
                 if !range.is_empty() && range.len() < count && self.delete(reduction, range)? {
                     (cut, start) = (true, start + 1);
@@ -219,21 +279,36 @@ impl Session<'_, '_> {
             let text = reduction.text.clone();
             let mut candidates: Vec<Vec<u8>> = Vec::new();
             let mut hoists = Vec::new();
-            let mut swap = |range: &Range<usize>, with: &[u8]| candidates.push(self.splice(&text, range, with));
-            let unused = (b'a'..=b'z').find(|letter| !reduction.units.iter().any(|unit| text[unit.solid.clone()] == [*letter]));
+            let mut swap = |range: &Range<usize>, with: &[u8]| {
+                candidates.push(self.splice(&text, range, with))
+            };
+            let unused = (b'a'..=b'z').find(|letter| {
+                !reduction.units.iter().any(|unit| text[unit.solid.clone()] == [*letter])
+            });
             let name = [unused.unwrap_or(b'a')];
             let quoted = || {
-                let close = text[solid.end..].iter().position(|byte| [*byte] == text[solid.clone()] && b"\"'`".contains(byte))?;
+                let close = text[solid.end..]
+                    .iter()
+                    .position(|byte| [*byte] == text[solid.clone()] && b"\"'`".contains(byte))?;
                 Some(solid.start..solid.end + close + 1)
             };
-            let (word, group) = (&text[solid.clone()], reduction.nesting.group_at(solid.start).or_else(quoted));
+            let (word, group) =
+                (&text[solid.clone()], reduction.nesting.group_at(solid.start).or_else(quoted));
             if let Some(group) = &group {
                 let inside = group.start + 1..group.end - 1;
                 for range in [group, &inside].into_iter().filter(|range| range.len() > 1) {
                     [&name[..], b"1"].iter().for_each(|simple| swap(range, simple));
                 }
-                let hoisted = [text[inside.clone()].to_vec(), text[group.clone()].to_vec(), self.splice(&text, group, &text[inside])];
-                hoists.extend(hoisted.into_iter().filter(|hoisted| reduction.is_bold || self.neighbours.are_usual(hoisted)));
+                let hoisted = [
+                    text[inside.clone()].to_vec(),
+                    text[group.clone()].to_vec(),
+                    self.splice(&text, group, &text[inside]),
+                ];
+                hoists.extend(
+                    hoisted
+                        .into_iter()
+                        .filter(|hoisted| reduction.is_bold || self.neighbours.are_usual(hoisted)),
+                );
             }
             if word.len() > 1 || !word[0].is_ascii_alphabetic() {
                 swap(&solid, &name);
@@ -244,7 +319,17 @@ impl Session<'_, '_> {
                     swap(&solid, &word[..1]);
                     swap(&solid, &word[..2]);
                     // Names that must match only change together.
-                    let renamed = |unit: &Unit| [if text[unit.solid.clone()] == *word { &name } else { &text[unit.solid.clone()] }, &text[unit.solid.end..unit.end]].concat();
+                    let renamed = |unit: &Unit| {
+                        [
+                            if text[unit.solid.clone()] == *word {
+                                &name
+                            } else {
+                                &text[unit.solid.clone()]
+                            },
+                            &text[unit.solid.end..unit.end],
+                        ]
+                        .concat()
+                    };
                     candidates.push(reduction.units.iter().flat_map(renamed).collect());
                 }
             }
@@ -264,20 +349,33 @@ impl Session<'_, '_> {
         for word in atoms::words(&reduction.text).into_iter().rev() {
             let text = reduction.text[word.clone()].to_vec();
             if is_space(text[0]) {
-                let parts_words = word.start > 0 && is_word(reduction.text[word.start - 1]) && reduction.text.get(word.end).is_some_and(|&next| is_word(next));
-                for simple in [&b""[..], b" ", b"\n", &text[..1]].into_iter().skip(parts_words.into()) {
-                    if complexity(simple) < complexity(&text) && self.replace(reduction, word.clone(), simple)? {
+                let parts_words = word.start > 0
+                    && is_word(reduction.text[word.start - 1])
+                    && reduction.text.get(word.end).is_some_and(|&next| is_word(next));
+                for simple in
+                    [&b""[..], b" ", b"\n", &text[..1]].into_iter().skip(parts_words.into())
+                {
+                    if complexity(simple) < complexity(&text)
+                        && self.replace(reduction, word.clone(), simple)?
+                    {
                         changed = true;
                         break;
                     }
                 }
             } else if text.len() > 1 && is_word(text[0]) && !self.is_plain_word(&text) {
                 let mut end = word.end;
-                for atom in atoms::atoms(&text).into_iter().rev().map(|atom| word.start + atom.start..word.start + atom.end) {
+                for atom in atoms::atoms(&text)
+                    .into_iter()
+                    .rev()
+                    .map(|atom| word.start + atom.start..word.start + atom.end)
+                {
                     let singles = atom.clone().rev().take(8).map(|offset| offset..offset + 1);
-                    let mut cuts = [atom.clone(), atom.start + 1..atom.end].into_iter().chain(singles);
+                    let mut cuts =
+                        [atom.clone(), atom.start + 1..atom.end].into_iter().chain(singles);
                     while let Some(cut) = cuts.next().filter(|_| end - word.start > 1) {
-                        if cut.len() < end - word.start && self.replace(reduction, cut.clone(), b"")? {
+                        if cut.len() < end - word.start
+                            && self.replace(reduction, cut.clone(), b"")?
+                        {
                             (changed, end) = (true, end - cut.len());
                             break;
                         }

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::Session;
 use super::derivation::Pick;
-use super::model::{ProductionId, ROOT, SlotId};
+use super::model::{Piece, ProductionId, ROOT, SlotId};
 use crate::grammar::generate::Dice;
 use crate::oracle::judge::Stop;
 
@@ -45,26 +45,36 @@ impl Session<'_, '_> {
         let mut slots: Vec<SlotId> = Vec::new();
         for round in 0..count {
             if round % 64 == 0 {
-                slots = self.classes(None).into_iter().map(|(_, slots)| slots[self.random.below(slots.len())]).collect();
+                slots = self
+                    .classes(None)
+                    .into_iter()
+                    .map(|(_, slots)| slots[self.random.below(slots.len())])
+                    .collect();
             }
             // Half the samples start low down, which the root alone would seldom reach.
             let slot = if round % 2 == 0 { ROOT } else { slots[self.random.below(slots.len())] };
-            let pick = self.model.draw(slot, 2 + self.random.below(4), self.random.below(3) == 0, self.random);
+            let pick = self.model.draw(
+                slot,
+                2 + self.random.below(4),
+                self.random.below(3) == 0,
+                self.random,
+            );
             let mut fault = Fault { slot, pick };
             if !self.is_rejected(&fault)? {
                 continue;
             }
             self.shrink(&mut fault)?;
             let pairings = self.pairings(&fault);
-            let seen = sightings.entry(pairings.iter().map(|(_, slot, id)| (*slot, *id)).collect()).or_default();
+            let seen = sightings
+                .entry(pairings.iter().map(|(_, slot, id)| (*slot, *id)).collect())
+                .or_default();
             *seen += 1;
             if *seen > 3 {
                 continue;
             }
-            let text = self.model.input(fault.slot, fault.pick.clone());
-            let dropped = self.drop_pairing(&pairings, if may_split { 3 } else { TRIALS * 3 / 4 })?;
+            let dropped =
+                self.drop_pairing(&pairings, if may_split { 3 } else { TRIALS * 3 / 4 })?;
             let changed = dropped || may_split && self.split(fault)?;
-            trace!("fault {:?} dropped={dropped} changed={changed}", text.escape_ascii().to_string());
             changes += usize::from(changed);
         }
         if changes > 0 {
@@ -84,7 +94,9 @@ impl Session<'_, '_> {
         while let Some((path, _, pick)) = found.get(next).cloned() {
             next += 1;
             let Pick::Use(id, picks) = pick else { continue };
-            for (index, (part, pick)) in self.model.productions[*id].parts.iter().zip(picks).enumerate() {
+            for (index, (part, pick)) in
+                self.model.productions[*id].parts.iter().zip(picks).enumerate()
+            {
                 if *pick != Pick::Plain {
                     found.push(([&path[..], &[index]].concat(), part.slot(), pick));
                 }
@@ -102,14 +114,15 @@ impl Session<'_, '_> {
     }
 
     fn shrink(&mut self, fault: &mut Fault) -> Result<(), Stop> {
-        let mut settled = 0;
         'simpler: loop {
             let picks = self.picks(fault);
             let mut candidates: Vec<Fault> = Vec::new();
             // A part of the fault by itself, then the fault with less in it.
             let inner = picks.iter().skip(1).filter(|(path, ..)| path.len() == 1);
-            candidates.extend(inner.filter_map(|(_, slot, pick)| Some(Fault { slot: (*slot)?, pick: (*pick).clone() })));
-            for (path, slot, pick) in picks.iter().skip(settled) {
+            candidates.extend(inner.filter_map(|(_, slot, pick)| {
+                Some(Fault { slot: (*slot)?, pick: (*pick).clone() })
+            }));
+            for (path, slot, pick) in &picks {
                 let mut with = |simpler: Pick| {
                     let mut candidate = fault.clone();
                     *candidate.pick.at(path) = simpler;
@@ -124,10 +137,14 @@ impl Session<'_, '_> {
                         inner.iter().filter(fits).for_each(|child| with(child.clone()));
                     }
                     Pick::Text(text) if text.len() > 1 => {
-                        let Pick::Use(id, _) = *fault.clone().pick.at(&path[..path.len() - 1]) else { continue };
+                        let Pick::Use(id, _) = *fault.clone().pick.at(&path[..path.len() - 1])
+                        else {
+                            continue;
+                        };
                         let piece = &self.model.productions[id].parts[path[path.len() - 1]].piece;
-                        let shorter = (0..text.len()).map(|gone| [&text[..gone], &text[gone + 1..]].concat());
-                        let matching = |text: &Vec<u8>| matches!(piece, super::model::Piece::Token(token) if token.matches(text));
+                        let shorter =
+                            (0..text.len()).map(|gone| [&text[..gone], &text[gone + 1..]].concat());
+                        let matching = |text: &Vec<u8>| matches!(piece, Piece::Token(token) if token.matches(text));
                         shorter.filter(matching).for_each(|text| with(Pick::Text(text)));
                     }
                     _ => {}
@@ -135,7 +152,7 @@ impl Session<'_, '_> {
             }
             for candidate in candidates {
                 if self.is_rejected(&candidate)? {
-                    (*fault, settled) = (candidate, 0);
+                    *fault = candidate;
                     continue 'simpler;
                 }
             }
@@ -144,7 +161,11 @@ impl Session<'_, '_> {
     }
 
     /// Takes out one of the pairings if that loses no valid input, or if it mostly fails.
-    fn drop_pairing(&mut self, pairings: &[(Path, SlotId, ProductionId)], enough: usize) -> Result<bool, Stop> {
+    fn drop_pairing(
+        &mut self,
+        pairings: &[(Path, SlotId, ProductionId)],
+        enough: usize,
+    ) -> Result<bool, Stop> {
         let mut worst: Option<(usize, SlotId, ProductionId)> = None;
         for &(_, slot, id) in pairings {
             let place = &self.model.slots[slot];
@@ -170,8 +191,7 @@ impl Session<'_, '_> {
         {
             worst = Some((TRIALS, slot, id));
         }
-        if let Some((badness, slot, id)) = worst {
-            trace!("  ban {} in slot {slot} of {} ({badness})", self.describe(id), self.model.slots[slot].owner.map_or(String::new(), |o| self.describe(o)));
+        if let Some((_, slot, id)) = worst {
             self.model.ban(slot, id);
         }
         Ok(worst.is_some())

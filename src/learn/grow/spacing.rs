@@ -48,7 +48,11 @@ impl Spacing {
             [] => rest.iter().position(|byte| b"\r\n".contains(byte)).unwrap_or(rest.len()),
             close => rest.windows(close.len()).position(|window| window == close)?,
         };
-        let allowed = |&byte: &u8| comment.body.middle.contains(byte) || comment.body.utf8 && !byte.is_ascii() || comment.close.contains(&byte);
+        let allowed = |&byte: &u8| {
+            comment.body.middle.contains(byte)
+                || comment.body.utf8 && !byte.is_ascii()
+                || comment.close.contains(&byte)
+        };
         rest[..body].iter().all(allowed).then_some(comment.open.len() + body + comment.close.len())
     }
 
@@ -68,7 +72,12 @@ impl Spacing {
     pub fn step(&self, gap: Gap, text: &[u8]) -> usize {
         match text {
             _ if gap == Gap::Tight => 0,
-            [byte, ..] if self.inline.contains(*byte) || gap == Gap::Free && self.newlines.contains(*byte) => 1,
+            [byte, ..]
+                if self.inline.contains(*byte)
+                    || gap == Gap::Free && self.newlines.contains(*byte) =>
+            {
+                1
+            }
             [b'\r', b'\n', ..] if self.crlf && gap == Gap::Free => 2,
             _ => self.comment_len(text).unwrap_or(0),
         }
@@ -118,21 +127,34 @@ impl Spacing {
         Ok(spacing)
     }
 
-    fn learn_comments(&mut self, seeds: &[&[u8]], sites: &[Template], line_sites: &[Template], judge: &mut Judge) -> Result<(), Stop> {
+    fn learn_comments(
+        &mut self,
+        seeds: &[&[u8]],
+        sites: &[Template],
+        line_sites: &[Template],
+        judge: &mut Judge,
+    ) -> Result<(), Stop> {
         for (open, close) in comment_candidates(seeds) {
-            let known = |comment: &Comment| open.starts_with(&comment.open) && (close.is_empty() || !comment.close.is_empty());
+            let known = |comment: &Comment| {
+                open.starts_with(&comment.open) && (close.is_empty() || !comment.close.is_empty())
+            };
             if self.comments.iter().any(known) {
                 continue;
             }
-            let (sites, end) = if close.is_empty() { (line_sites, &b"\n"[..]) } else { (sites, &close[..]) };
+            let (sites, end) =
+                if close.is_empty() { (line_sites, &b"\n"[..]) } else { (sites, &close[..]) };
             // A string would hold the junk too, but not its own quote.
             let comment = [b" ", &open[..], JUNK, b" ' q \" q ` q", end].concat();
-            if !fits_most(sites, &comment, judge)? || fits_most(sites, &[&comment, JUNK].concat(), judge)? || !fits_most(sites, &comment.repeat(2), judge)? {
+            if !fits_most(sites, &comment, judge)?
+                || fits_most(sites, &[&comment, JUNK].concat(), judge)?
+                || !fits_most(sites, &comment.repeat(2), judge)?
+            {
                 continue;
             }
             // The body is probed with a line of junk after it, which a byte that ends it would expose.
             let whole = sites[0].fill(&[b" ", &open[..], b"q\0\0", JUNK, end].concat());
-            let hole = whole.windows(3).position(|window| window == b"q\0\0").map_or(0, |at| at + 1);
+            let hole =
+                whole.windows(3).position(|window| window == b"q\0\0").map_or(0, |at| at + 1);
             let template = Template::new(&whole, std::iter::once(hole..hole + 2));
             if let Some(body) = (Inducer { template: &template, judge, spaced: true }).text(b"q")? {
                 self.comments.push(Comment { open, close, body });
@@ -156,7 +178,9 @@ pub(super) fn gap_at(site: &Template, judge: &mut Judge) -> Result<Gap, Stop> {
 pub(super) fn margins(seeds: &[&[u8]], judge: &mut Judge) -> Result<[Gap; 2], Stop> {
     let mut margins = [Gap::Tight; 2];
     for (margin, at_end) in margins.iter_mut().zip([false, true]) {
-        let site = |seed: &[u8]| Template::new(seed, [if at_end { seed.len() } else { 0 }].map(|offset| offset..offset));
+        let site = |seed: &[u8]| {
+            Template::new(seed, [if at_end { seed.len() } else { 0 }].map(|offset| offset..offset))
+        };
         let sites: Vec<Template> = spread(seeds, 8).map(site).collect();
         if fits_most(&sites, b" ", judge)? && !fits_most(&sites, JUNK, judge)? {
             *margin = if fits_most(&sites, b"\n", judge)? { Gap::Free } else { Gap::Inline };
@@ -177,12 +201,18 @@ fn find_gaps(seeds: &[&[u8]], judge: &mut Judge) -> Result<Vec<(Template, Gap)>,
     let (mut sites, mut tried): (Vec<(Template, Gap)>, _) = (Vec::new(), BTreeSet::new());
     let class = |byte: u8| if byte.is_ascii_alphanumeric() { b'a' } else { byte };
     for seed in spread(seeds, 24) {
-        for offset in atoms::words(&seed[..seed.len().min(MAX_PROBED_LEN)]).into_iter().skip(1).map(|word| word.start) {
+        for offset in atoms::words(&seed[..seed.len().min(MAX_PROBED_LEN)])
+            .into_iter()
+            .skip(1)
+            .map(|word| word.start)
+        {
             let count = |wanted: Gap| sites.iter().filter(|(_, gap)| *gap == wanted).count();
             if count(Gap::Free) == WANTED || tried.len() == 80 {
                 return Ok(sites);
             }
-            if is_space(seed[offset]) && !is_space(seed[offset - 1]) || !tried.insert((class(seed[offset - 1]), class(seed[offset]))) {
+            if is_space(seed[offset]) && !is_space(seed[offset - 1])
+                || !tried.insert((class(seed[offset - 1]), class(seed[offset])))
+            {
                 continue;
             }
             let site = Template::new(seed, std::iter::once(offset..offset));
@@ -212,16 +242,33 @@ fn fits_most(sites: &[Template], text: &[u8], judge: &mut Judge) -> Result<bool,
 /// of marks in the seeds begin. A closer is the opener's mirror image, or the end of a later run.
 fn comment_candidates(seeds: &[&[u8]]) -> Vec<(Vec<u8>, Vec<u8>)> {
     const MAX_CANDIDATES: usize = 600;
-    let mirror = |open: &[u8]| open.iter().rev().map(|&byte| closer(byte).unwrap_or(byte)).collect::<Vec<u8>>();
+    let mirror = |open: &[u8]| {
+        open.iter().rev().map(|&byte| closer(byte).unwrap_or(byte)).collect::<Vec<u8>>()
+    };
     let mut found: BTreeSet<(Vec<u8>, Vec<u8>)> = BTreeSet::new();
-    found.extend(PUNCTUATION.iter().flat_map(|mark| [vec![mark], vec![mark; 2]]).map(|open| (open, Vec::new())));
+    found.extend(
+        PUNCTUATION
+            .iter()
+            .flat_map(|mark| [vec![mark], vec![mark; 2]])
+            .map(|open| (open, Vec::new())),
+    );
     for seed in seeds {
-        let runs = seed[..seed.len().min(MAX_PROBED_LEN)].split(|&byte| !PUNCTUATION.contains(byte));
+        let runs =
+            seed[..seed.len().min(MAX_PROBED_LEN)].split(|&byte| !PUNCTUATION.contains(byte));
         let runs: Vec<&[u8]> = runs.filter(|run| run.len() > 1).collect();
-        for (index, run) in runs.iter().enumerate().take(MAX_CANDIDATES.saturating_sub(found.len())) {
+        for (index, run) in runs.iter().enumerate().take(MAX_CANDIDATES.saturating_sub(found.len()))
+        {
             for open in (2..=run.len().min(4)).map(|length| &run[..length]) {
-                let later = runs.get(index + 1).filter(|_| open.len() == run.len()).map(|later| later.to_vec());
-                found.extend([Vec::new(), mirror(open)].into_iter().chain(later).map(|close| (open.to_vec(), close)));
+                let later = runs
+                    .get(index + 1)
+                    .filter(|_| open.len() == run.len())
+                    .map(|later| later.to_vec());
+                found.extend(
+                    [Vec::new(), mirror(open)]
+                        .into_iter()
+                        .chain(later)
+                        .map(|close| (open.to_vec(), close)),
+                );
             }
         }
     }

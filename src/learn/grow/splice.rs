@@ -33,7 +33,8 @@ struct Donor {
 impl Donor {
     /// The text between two tokens, if it is balanced.
     fn between(&self, first: usize, last: usize) -> Option<Range<usize>> {
-        Some(self.tokens[first].end..self.tokens.get(last)?.start).filter(|range| self.nesting.is_balanced(range))
+        Some(self.tokens[first].end..self.tokens.get(last)?.start)
+            .filter(|range| self.nesting.is_balanced(range))
     }
 }
 
@@ -41,26 +42,43 @@ impl Session<'_, '_> {
     /// Learns from up to `count` splices.
     pub(super) fn splice_seeds(&mut self, seeds: &[&[u8]], count: usize) -> Result<(), Stop> {
         let usable = &seeds[..seeds.partition_point(|seed| seed.len() <= MAX_SEED_LEN)];
-        let donors: Vec<Donor> = usable.iter().step_by(usable.len().div_ceil(MAX_SEEDS).max(1)).map(|seed| self.donor(seed)).collect();
+        let donors: Vec<Donor> = usable
+            .iter()
+            .step_by(usable.len().div_ceil(MAX_SEEDS).max(1))
+            .map(|seed| self.donor(seed))
+            .collect();
         let mut places: FxHashMap<u64, Vec<(usize, usize)>> = FxHashMap::default();
         for (index, donor) in donors.iter().enumerate() {
-            donor.kinds.iter().enumerate().for_each(|(place, &kind)| places.entry(kind).or_default().push((index, place)));
+            donor
+                .kinds
+                .iter()
+                .enumerate()
+                .for_each(|(place, &kind)| places.entry(kind).or_default().push((index, place)));
         }
         let mut parsed_in_a_row = 0;
         for _ in 0..if donors.is_empty() { 0 } else { count } {
             // Short seeds are likelier, being cheaper to run.
-            let host = &donors[self.random.below(donors.len()).min(self.random.below(donors.len()))];
+            let host =
+                &donors[self.random.below(donors.len()).min(self.random.below(donors.len()))];
             let first = self.random.below(host.tokens.len() - 1);
-            let last = first + 1 + self.random.below(MAX_STRETCH.min(host.tokens.len() - 1 - first));
+            let last =
+                first + 1 + self.random.below(MAX_STRETCH.min(host.tokens.len() - 1 - first));
             let Some(hole) = host.between(first, last) else { continue };
             // The new stretch stands between the same two kinds of token in its own seed, or has
             // ends that may touch them.
             let alike = &places[&host.kinds[first]];
             let (donor, from) = alike[self.random.below(alike.len())];
             let donor = &donors[donor];
-            let fits = |&to: &usize| to < donor.kinds.len() && self.neighbours.has(donor.kinds[to - 1], host.kinds[last]);
-            let stretches: Vec<Range<usize>> = (from + 1..=from + MAX_STRETCH).filter(fits).filter_map(|to| donor.between(from, to)).collect();
-            let Some(stretch) = stretches.get(self.random.below(stretches.len().max(1))) else { continue };
+            let fits = |&to: &usize| {
+                to < donor.kinds.len() && self.neighbours.has(donor.kinds[to - 1], host.kinds[last])
+            };
+            let stretches: Vec<Range<usize>> = (from + 1..=from + MAX_STRETCH)
+                .filter(fits)
+                .filter_map(|to| donor.between(from, to))
+                .collect();
+            let Some(stretch) = stretches.get(self.random.below(stretches.len().max(1))) else {
+                continue;
+            };
             let input = self.splice(&host.text, &hole, &donor.text[stretch.clone()]);
             if self.judge.is_known(&input) || !self.judge.accepts(&input)? {
                 continue;
@@ -81,7 +99,10 @@ impl Session<'_, '_> {
     fn donor(&self, seed: &[u8]) -> Donor {
         let text = self.lexicon.spacing.without_comments(seed);
         let solid = atoms::words(&text).into_iter().filter(|word| !is_space(text[word.start]));
-        let tokens: Vec<Range<usize>> = std::iter::once(0..0).chain(solid).chain(std::iter::once(text.len()..text.len())).collect();
+        let tokens: Vec<Range<usize>> = std::iter::once(0..0)
+            .chain(solid)
+            .chain(std::iter::once(text.len()..text.len()))
+            .collect();
         let kinds = tokens.iter().map(|token| self.neighbours.kind(&text[token.clone()])).collect();
         Donor { nesting: Nesting::new(&text, self.lexicon.angles), text, tokens, kinds }
     }

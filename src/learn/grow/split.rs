@@ -1,9 +1,10 @@
 //! Forbids one combination of picks, by giving some slots narrower copies of productions.
 
 use super::Session;
+use super::atoms::words;
 use super::derivation::Pick;
 use super::fillers::Fillers;
-use super::model::{Gap, Part, Piece, ProductionId, SlotId};
+use super::model::{Part, Piece, Production, ProductionId, SlotId};
 use super::repair::Fault;
 use super::token::Token;
 use crate::grammar::ByteSet;
@@ -33,12 +34,18 @@ impl Session<'_, '_> {
         if self.compares_numbers(&fault)? {
             return Ok(false);
         }
-        let Some(Narrowing::Inside(_, narrowings)) = self.narrowing(&fault, &mut Vec::new(), fault.slot)? else {
+        let Some(Narrowing::Inside(_, narrowings)) =
+            self.narrowing(&fault, &mut Vec::new(), fault.slot)?
+        else {
             return Ok(false);
         };
         let (mut failing, mut sound) = (Vec::new(), 0);
         for slot in self.model.takers(id).collect::<Vec<_>>() {
-            if self.is_rejected(&Fault { slot, pick: fault.pick.clone() })? { failing.push(slot) } else { sound += 1 }
+            if self.is_rejected(&Fault { slot, pick: fault.pick.clone() })? {
+                failing.push(slot)
+            } else {
+                sound += 1
+            }
         }
         self.narrow_in(&failing, id, &narrowings, sound == 0)
     }
@@ -46,33 +53,61 @@ impl Session<'_, '_> {
     /// Whether a fault goes away when its last number grows, as in `a{2,1}`. No split can say that.
     fn compares_numbers(&mut self, fault: &Fault) -> Result<bool, Stop> {
         let input = self.model.input(fault.slot, fault.pick.clone());
-        let numbers: Vec<_> = super::atoms::words(&input).into_iter().filter(|word| input[word.clone()].iter().all(u8::is_ascii_digit)).collect();
+        let numbers: Vec<_> = words(&input)
+            .into_iter()
+            .filter(|word| input[word.clone()].iter().all(u8::is_ascii_digit))
+            .collect();
         let [.., first, second] = &numbers[..] else { return Ok(false) };
         let template = crate::learn::template::Template::new(&input, [second.clone()]);
-        Ok(template.takes(&input[first.clone()], self.judge)? && !template.takes(b"0", self.judge)?)
+        Ok(template.takes(&input[first.clone()], self.judge)?
+            && !template.takes(b"0", self.judge)?)
     }
 
     /// Follows up a new filler of `slot`: the slots where its owner is invalid with that filler get
     /// a copy of the owner without it. This is what tells `{ }` as a block from `{ }` as an object.
-    pub(super) fn fork_owner(&mut self, slot: SlotId, filler: ProductionId, example: &[u8]) -> Result<(), Stop> {
-        let Some(owner) = self.model.slots[slot].owner.filter(|_| !self.model.is_full()) else { return Ok(()) };
+    pub(super) fn fork_owner(
+        &mut self,
+        slot: SlotId,
+        filler: ProductionId,
+        example: &[u8],
+    ) -> Result<(), Stop> {
+        let Some(owner) = self.model.slots[slot].owner.filter(|_| !self.model.is_full()) else {
+            return Ok(());
+        };
         let pick = self.model.around(slot, Pick::plain(filler), |_| Pick::Plain);
         let mut failing = Vec::new();
-        for (_, slots) in self.classes(None).into_iter().filter(|(class, _)| class.contains(owner)) {
-            failing.extend(self.poll(&slots, |session, taker| session.is_rejected(&Fault { slot: taker, pick: pick.clone() }))?);
+        for (_, slots) in self.classes(None).into_iter().filter(|(class, _)| class.contains(owner))
+        {
+            failing.extend(self.poll(&slots, |session, taker| {
+                session.is_rejected(&Fault { slot: taker, pick: pick.clone() })
+            })?);
         }
         // At an edge the clash may be with a pairing that is needless, which `edges` settles.
         if failing.iter().all(|&taker| self.model.is_edge(taker) && self.model.is_edge(slot)) {
             return Ok(());
         }
         failing.sort_by_key(|&taker| self.model.is_edge(taker));
-        let index = self.model.productions[owner].parts.iter().position(|part| part.slot() == Some(slot)).unwrap_or(0);
-        let narrowing = if self.model.slots[slot].plain == filler { Narrowing::Presence } else { Narrowing::Fillers([filler].into_iter().collect()) };
-        let (sizes, before) = ((self.model.productions.len(), self.model.slots.len()), Vec::from_iter(failing.iter().map(|&taker| self.model.slots[taker].clone())));
+        let index = self.model.productions[owner]
+            .parts
+            .iter()
+            .position(|part| part.slot() == Some(slot))
+            .unwrap_or(0);
+        let narrowing = if self.model.slots[slot].plain == filler {
+            Narrowing::Presence
+        } else {
+            Narrowing::Fillers([filler].into_iter().collect())
+        };
+        let (sizes, before) = (
+            (self.model.productions.len(), self.model.slots.len()),
+            Vec::from_iter(failing.iter().map(|&taker| self.model.slots[taker].clone())),
+        );
         self.narrow_in(&failing, owner, &[(index, narrowing)], false)?;
         // The example itself may stand in one of those slots, and be valid thanks to what is around it.
         if !self.parses(example) {
-            failing.into_iter().zip(before).for_each(|(taker, slot)| self.model.slots[taker] = slot);
+            failing
+                .into_iter()
+                .zip(before)
+                .for_each(|(taker, slot)| self.model.slots[taker] = slot);
             self.model.truncate(sizes.0, sizes.1);
             self.variations.truncate(sizes.0, sizes.1);
         }
@@ -80,60 +115,13 @@ impl Session<'_, '_> {
         Ok(())
     }
 
-    /// Gives the word operators of a slot a production of their own, since only they need spaces.
-    pub(super) fn part_words_from_marks(&mut self) {
-        let mut pending: Vec<ProductionId> = self.model.reachable().iter().collect();
-        while let Some(id) = pending.pop().filter(|_| self.lexicon.spacing.exists() && !self.model.is_full()) {
-            let model = &self.model;
-            let is_word = |&filler: &ProductionId| model.productions[filler].parts[0].literal().is_some_and(|text| super::atoms::is_word(text[0]));
-            let mixed = model.productions[id].parts.iter().enumerate().find_map(|(index, part)| {
-                let fillers = model.slots[part.slot()?].fillers;
-                let words: Fillers = fillers.iter().filter(is_word).collect();
-                let are_literals = fillers.iter().all(|filler| model.productions[filler].is_literal());
-                (are_literals && !words.is_empty() && words != fillers).then_some((index, part.slot()?, words))
-            });
-            if let Some((index, slot, words)) = mixed {
-                let copy = self.copy_production(id, self.model.productions[id].home);
-                let copied = self.model.productions[copy].parts[index].slot().expect("the copy has the same parts");
-                self.model.slots[copied].fillers = words;
-                self.model.slots[slot].fillers = self.model.slots[slot].fillers - words;
-                for part in [slot, copied] {
-                    let place = &mut self.model.slots[part];
-                    place.plain = place.fillers.iter().next().filter(|_| !place.fillers.contains(place.plain)).unwrap_or(place.plain);
-                }
-                self.model.takers(id).collect::<Vec<_>>().into_iter().for_each(|taker| self.model.allow(taker, copy));
-                pending.extend([id, copy]);
-            }
-        }
-    }
-
-    /// In a sequence of text and escapes, has each item of text be one character. A run of them
-    /// could be cut into items in every way, which would make parsing quadratic.
-    pub(super) fn spell_text_singly(&mut self) {
-        let mut singles: Vec<(ProductionId, ProductionId)> = Vec::new();
-        for id in self.model.reachable().iter() {
-            let [Part { piece: Piece::Slot(head), .. }, Part { gap: Gap::Tight, piece: Piece::Slot(tail) }] = self.model.productions[id].parts[..] else { continue };
-            for text in self.model.slots[tail].fillers.iter() {
-                let token = self.model.productions[text].token().filter(|token| token.is_text && !token.first.is_empty() && token.single == token.middle).cloned();
-                let Some(token) = token.filter(|_| self.model.slots[head].fillers.contains(id) && !self.model.is_full()) else { continue };
-                let single = singles.iter().find(|pair| pair.0 == text).map(|pair| pair.1).unwrap_or_else(|| {
-                    let piece = Piece::Token(Box::new(Token { first: ByteSet::EMPTY, ..token }));
-                    self.model.add_production(vec![Part { gap: Gap::Tight, piece }], tail)
-                });
-                singles.push((text, single));
-                // Wherever the sequence may stand, it stands for the longer runs too.
-                let covered = |slot: &super::model::Slot| slot.fillers.contains(id) && slot.fillers.contains(text);
-                let has_both = covered(&self.model.slots[head]);
-                for slot in (0..self.model.slots.len()).filter(|&slot| slot == tail || has_both && covered(&self.model.slots[slot])).collect::<Vec<_>>() {
-                    self.model.slots[slot].fillers.remove(text);
-                    self.model.allow(slot, single);
-                }
-            }
-        }
-    }
-
     /// Widens the pick at `path` to all that fail in its place.
-    fn narrowing(&mut self, fault: &Fault, path: &mut Vec<usize>, slot: SlotId) -> Result<Option<Narrowing>, Stop> {
+    fn narrowing(
+        &mut self,
+        fault: &Fault,
+        path: &mut Vec<usize>,
+        slot: SlotId,
+    ) -> Result<Option<Narrowing>, Stop> {
         let (id, picks) = match fault.clone().pick.at(path).clone() {
             Pick::Use(id, picks) => (id, picks),
             Pick::Absent => return Ok(Some(Narrowing::Absence)),
@@ -144,7 +132,9 @@ impl Session<'_, '_> {
             path.push(index);
             let narrowing = match (self.model.productions[id].parts[index].piece.clone(), pick) {
                 (Piece::Slot(slot), _) => self.narrowing(fault, path, slot)?,
-                (Piece::Token(token), Pick::Text(text)) => self.narrower_token(fault, path, *token, text)?.map(Narrowing::Token),
+                (Piece::Token(token), Pick::Text(text)) => {
+                    self.narrower_token(fault, path, *token, text)?.map(Narrowing::Token)
+                }
                 _ => None,
             };
             path.pop();
@@ -163,14 +153,25 @@ impl Session<'_, '_> {
         Ok(Some(Narrowing::Fillers(failing)))
     }
 
-    fn is_rejected_with(&mut self, fault: &Fault, path: &[usize], pick: Pick) -> Result<bool, Stop> {
+    fn is_rejected_with(
+        &mut self,
+        fault: &Fault,
+        path: &[usize],
+        pick: Pick,
+    ) -> Result<bool, Stop> {
         let mut changed = fault.clone();
         *changed.pick.at(path) = pick;
         self.is_rejected(&changed)
     }
 
     /// The token without the bytes that fail where `text` has its odd one.
-    fn narrower_token(&mut self, fault: &Fault, path: &[usize], mut token: Token, text: &[u8]) -> Result<Option<Token>, Stop> {
+    fn narrower_token(
+        &mut self,
+        fault: &Fault,
+        path: &[usize],
+        mut token: Token,
+        text: &[u8],
+    ) -> Result<Option<Token>, Stop> {
         if !text.is_ascii() && token.utf8 {
             token.utf8 = false;
             token.samples.retain(|sample| sample.is_ascii());
@@ -187,19 +188,28 @@ impl Session<'_, '_> {
                 }
             }
             // One failing letter of several is a keyword, which is too rare to matter.
-            let is_keyword = text.len() > 1 && failing.len() < 4 && failing.is_subset(&ByteSet::LETTERS);
-            if failing != set && !is_keyword && best.is_none_or(|(_, fewest)| failing.len() < fewest.len()) {
+            let is_keyword =
+                text.len() > 1 && failing.len() < 4 && failing.is_subset(&ByteSet::LETTERS);
+            if failing != set
+                && !is_keyword
+                && best.is_none_or(|(_, fewest)| failing.len() < fewest.len())
+            {
                 best = Some((place, failing));
             }
         }
         match best {
             Some((place, failing)) if token.is_text && text.len() == 1 && place == 0 => {
-                for set in [&mut token.single, &mut token.first, &mut token.middle, &mut token.last] {
+                for set in [&mut token.single, &mut token.first, &mut token.middle, &mut token.last]
+                {
                     *set = *set - failing;
                 }
             }
-            Some((place, failing)) => *token.set_at(place, text.len()) = *token.set_at(place, text.len()) - failing,
-            None if text.len() > 2 && text.iter().all(u8::is_ascii_digit) => token.max_len = Some(text.len() - 1),
+            Some((place, failing)) => {
+                *token.set_at(place, text.len()) = *token.set_at(place, text.len()) - failing
+            }
+            None if text.len() > 2 && text.iter().all(u8::is_ascii_digit) => {
+                token.max_len = Some(text.len() - 1)
+            }
             None => return Ok(None),
         }
         let kept = token.clone();
@@ -210,7 +220,13 @@ impl Session<'_, '_> {
     /// Replaces a production in `slots` with one narrower copy for each narrowing, since an input
     /// avoids the fault if it avoids any one of its picks. With `everywhere`, no slot keeps the
     /// original, so it can be changed itself.
-    fn narrow_in(&mut self, slots: &[SlotId], id: ProductionId, narrowings: &[(usize, Narrowing)], everywhere: bool) -> Result<bool, Stop> {
+    fn narrow_in(
+        &mut self,
+        slots: &[SlotId],
+        id: ProductionId,
+        narrowings: &[(usize, Narrowing)],
+        everywhere: bool,
+    ) -> Result<bool, Stop> {
         let Some(&home) = slots.first() else { return Ok(false) };
         let mut copies = Vec::new();
         for (number, (index, narrowing)) in narrowings.iter().enumerate().rev() {
@@ -234,7 +250,12 @@ impl Session<'_, '_> {
         Ok(!copies.is_empty())
     }
 
-    fn narrow_part(&mut self, id: ProductionId, index: usize, narrowing: &Narrowing) -> Result<bool, Stop> {
+    fn narrow_part(
+        &mut self,
+        id: ProductionId,
+        index: usize,
+        narrowing: &Narrowing,
+    ) -> Result<bool, Stop> {
         let slot = match (&mut self.model.productions[id].parts[index].piece, narrowing) {
             (Piece::Token(token), Narrowing::Token(narrower)) => {
                 **token = narrower.clone();
@@ -250,7 +271,10 @@ impl Session<'_, '_> {
                 self.model.set_parts(id, parts);
             }
             Narrowing::Absence => self.model.slots[slot].optional = false,
-            Narrowing::Fillers(failing) if !self.model.slots[slot].fillers.is_subset(failing) || self.model.slots[slot].optional => {
+            Narrowing::Fillers(failing)
+                if !self.model.slots[slot].fillers.is_subset(failing)
+                    || self.model.slots[slot].optional =>
+            {
                 failing.iter().for_each(|filler| self.model.ban(slot, filler));
             }
             Narrowing::Inside(filler, inner) => {
@@ -262,7 +286,7 @@ impl Session<'_, '_> {
         Ok(true)
     }
 
-    fn copy_production(&mut self, id: ProductionId, home: SlotId) -> ProductionId {
+    pub(super) fn copy_production(&mut self, id: ProductionId, home: SlotId) -> ProductionId {
         let original = self.model.productions[id].clone();
         let mut copied: Vec<(SlotId, SlotId)> = Vec::new();
         let mut parts: Vec<Part> = original.parts;
@@ -273,12 +297,16 @@ impl Session<'_, '_> {
                     copied.push((*slot, self.model.slots.len() - 1));
                     *slot = self.model.slots.len() - 1;
                 }
-                Piece::Copy(source) => *source = copied.iter().find(|pair| pair.0 == *source).map_or(*source, |pair| pair.1),
+                Piece::Copy(source) => {
+                    *source =
+                        copied.iter().find(|pair| pair.0 == *source).map_or(*source, |pair| pair.1)
+                }
                 _ => {}
             }
         }
         let copy = self.model.add_production(parts, home);
-        (self.model.productions[copy].family, self.model.productions[copy].private) = (original.family, original.private);
+        (self.model.productions[copy].family, self.model.productions[copy].private) =
+            (original.family, original.private);
         copy
     }
 
@@ -288,14 +316,17 @@ impl Session<'_, '_> {
         let model = &self.model;
         let alike = |a: &Part, b: &Part| match (&a.piece, &b.piece) {
             (Piece::Slot(a), Piece::Slot(b)) => {
-                model.slots[*a].fillers == model.slots[*b].fillers && model.slots[*a].optional == model.slots[*b].optional
+                model.slots[*a].fillers == model.slots[*b].fillers
+                    && model.slots[*a].optional == model.slots[*b].optional
             }
             (Piece::Copy(_), Piece::Copy(_)) => true,
             _ => a == b,
         };
         let new = &model.productions[copy];
-        let is_twin = |old: &super::model::Production| {
-            old.family == new.family && old.parts.len() == new.parts.len() && old.parts.iter().zip(&new.parts).all(|(a, b)| alike(a, b))
+        let is_twin = |old: &Production| {
+            old.family == new.family
+                && old.parts.len() == new.parts.len()
+                && old.parts.iter().zip(&new.parts).all(|(a, b)| alike(a, b))
         };
         model.productions.iter().position(is_twin).unwrap_or(copy)
     }

@@ -1,5 +1,6 @@
 //! Names, numbers and runs of text, as sets of bytes for each position.
 
+use super::atoms::char_len;
 use crate::grammar::ByteSet;
 use crate::grammar::generate::{Dice, Random};
 
@@ -34,7 +35,12 @@ pub(super) struct Token {
 impl Token {
     /// A token of one byte.
     pub fn byte(set: ByteSet, plain: u8) -> Self {
-        Self { single: set, plain: vec![plain], samples: set.iter().map(|byte| vec![byte]).collect(), ..Self::default() }
+        Self {
+            single: set,
+            plain: vec![plain],
+            samples: set.iter().map(|byte| vec![byte]).collect(),
+            ..Self::default()
+        }
     }
 
     /// The set for one place in a text of `length` bytes.
@@ -48,13 +54,17 @@ impl Token {
     }
 
     pub fn starts(&self) -> ByteSet {
-        self.single | self.first | if self.utf8 { ByteSet::range(0xc2, 0xf4) } else { ByteSet::EMPTY }
+        self.single
+            | self.first
+            | if self.utf8 { ByteSet::range(0xc2, 0xf4) } else { ByteSet::EMPTY }
     }
 
     /// The letters that fresh names are made of, if the token is like a name.
     pub fn name_letters(&self) -> Option<ByteSet> {
         let [letter] = self.plain[..] else { return None };
-        [ByteSet::LOWER, ByteSet::UPPER].into_iter().find(|case| case.contains(letter) && case.is_subset(&self.single))
+        [ByteSet::LOWER, ByteSet::UPPER]
+            .into_iter()
+            .find(|case| case.contains(letter) && case.is_subset(&self.single))
     }
 
     /// Writes the plain text or, for a name, the one with this number, so that names differ.
@@ -99,11 +109,15 @@ impl Token {
     pub fn lengths(&self, text: &[u8], mut found: impl FnMut(usize)) {
         let (mut end, mut longest) = (0, 0);
         while let Some(&byte) = text.get(end).filter(|_| self.max_len.is_none_or(|max| end < max)) {
-            if !self.stop.is_empty() && text[end..].starts_with(&self.stop) && !text[end + 1..].starts_with(&self.stop) {
+            if !self.stop.is_empty()
+                && text[end..].starts_with(&self.stop)
+                && !text[end + 1..].starts_with(&self.stop)
+            {
                 break;
             }
-            let wide = if self.utf8 && byte >= 0x80 { super::atoms::char_len(&text[end..]) } else { 1 };
-            let (can_end, can_go_on) = if end == 0 { (&self.single, &self.first) } else { (&self.last, &self.middle) };
+            let wide = if self.utf8 && byte >= 0x80 { char_len(&text[end..]) } else { 1 };
+            let (can_end, can_go_on) =
+                if end == 0 { (&self.single, &self.first) } else { (&self.last, &self.middle) };
             if longest == end && end > 0 && self.may_break(text[end - 1], byte) {
                 found(std::mem::take(&mut longest));
             }
@@ -124,7 +138,8 @@ impl Token {
         if self.is_text {
             !after.is_ascii_alphanumeric() && after != b' ' && after.is_ascii()
         } else {
-            before.is_ascii_digit() != after.is_ascii_digit() || !after.is_ascii_alphanumeric() && after != b'_'
+            before.is_ascii_digit() != after.is_ascii_digit()
+                || !after.is_ascii_alphanumeric() && after != b'_'
         }
     }
 

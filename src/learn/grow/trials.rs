@@ -72,13 +72,16 @@ impl Session<'_, '_> {
                 let plain = self.model.text(self.model.slots[slot].plain, &[]);
                 for _ in 0..DRAWS {
                     let drawn = self.model.draw_template(slot, self.random);
-                    if !self.variations.templates[slot].contains(&drawn) && drawn.takes(&plain, self.judge)? {
+                    if !self.variations.templates[slot].contains(&drawn)
+                        && drawn.takes(&plain, self.judge)?
+                    {
                         chosen = Some(drawn);
                         break;
                     }
                 }
             }
-            self.variations.templates[slot].push(chosen.unwrap_or_else(|| self.model.template(slot, Pick::Hole)));
+            self.variations.templates[slot]
+                .push(chosen.unwrap_or_else(|| self.model.template(slot, Pick::Hole)));
         }
         Ok(&self.variations.templates[slot][trial])
     }
@@ -89,10 +92,16 @@ impl Session<'_, '_> {
             let mut chosen = None;
             if !self.variations.texts[production].is_empty() {
                 for _ in 0..DRAWS {
-                    let picks = self.model.draw_parts(production, 1 + self.random.below(3), false, self.random);
+                    let picks = self.model.draw_parts(
+                        production,
+                        1 + self.random.below(3),
+                        false,
+                        self.random,
+                    );
                     let drawn = self.model.text(production, &picks);
                     if !self.variations.texts[production].contains(&drawn) {
-                        let input = self.template(self.model.productions[production].home, 0)?.fill(&drawn);
+                        let input =
+                            self.template(self.model.productions[production].home, 0)?.fill(&drawn);
                         if self.judge.accepts(&input)? {
                             chosen = Some(drawn);
                             break;
@@ -100,7 +109,8 @@ impl Session<'_, '_> {
                     }
                 }
             }
-            self.variations.texts[production].push(chosen.unwrap_or_else(|| self.model.text(production, &[])));
+            self.variations.texts[production]
+                .push(chosen.unwrap_or_else(|| self.model.text(production, &[])));
         }
         Ok(&self.variations.texts[production][trial])
     }
@@ -113,8 +123,15 @@ impl Session<'_, '_> {
             let template = self.template(self.model.productions[production].home, 0)?.clone();
             let (model, mut picks) = (&self.model, Vec::new());
             for part in &model.productions[production].parts {
-                let is_odd = |&id: &ProductionId| model.productions[id].token().is_some_and(|token| token.name_letters().is_none());
-                let odd = part.slot().filter(|&slot| model.productions[model.slots[slot].plain].is_name()).and_then(|slot| model.slots[slot].fillers.iter().find(is_odd));
+                let is_odd = |&id: &ProductionId| {
+                    model.productions[id]
+                        .token()
+                        .is_some_and(|token| token.name_letters().is_none())
+                };
+                let odd = part
+                    .slot()
+                    .filter(|&slot| model.productions[model.slots[slot].plain].is_name())
+                    .and_then(|slot| model.slots[slot].fillers.iter().find(is_odd));
                 picks.push(odd.map_or(Pick::Plain, Pick::plain));
                 if odd.is_some() && !template.takes(&model.text(production, &picks), self.judge)? {
                     picks.pop();
@@ -129,9 +146,12 @@ impl Session<'_, '_> {
     /// One slot of each class where a production surely belongs: an inner slot, or its home.
     pub(super) fn anchor_slots(&self, production: ProductionId) -> Vec<SlotId> {
         let model = &self.model;
-        let is_sure = |&taker: &SlotId| !model.is_edge(taker) || taker == model.productions[production].home;
+        let is_sure =
+            |&taker: &SlotId| !model.is_edge(taker) || taker == model.productions[production].home;
         let mut takers = Vec::from_iter(model.takers(production).filter(is_sure));
-        takers.sort_by_cached_key(|&taker| (model.slots[taker].fillers.len(), model.slots[taker].fillers));
+        takers.sort_by_cached_key(|&taker| {
+            (model.slots[taker].fillers.len(), model.slots[taker].fillers)
+        });
         takers.dedup_by_key(|taker| model.slots[*taker].fillers);
         takers.truncate(ANCHORS);
         takers
@@ -145,7 +165,9 @@ impl Session<'_, '_> {
             if let Some(owner) = self.model.slots[slot].owner.filter(|_| self.model.is_edge(slot)) {
                 let plain = self.model.text(self.model.slots[slot].plain, &[]);
                 for taker in self.anchor_slots(owner) {
-                    let template = self.model.template(taker, self.model.around(slot, Pick::Hole, |_| Pick::Plain));
+                    let template = self
+                        .model
+                        .template(taker, self.model.around(slot, Pick::Hole, |_| Pick::Plain));
                     anchors.extend(template.takes(&plain, self.judge)?.then_some(template));
                 }
             }
@@ -155,13 +177,22 @@ impl Session<'_, '_> {
     }
 
     /// The input of one trial.
-    pub(super) fn trial(&mut self, slot: SlotId, production: ProductionId, trial: usize) -> Result<Vec<u8>, Stop> {
+    pub(super) fn trial(
+        &mut self,
+        slot: SlotId,
+        production: ProductionId,
+        trial: usize,
+    ) -> Result<Vec<u8>, Stop> {
         self.text(production, trial)?;
         self.template(slot, trial)?;
         Ok(self.variations.templates[slot][trial].fill(&self.variations.texts[production][trial]))
     }
 
-    pub(super) fn fits_plainly(&mut self, slot: SlotId, production: ProductionId) -> Result<bool, Stop> {
+    pub(super) fn fits_plainly(
+        &mut self,
+        slot: SlotId,
+        production: ProductionId,
+    ) -> Result<bool, Stop> {
         let input = self.trial(slot, production, 0)?;
         self.judge.accepts(&input)
     }
@@ -177,7 +208,8 @@ impl Session<'_, '_> {
         if !self.template(slot, 0)?.clone().takes(&odd, self.judge)? {
             return Ok(false);
         }
-        let anchored: Vec<Vec<u8>> = self.anchors(slot)?.iter().map(|anchor| anchor.fill(&text)).collect();
+        let anchored: Vec<Vec<u8>> =
+            self.anchors(slot)?.iter().map(|anchor| anchor.fill(&text)).collect();
         if !self.judge.accepts_all(anchored)? {
             return Ok(false);
         }
@@ -186,13 +218,23 @@ impl Session<'_, '_> {
     }
 
     /// The varied trials.
-    pub(super) fn holds_up(&mut self, slot: SlotId, production: ProductionId, standard: Standard) -> Result<bool, Stop> {
+    pub(super) fn holds_up(
+        &mut self,
+        slot: SlotId,
+        production: ProductionId,
+        standard: Standard,
+    ) -> Result<bool, Stop> {
         self.meets(standard, |session, trial| session.trial(slot, production, trial))
     }
 
     /// Whether `template` takes all the samples of a production that is a token.
-    pub(super) fn takes_samples(&mut self, template: &Template, production: ProductionId) -> Result<bool, Stop> {
-        let samples = self.model.productions[production].token().map_or(&[][..], |token| &token.samples);
+    pub(super) fn takes_samples(
+        &mut self,
+        template: &Template,
+        production: ProductionId,
+    ) -> Result<bool, Stop> {
+        let samples =
+            self.model.productions[production].token().map_or(&[][..], |token| &token.samples);
         self.judge.accepts_all(samples.iter().map(|sample| template.fill(sample)))
     }
 
@@ -218,7 +260,12 @@ impl Session<'_, '_> {
 
     /// Whether some of the first trials is valid and does not parse, so that the pairing would add
     /// inputs and not only another way to read the same ones.
-    pub(super) fn adds_inputs(&mut self, slot: SlotId, production: ProductionId, trials: usize) -> Result<bool, Stop> {
+    pub(super) fn adds_inputs(
+        &mut self,
+        slot: SlotId,
+        production: ProductionId,
+        trials: usize,
+    ) -> Result<bool, Stop> {
         for trial in 0..trials {
             let input = self.trial(slot, production, trial)?;
             // A template that was drawn before a repair may itself no longer parse.
@@ -226,7 +273,8 @@ impl Session<'_, '_> {
                 let plain = self.model.text(self.model.slots[slot].plain, &[]);
                 let control = self.template(slot, trial)?.fill(&plain);
                 let text = self.text(production, trial)?.to_vec();
-                let at_home = self.template(self.model.productions[production].home, 0)?.fill(&text);
+                let at_home =
+                    self.template(self.model.productions[production].home, 0)?.fill(&text);
                 if trial == 0 || self.parses(&control) && self.parses(&at_home) {
                     return Ok(true);
                 }

@@ -41,10 +41,16 @@ struct Runs {
     contexts: Vec<(usize, Context)>,
 }
 
-pub(super) fn rank(forest: &Forest, max_len: usize, judge: &mut Judge) -> Result<Vec<Bubble>, Stop> {
+pub(super) fn rank(
+    forest: &Forest,
+    max_len: usize,
+    judge: &mut Judge,
+) -> Result<Vec<Bubble>, Stop> {
     let Runs { runs, contexts } = collect_runs(forest, max_len);
     let mut patterns: BTreeMap<Reverse<u32>, Vec<u8>> = BTreeMap::new();
-    (0..=u8::MAX).for_each(|pattern| patterns.entry(Reverse(similarity(pattern))).or_default().push(pattern));
+    (0..=u8::MAX).for_each(|pattern| {
+        patterns.entry(Reverse(similarity(pattern))).or_default().push(pattern)
+    });
 
     // A 1-bubble is written as a run paired with itself.
     let mut best: Vec<(usize, usize)> = Vec::new();
@@ -54,18 +60,23 @@ pub(super) fn rank(forest: &Forest, max_len: usize, judge: &mut Judge) -> Result
         for &pattern in equally_similar {
             judge.check_budget()?;
             for group in groups(&contexts, pattern) {
-                let long: Vec<usize> = group.iter().copied().filter(|&run| runs[run].0.len() > 1).collect();
+                let long: Vec<usize> =
+                    group.iter().copied().filter(|&run| runs[run].0.len() > 1).collect();
                 if long.len() < group.len() {
                     found.extend(long.iter().take(2 * BEST).map(|&run| (run, run)));
                 }
                 for (index, &first) in long.iter().enumerate().take(PAIRED) {
-                    found.extend(long.iter().take(PAIRED).skip(index + 1).map(|&second| (first, second)));
+                    found.extend(
+                        long.iter().take(PAIRED).skip(index + 1).map(|&second| (first, second)),
+                    );
                 }
             }
         }
         found.retain(|&pair| seen.insert(pair));
         found.sort_unstable_by_key(|&(a, b)| (Reverse(runs[a].1 + runs[b].1), a.max(b), a != b, a));
-        let usable = |&(a, b): &(usize, usize)| a == b || !overlap(&runs[a].0, &runs[b].0, runs[a].1.min(runs[b].1));
+        let usable = |&(a, b): &(usize, usize)| {
+            a == b || !overlap(&runs[a].0, &runs[b].0, runs[a].1.min(runs[b].1))
+        };
         best.extend(found.into_iter().filter(usable).take(BEST - best.len()));
         if best.len() == BEST {
             break;
@@ -81,7 +92,9 @@ pub(super) fn rank(forest: &Forest, max_len: usize, judge: &mut Judge) -> Result
 
 /// Whether two runs cross wherever the rarer is seen, as far as their labels and counts tell.
 fn overlap(a: &[Label], b: &[Label], rarer_count: usize) -> bool {
-    let crosses = |a: &[Label], b: &[Label]| (2..a.len().min(b.len())).any(|shared| a.ends_with(&b[..shared]));
+    let crosses = |a: &[Label], b: &[Label]| {
+        (2..a.len().min(b.len())).any(|shared| a.ends_with(&b[..shared]))
+    };
     let nested = |a: &[Label], b: &[Label]| a.windows(b.len()).any(|window| window == b);
     rarer_count == 1 && !nested(a, b) && !nested(b, a) && (crosses(a, b) || crosses(b, a))
 }
@@ -99,7 +112,8 @@ fn similarity(pattern: u8) -> u32 {
 fn groups(contexts: &[(usize, Context)], pattern: u8) -> impl Iterator<Item = Vec<usize>> {
     let mut groups: FxHashMap<Context, Vec<usize>> = FxHashMap::default();
     for (run, context) in contexts {
-        let key = std::array::from_fn(|place| if pattern >> place & 1 != 0 { context[place] } else { 0 });
+        let key =
+            std::array::from_fn(|place| if pattern >> place & 1 != 0 { context[place] } else { 0 });
         let group = groups.entry(key).or_default();
         if group.last() != Some(run) {
             group.push(*run);
@@ -117,7 +131,8 @@ fn collect_runs(forest: &Forest, max_len: usize) -> Runs {
     for (site, labels) in &siblings {
         let range = &forest.node(*site).range;
         let left_edge = if range.start == 0 { TEXT_EDGE } else { NODE_EDGE };
-        let right_edge = if range.end == forest.trees[site.tree].text.len() { TEXT_EDGE } else { NODE_EDGE };
+        let right_edge =
+            if range.end == forest.trees[site.tree].text.len() { TEXT_EDGE } else { NODE_EDGE };
         for start in 0..labels.len() {
             for end in (start + 1..=labels.len()).take(max_len.min(MAX_OCCURRENCES - occurrences)) {
                 let context = std::array::from_fn(|place| match place.checked_sub(NEIGHBOURS) {

@@ -59,9 +59,15 @@ fn patterns(class: ByteSet) -> Vec<Pattern> {
 }
 
 /// Replaces the tokens in `rules`, which `forest` induced, with the widest patterns that fit.
-pub(super) fn expand_tokens(forest: &Forest, rules: &mut [Rule], judge: &mut Judge, random: &mut Random) -> Result<(), Stop> {
+pub(super) fn expand_tokens(
+    forest: &Forest,
+    rules: &mut [Rule],
+    judge: &mut Judge,
+    random: &mut Random,
+) -> Result<(), Stop> {
     for (sites, rule) in forest.by_label().values().zip(rules) {
-        let leaves: Vec<Site> = sites.iter().copied().filter(|&site| forest.node(site).children.is_empty()).collect();
+        let leaves: Vec<Site> =
+            sites.iter().copied().filter(|&site| forest.node(site).children.is_empty()).collect();
         let mut tokens = level_zero_texts(forest, &leaves);
         for class in TOKEN_CLASSES {
             for pattern in patterns(class) {

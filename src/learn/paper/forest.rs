@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::grammar::{ByteSet, Item, Rule, RuleId};
 use super::tree::{Label, Node, NodeId, Tree, Wrapped};
+use crate::grammar::{ByteSet, Item, Rule, RuleId};
 
 /// The label of every root.
 pub(super) const START: Label = 0;
@@ -13,7 +13,8 @@ pub(super) const START: Label = 0;
 pub(super) const WHITESPACE: ByteSet = ByteSet::range(b'\t', b'\r').union(ByteSet::single(b' '));
 
 /// Runs of one of these are tokens; any other byte is a token by itself.
-pub(super) const TOKEN_CLASSES: [ByteSet; 4] = [ByteSet::LOWER, ByteSet::UPPER, ByteSet::DIGITS, WHITESPACE];
+pub(super) const TOKEN_CLASSES: [ByteSet; 4] =
+    [ByteSet::LOWER, ByteSet::UPPER, ByteSet::DIGITS, WHITESPACE];
 
 /// A node in one of the trees.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,7 +34,8 @@ pub(super) struct Forest {
 impl Forest {
     /// One root for each seed, over a leaf for each token. Equal tokens share a label.
     pub fn flat(seeds: &[&[u8]]) -> Self {
-        let same_token = |a: &u8, b: &u8| TOKEN_CLASSES.iter().any(|set| set.contains(*a) && set.contains(*b));
+        let same_token =
+            |a: &u8, b: &u8| TOKEN_CLASSES.iter().any(|set| set.contains(*a) && set.contains(*b));
         let mut labels: FxHashMap<&[u8], Label> = FxHashMap::default();
         let mut trees = Vec::new();
         for seed in seeds {
@@ -42,7 +44,11 @@ impl Forest {
             let mut start = 0;
             for token in seed.chunk_by(same_token) {
                 let fresh = labels.len() as Label + 1;
-                tree.push(Some(Tree::ROOT), *labels.entry(token).or_insert(fresh), start..start + token.len());
+                tree.push(
+                    Some(Tree::ROOT),
+                    *labels.entry(token).or_insert(fresh),
+                    start..start + token.len(),
+                );
                 start += token.len();
             }
             trees.push(tree);
@@ -59,7 +65,9 @@ impl Forest {
     }
 
     pub fn sites(&self) -> impl Iterator<Item = Site> {
-        let nodes = |(tree, each): (usize, &Tree)| (0..each.nodes.len()).map(move |node| Site { tree, node });
+        let nodes = |(tree, each): (usize, &Tree)| {
+            (0..each.nodes.len()).map(move |node| Site { tree, node })
+        };
         self.trees.iter().enumerate().flat_map(nodes)
     }
 
@@ -110,7 +118,8 @@ impl Forest {
     /// One rule for each label, in the order of [`by_label`](Self::by_label).
     pub fn induced_rules(&self) -> Vec<Rule> {
         let by_label = self.by_label();
-        let ids: FxHashMap<Label, RuleId> = by_label.keys().zip(0..).map(|(&l, id)| (l, RuleId::new(id))).collect();
+        let ids: FxHashMap<Label, RuleId> =
+            by_label.keys().zip(0..).map(|(&l, id)| (l, RuleId::new(id))).collect();
         let body = |&site: &Site| -> Vec<Item> {
             match (&self.node(site).children[..], self.text(site)) {
                 ([], token @ [_, ..]) => vec![Item::literal(token)],

@@ -7,9 +7,9 @@ use rustc_hash::FxHashSet;
 
 use super::bubbles::Bubble;
 use super::forest::{Forest, Site, UndoLog};
+use super::tree::Label;
 use crate::grammar::generate::{Dice, Random};
 use crate::learn::template::Template;
-use super::tree::Label;
 use crate::oracle::judge::{Judge, Stop, fingerprint};
 
 /// The most candidate strings for one replacement check: the paper's p.
@@ -19,7 +19,11 @@ const CANDIDATES: usize = 50;
 type Labels = BTreeMap<Label, Vec<Site>>;
 
 /// Merges every pair of labels that can merge, wholly or else in part: the paper's `MergeAllValid`.
-pub(super) fn merge_all(forest: &mut Forest, judge: &mut Judge, random: &mut Random) -> Result<(), Stop> {
+pub(super) fn merge_all(
+    forest: &mut Forest,
+    judge: &mut Judge,
+    random: &mut Random,
+) -> Result<(), Stop> {
     let mut labels = forest.by_label();
     let mut next = 0;
     while let Some((&label, _)) = labels.range(next..).next() {
@@ -37,7 +41,12 @@ pub(super) fn merge_all(forest: &mut Forest, judge: &mut Judge, random: &mut Ran
 }
 
 /// Applies a bubble, and keeps it if it leads to a merge: the paper's `CheckBubble`.
-pub(super) fn try_bubble(forest: &mut Forest, bubble: &Bubble, judge: &mut Judge, random: &mut Random) -> Result<bool, Stop> {
+pub(super) fn try_bubble(
+    forest: &mut Forest,
+    bubble: &Bubble,
+    judge: &mut Judge,
+    random: &mut Random,
+) -> Result<bool, Stop> {
     let mut log = UndoLog::new();
     let mut merged = false;
     let outcome = match bubble {
@@ -57,7 +66,13 @@ pub(super) fn try_bubble(forest: &mut Forest, bubble: &Bubble, judge: &mut Judge
 }
 
 /// Sets `merged` as soon as the trees change, since the budget may end the work half way.
-fn merge_one(forest: &mut Forest, label: Label, judge: &mut Judge, random: &mut Random, merged: &mut bool) -> Result<(), Stop> {
+fn merge_one(
+    forest: &mut Forest,
+    label: Label,
+    judge: &mut Judge,
+    random: &mut Random,
+    merged: &mut bool,
+) -> Result<(), Stop> {
     let mut labels = forest.by_label();
     if !labels.contains_key(&label) {
         return Ok(());
@@ -70,7 +85,12 @@ fn merge_one(forest: &mut Forest, label: Label, judge: &mut Judge, random: &mut 
     Ok(())
 }
 
-fn merge_two(forest: &mut Forest, (a, b): (Label, Label), judge: &mut Judge, random: &mut Random) -> Result<bool, Stop> {
+fn merge_two(
+    forest: &mut Forest,
+    (a, b): (Label, Label),
+    judge: &mut Judge,
+    random: &mut Random,
+) -> Result<bool, Stop> {
     let labels = forest.by_label();
     let (Some(first), Some(second)) = (labels.get(&a), labels.get(&b)) else { return Ok(false) };
     for (replacer, replacee) in [(first, second), (second, first)] {
@@ -164,16 +184,20 @@ pub(super) fn replaces(
         let template = draw_template(forest, trees[random.below(trees.len())], random);
         template.fill(texts[random.below(texts.len())].as_ref())
     };
-    let candidates = (0..3 * CANDIDATES).map(&mut candidate).filter(|input| seen.insert(fingerprint(input)));
+    let candidates =
+        (0..3 * CANDIDATES).map(&mut candidate).filter(|input| seen.insert(fingerprint(input)));
     judge.accepts_all(candidates.take(CANDIDATES))
 }
 
 /// One tree's text with holes at a random, non-empty selection of `sites`.
 fn draw_template(forest: &Forest, sites: &[Site], random: &mut Random) -> Template {
     let certain = random.below(sites.len());
-    let chosen = sites.iter().enumerate().filter(|&(index, _)| index == certain || random.below(2) == 0);
+    let chosen =
+        sites.iter().enumerate().filter(|&(index, _)| index == certain || random.below(2) == 0);
     let mut chosen: Vec<Site> = chosen.map(|(_, &site)| site).collect();
-    chosen.sort_by_key(|&site| (forest.node(site).range.start, std::cmp::Reverse(forest.node(site).range.end)));
+    chosen.sort_by_key(|&site| {
+        (forest.node(site).range.start, std::cmp::Reverse(forest.node(site).range.end))
+    });
     chosen.dedup_by(|inner, outer| forest.node(*inner).range.start < forest.node(*outer).range.end);
     forest.trees[sites[0].tree].template(chosen.into_iter().map(|site| site.node))
 }
@@ -187,7 +211,12 @@ pub(super) fn level_zero_texts<'f>(forest: &'f Forest, sites: &[Site]) -> Vec<&'
 }
 
 /// The texts of the nodes, and texts with each child swapped for another of its label.
-fn level_one_texts(forest: &Forest, labels: &Labels, sites: &[Site], random: &mut Random) -> Vec<Vec<u8>> {
+fn level_one_texts(
+    forest: &Forest,
+    labels: &Labels,
+    sites: &[Site],
+    random: &mut Random,
+) -> Vec<Vec<u8>> {
     let mut texts = owned(level_zero_texts(forest, sites));
     for _ in 0..CANDIDATES {
         let mut text = Vec::new();

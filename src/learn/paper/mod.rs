@@ -19,12 +19,18 @@ use crate::oracle::OracleError;
 use crate::oracle::judge::{Judge, Stop};
 use forest::Forest;
 
-pub(super) fn learn(seeds: &[&[u8]], judge: &mut Judge, random: &mut Random) -> Result<Grammar, OracleError> {
+pub(super) fn learn(
+    seeds: &[&[u8]],
+    judge: &mut Judge,
+    random: &mut Random,
+) -> Result<Grammar, OracleError> {
     let mut forest = Forest::flat(seeds);
     judge.stage("merging tokens", 0.6, |judge| merge::merge_all(&mut forest, judge, random))?;
     judge.stage("bubbling", 0.9, |judge| bubble(&mut forest, judge, random))?;
     let mut rules = forest.induced_rules();
-    judge.stage("expanding tokens", 1.0, |judge| expand::expand_tokens(&forest, &mut rules, judge, random))?;
+    judge.stage("expanding tokens", 1.0, |judge| {
+        expand::expand_tokens(&forest, &mut rules, judge, random)
+    })?;
     Ok(tidy::tidy(rules))
 }
 

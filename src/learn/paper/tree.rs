@@ -51,7 +51,8 @@ impl Tree {
     pub fn wrap(&mut self, parent: NodeId, places: Range<usize>, label: Label) -> Wrapped {
         let (id, place) = (self.nodes.len(), places.start);
         let children: Vec<NodeId> = self.nodes[parent].children.splice(places, [id]).collect();
-        let range = self.nodes[children[0]].range.start..self.nodes[children[children.len() - 1]].range.end;
+        let range =
+            self.nodes[children[0]].range.start..self.nodes[children[children.len() - 1]].range.end;
         self.nodes.push(Node { label, range, children });
         Wrapped { parent, place }
     }

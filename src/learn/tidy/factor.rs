@@ -21,12 +21,14 @@ pub(super) fn factor(rules: &mut Vec<Rule>) {
 
 /// `"a" "b"` becomes `"ab"`.
 pub(super) fn join_literals(alternative: &mut Alternative) {
-    alternative.items.dedup_by(|next, item| match (item.is_plain() && next.is_plain(), &mut item.symbol, &next.symbol) {
-        (true, Symbol::Literal(bytes), Symbol::Literal(more)) => {
-            bytes.extend_from_slice(more);
-            true
+    alternative.items.dedup_by(|next, item| {
+        match (item.is_plain() && next.is_plain(), &mut item.symbol, &next.symbol) {
+            (true, Symbol::Literal(bytes), Symbol::Literal(more)) => {
+                bytes.extend_from_slice(more);
+                true
+            }
+            _ => false,
         }
-        _ => false,
     });
 }
 
@@ -40,7 +42,9 @@ fn join_neighbours(alternative: &mut Alternative) {
         let min = item.repeat.min + next.repeat.min;
         let max = item.repeat.max.zip(next.repeat.max).map(|(a, b)| a + b);
         let is_set = matches!(item.symbol, Symbol::Set(_));
-        let joins = item.symbol == next.symbol && max.unwrap_or(min) <= 1024 && (is_set || max.is_none() && !linked);
+        let joins = item.symbol == next.symbol
+            && max.unwrap_or(min) <= 1024
+            && (is_set || max.is_none() && !linked);
         if joins {
             item.repeat = Repeat { min, max };
         }
@@ -50,7 +54,8 @@ fn join_neighbours(alternative: &mut Alternative) {
 
 /// Alternatives of one byte each become one set.
 fn join_bytes(alternatives: &mut Vec<Alternative>) {
-    let as_set = |alternative: &Alternative| alternative.as_set().filter(|_| alternative.weight == 1.0);
+    let as_set =
+        |alternative: &Alternative| alternative.as_set().filter(|_| alternative.weight == 1.0);
     if let Some(first) = alternatives.iter().position(|alternative| as_set(alternative).is_some()) {
         let all = alternatives.iter().filter_map(as_set).fold(ByteSet::EMPTY, ByteSet::union);
         alternatives.retain(|alternative| as_set(alternative).is_none());
@@ -62,8 +67,9 @@ fn join_bytes(alternatives: &mut Vec<Alternative>) {
 fn places(alternative: &Alternative) -> impl Iterator<Item = usize> {
     let items = &alternative.items;
     let eligible = alternative.weight == 1.0 && (2..=MAX_ITEMS).contains(&items.len());
-    (0..if eligible { items.len() } else { 0 })
-        .filter(|&place| items[place].constraint == Constraint::None && alternative.copies_of(place) == 0)
+    (0..if eligible { items.len() } else { 0 }).filter(|&place| {
+        items[place].constraint == Constraint::None && alternative.copies_of(place) == 0
+    })
 }
 
 /// `a x b | a b` becomes `a x? b`.
@@ -73,10 +79,13 @@ fn make_optional(alternatives: &mut Vec<Alternative>) -> bool {
     shorter.extend(unweighted.map(|(index, each)| (each.items.clone(), index)));
     let mut absorbed = vec![false; alternatives.len()];
     for (index, alternative) in alternatives.iter_mut().enumerate() {
-        let found = places(alternative).filter(|&place| !absorbed[index] && alternative.items[place].repeat.min <= 1).find_map(|place| {
-            let without = [&alternative.items[..place], &alternative.items[place + 1..]].concat();
-            Some((place, shorter.remove(&without)?))
-        });
+        let found = places(alternative)
+            .filter(|&place| !absorbed[index] && alternative.items[place].repeat.min <= 1)
+            .find_map(|place| {
+                let without =
+                    [&alternative.items[..place], &alternative.items[place + 1..]].concat();
+                Some((place, shorter.remove(&without)?))
+            });
         if let Some((place, other)) = found {
             shorter.remove(&alternative.items);
             alternative.items[place].repeat.min = 0;
@@ -91,12 +100,18 @@ fn make_choice(alternatives: &mut Vec<Alternative>, rules: &mut Vec<Rule>) -> bo
     let mut families: FxHashMap<(&[Item], &[Item]), Vec<usize>> = FxHashMap::default();
     for (index, alternative) in alternatives.iter().enumerate() {
         for place in places(alternative) {
-            families.entry((&alternative.items[..place], &alternative.items[place + 1..])).or_default().push(index);
+            families
+                .entry((&alternative.items[..place], &alternative.items[place + 1..]))
+                .or_default()
+                .push(index);
         }
     }
     let families = families.into_iter().filter(|(_, members)| members.len() > 1);
-    let mut families: Vec<(Vec<usize>, usize)> = families.map(|((before, _), members)| (members, before.len())).collect();
-    families.sort_unstable_by_key(|(members, place)| (std::cmp::Reverse(members.len()), members[0], *place));
+    let mut families: Vec<(Vec<usize>, usize)> =
+        families.map(|((before, _), members)| (members, before.len())).collect();
+    families.sort_unstable_by_key(|(members, place)| {
+        (std::cmp::Reverse(members.len()), members[0], *place)
+    });
     let mut used = vec![false; alternatives.len()];
     let mut absorbed = used.clone();
     for (mut members, place) in families {
@@ -105,7 +120,8 @@ fn make_choice(alternatives: &mut Vec<Alternative>, rules: &mut Vec<Rule>) -> bo
         if others.is_empty() {
             continue;
         }
-        let choices = members.iter().map(|&member| vec![alternatives[member].items[place].clone()].into());
+        let choices =
+            members.iter().map(|&member| vec![alternatives[member].items[place].clone()].into());
         rules.push(Rule { name: None, alternatives: choices.collect() });
         alternatives[*first].items[place] = RuleId::new(rules.len() - 1).into();
         members.iter().for_each(|&member| used[member] = true);

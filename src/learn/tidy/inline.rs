@@ -27,7 +27,8 @@ pub(super) fn use_counts(rules: &[Rule]) -> Vec<usize> {
 /// The rules that a constraint names. They must stay rules of their own.
 pub(super) fn constrained(rules: &[Rule]) -> Vec<bool> {
     let mut named = vec![false; rules.len()];
-    let items = rules.iter().flat_map(Rule::items).filter(|item| item.constraint != Constraint::None);
+    let items =
+        rules.iter().flat_map(Rule::items).filter(|item| item.constraint != Constraint::None);
     items.filter_map(Item::rule).for_each(|id| named[id.index()] = true);
     named
 }
@@ -36,7 +37,8 @@ pub(super) fn constrained(rules: &[Rule]) -> Vec<bool> {
 pub(super) fn merge_equal(rules: &mut [Rule]) {
     // Partition refinement, which also finds twins that recurse. A rule that `same:` names stays
     // apart, since a twin between it and its source would become the source.
-    let linked = rules.iter().flat_map(Rule::items).filter(|item| item.constraint == Constraint::Same);
+    let linked =
+        rules.iter().flat_map(Rule::items).filter(|item| item.constraint == Constraint::Same);
     let mut block = vec![RuleId::START; rules.len()];
     linked.filter_map(Item::rule).for_each(|id| block[id.index()] = id);
     loop {
@@ -44,7 +46,8 @@ pub(super) fn merge_equal(rules: &mut [Rule]) {
         let mut refine = |(id, rule): (usize, &Rule)| {
             let mut shape = rule.clone();
             shape.retarget(|used| block[used.index()]);
-            let mut bodies: Vec<_> = shape.alternatives.into_iter().map(|a| (a.items, a.weight.to_bits())).collect();
+            let mut bodies: Vec<_> =
+                shape.alternatives.into_iter().map(|a| (a.items, a.weight.to_bits())).collect();
             bodies.sort_unstable();
             bodies.dedup();
             *firsts.entry((block[id], shape.name, bodies)).or_insert(RuleId::new(id))
@@ -105,17 +108,27 @@ pub(super) fn inline(rules: &mut [Rule]) {
         && let Some(used) = item.rule().filter(|used| item.is_plain() && !pinned[used.index()])
     {
         rules[0].alternatives = std::mem::take(&mut rules[used.index()].alternatives);
-        rules.iter_mut().for_each(|rule| rule.retarget(|id| if id == used { RuleId::START } else { id }));
+        rules
+            .iter_mut()
+            .for_each(|rule| rule.retarget(|id| if id == used { RuleId::START } else { id }));
     }
 }
 
 /// What replaces `item`, whose rule has just the alternative `body`.
 fn substitute(item: &Item, body: &Alternative, used_once: bool) -> Option<Vec<Item>> {
-    let lexical = body.items.iter().any(|inner| matches!(inner.symbol, Symbol::Set(_)) && inner.repeat.max.is_none());
+    let lexical = body
+        .items
+        .iter()
+        .any(|inner| matches!(inner.symbol, Symbol::Set(_)) && inner.repeat.max.is_none());
     match &body.items[..] {
         [] => Some(Vec::new()),
-        [inner] if inner.is_plain() && (used_once || !is_long(inner)) => Some(vec![inner.clone().repeated(item.repeat)]),
-        [inner] if inner.repeat == Repeat::MANY && [Repeat::OPTIONAL, Repeat::ANY].contains(&item.repeat) => {
+        [inner] if inner.is_plain() && (used_once || !is_long(inner)) => {
+            Some(vec![inner.clone().repeated(item.repeat)])
+        }
+        [inner]
+            if inner.repeat == Repeat::MANY
+                && [Repeat::OPTIONAL, Repeat::ANY].contains(&item.repeat) =>
+        {
             (used_once || inner.rule().is_some()).then(|| vec![inner.clone().repeated(Repeat::ANY)])
         }
         items if items.iter().any(|inner| inner.constraint == Constraint::Same) => None,

@@ -45,7 +45,8 @@ mod tests {
     /// Tidies rules given as text, after taking their names away.
     fn tidied(rules: &str) -> String {
         let grammar = Grammar::from_text(format!("arvada-fuzz grammar 1\n{rules}")).unwrap();
-        let rules = grammar.rules().iter().map(|rule| Rule { name: None, ..rule.clone() }).collect();
+        let rules =
+            grammar.rules().iter().map(|rule| Rule { name: None, ..rule.clone() }).collect();
         let text = tidy(rules).to_string();
         text.lines().skip(1).flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")
     }

@@ -22,9 +22,13 @@ pub(super) fn assign(rules: &mut [Rule]) {
     }
     for id in 0..rules.len() {
         if !groups[id] && rules[id].name.is_none() {
-            let stem = stems[id].clone().unwrap_or_else(|| Namer { rules, stems: &stems }.by_use(RuleId::new(id)));
+            let stem = stems[id]
+                .clone()
+                .unwrap_or_else(|| Namer { rules, stems: &stems }.by_use(RuleId::new(id)));
             let numbered = (2..).map(|number| format!("{stem}_{number}"));
-            rules[id].name = std::iter::once(stem.clone()).chain(numbered).find(|name| taken.insert(name.clone()));
+            rules[id].name = std::iter::once(stem.clone())
+                .chain(numbered)
+                .find(|name| taken.insert(name.clone()));
         }
     }
 }
@@ -36,7 +40,9 @@ fn find_groups(rules: &[Rule]) -> Vec<bool> {
     for (id, rule) in rules.iter().enumerate().skip(1).rev() {
         let size = |item: &Item| item.rule().and_then(|used| sizes[used.index()]).unwrap_or(1);
         let size: usize = rule.items().map(size).sum::<usize>().max(1);
-        let is_token = rule.items().any(|item| matches!(item.symbol, Symbol::Set(_)) && item.repeat.max.is_none());
+        let is_token = rule
+            .items()
+            .any(|item| matches!(item.symbol, Symbol::Set(_)) && item.repeat.max.is_none());
         let fits = size <= MAX_GROUP_ITEMS && !is_token;
         sizes[id] = (uses[id] == 1 && !pinned[id] && rule.name.is_none() && fits).then_some(size);
     }
@@ -60,14 +66,22 @@ impl Namer<'_> {
     }
 
     fn by_content(&self, rule: &Rule) -> Option<String> {
-        let names: Vec<Option<String>> = rule.alternatives.iter().map(|each| self.describe(each)).collect();
-        let count = |test: &dyn Fn(&str) -> bool| names.iter().flatten().filter(|name| test(name)).count();
+        let names: Vec<Option<String>> =
+            rule.alternatives.iter().map(|each| self.describe(each)).collect();
+        let count =
+            |test: &dyn Fn(&str) -> bool| names.iter().flatten().filter(|name| test(name)).count();
         let has = |wanted: &str| count(&|name| name == wanted) > 0;
         let only = |wanted: &[&str]| count(&|name| wanted.contains(&name)) == names.len();
         let name = match () {
             _ if names.iter().all(|name| *name == names[0]) => return names[0].clone(),
             _ if only(&["number", "digit"]) => "number",
-            _ if only(&["name", "letter", "keyword"]) => if has("name") { "name" } else { "keyword" },
+            _ if only(&["name", "letter", "keyword"]) => {
+                if has("name") {
+                    "name"
+                } else {
+                    "keyword"
+                }
+            }
             _ if only(&["operator", "keyword"]) => "operator",
             _ if only(&["character", "escape", "utf8", "text", "operator"]) => "character",
             _ if count(&|name| name.ends_with("_clause")) * 2 >= names.len() => "statement",
@@ -83,9 +97,14 @@ impl Namer<'_> {
         let (Some(first), Some(last)) = (items.first(), items.last()) else {
             return (!alternative.items.is_empty()).then(|| "space".into());
         };
-        let bytes = items.iter().map(|item| terminal_bytes(item)).try_fold(ByteSet::EMPTY, |all, set| Some(all | set?));
+        let bytes = items
+            .iter()
+            .map(|item| terminal_bytes(item))
+            .try_fold(ByteSet::EMPTY, |all, set| Some(all | set?));
         let single = items.len() == 1 && first.repeat.max == Some(1);
-        let edges = literal(first).zip(literal(last)).map(|(open, close)| (open[0], close[close.len() - 1]));
+        let edges = literal(first)
+            .zip(literal(last))
+            .map(|(open, close)| (open[0], close[close.len() - 1]));
         let name = match (edges, bytes) {
             (Some((b'"', b'"') | (b'\'', b'\'') | (b'`', b'`')), _) if !single => "string",
             (Some((b'(', b')')), _) => "paren_list",
@@ -109,7 +128,8 @@ impl Namer<'_> {
             && items.len() <= 2
         {
             let tail = &self.rules[last.rule()?.index()].alternatives[0];
-            let separator = self.solid(tail).first().and_then(|item| literal(item)).map(<[u8]>::trim_ascii);
+            let separator =
+                self.solid(tail).first().and_then(|item| literal(item)).map(<[u8]>::trim_ascii);
             return Some(match (items.len(), separator, self.stem(items[0])) {
                 (2, Some(b","), _) => "comma_list".into(),
                 (2, Some(b"."), _) => "dotted_list".into(),
@@ -119,17 +139,23 @@ impl Namer<'_> {
                 _ => "expression".into(),
             });
         }
-        let numeric = |item: &&Item| matches!(self.stem(item), Some("number" | "digit")) || literal(item).is_some();
+        let numeric = |item: &&Item| {
+            matches!(self.stem(item), Some("number" | "digit")) || literal(item).is_some()
+        };
         match items.iter().find_map(|item| keyword(item)) {
             Some(word) => Some(format!("{word}_clause")),
             None if items.iter().all(numeric) => Some("number".into()),
-            None => items.iter().any(|item| matches!(literal(item), Some(b"=" | b":"))).then(|| "pair".into()),
+            None => items
+                .iter()
+                .any(|item| matches!(literal(item), Some(b"=" | b":")))
+                .then(|| "pair".into()),
         }
     }
 
     /// Names a rule of mixed content after the place where it is first used.
     fn by_use(&self, id: RuleId) -> String {
-        let alternatives = self.rules.iter().flat_map(|rule| &rule.alternatives).map(|each| self.solid(each));
+        let alternatives =
+            self.rules.iter().flat_map(|rule| &rule.alternatives).map(|each| self.solid(each));
         let mut names = alternatives.filter_map(|items| {
             let place = items.iter().position(|item| item.rule() == Some(id))?;
             if place == 0 {
@@ -148,12 +174,25 @@ impl Namer<'_> {
 }
 
 fn describe_token(first: &Item, bytes: ByteSet, single: bool) -> &'static str {
-    let starts = literal(first).map_or(terminal_bytes(first).unwrap_or(bytes), |text| ByteSet::single(text[0]));
+    let starts = literal(first)
+        .map_or(terminal_bytes(first).unwrap_or(bytes), |text| ByteSet::single(text[0]));
     let fixed = single && literal(first).is_some();
     match () {
         _ if bytes.iter().all(|byte| byte.is_ascii_whitespace()) => "space",
-        _ if bytes.len() > 80 => if single { "character" } else { "text" },
-        _ if starts.is_subset(&ByteSet::DIGITS) => if single && !fixed { "digit" } else { "number" },
+        _ if bytes.len() > 80 => {
+            if single {
+                "character"
+            } else {
+                "text"
+            }
+        }
+        _ if starts.is_subset(&ByteSet::DIGITS) => {
+            if single && !fixed {
+                "digit"
+            } else {
+                "number"
+            }
+        }
         _ if (bytes & ByteSet::ALPHANUMERIC).is_empty() => "operator",
         _ if (bytes & ByteSet::LETTERS).is_empty() => "number",
         _ if fixed => "keyword",
@@ -178,6 +217,8 @@ fn terminal_bytes(item: &Item) -> Option<ByteSet> {
 
 /// The first word of two to twenty letters in a literal, in lower case.
 fn keyword(item: &Item) -> Option<String> {
-    let word = literal(item)?.split(|byte| !byte.is_ascii_alphabetic()).find(|word| (2..=20).contains(&word.len()))?;
+    let word = literal(item)?
+        .split(|byte| !byte.is_ascii_alphabetic())
+        .find(|word| (2..=20).contains(&word.len()))?;
     Some(String::from_utf8_lossy(word).to_ascii_lowercase())
 }

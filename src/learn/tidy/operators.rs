@@ -10,11 +10,19 @@ pub(super) fn unfold_left(rules: &mut Vec<Rule>) {
         let optional_own = own.clone().repeated(Repeat::OPTIONAL);
         let (mut heads, mut tails): (Vec<Alternative>, Vec<Alternative>) = Default::default();
         for alternative in &rules[index].alternatives {
-            let is_linked = alternative.items.iter().any(|item| item.constraint == Constraint::Same);
+            let is_linked =
+                alternative.items.iter().any(|item| item.constraint == Constraint::Same);
             match &alternative.items[..] {
-                [first, rest @ ..] if (*first == own || *first == optional_own) && !rest.is_empty() && !is_linked => {
+                [first, rest @ ..]
+                    if (*first == own || *first == optional_own)
+                        && !rest.is_empty()
+                        && !is_linked =>
+                {
                     tails.push(Alternative { items: rest.to_vec(), ..*alternative });
-                    heads.extend((*first == optional_own).then(|| Alternative { items: rest.to_vec(), ..*alternative }));
+                    heads.extend(
+                        (*first == optional_own)
+                            .then(|| Alternative { items: rest.to_vec(), ..*alternative }),
+                    );
                 }
                 _ => heads.push(alternative.clone()),
             }
@@ -42,7 +50,8 @@ pub(super) fn unfold_infix(rules: &mut Vec<Rule>) {
         }
         let (mut operators, mut operands): (Vec<_>, Vec<_>) =
             std::mem::take(&mut rules[index].alternatives).into_iter().partition(is_infix);
-        let [operand, operator, tail] = [0, 1, 2].map(|offset| Item::from(RuleId::new(rules.len() + offset)));
+        let [operand, operator, tail] =
+            [0, 1, 2].map(|offset| Item::from(RuleId::new(rules.len() + offset)));
         for alternative in &mut operators {
             alternative.items.pop();
             alternative.items.remove(0);

@@ -25,13 +25,15 @@ impl Parser {
 
     /// Runs between two offsets of a whole input, when only the scanning threads are alive.
     pub(super) fn collect(&mut self) {
-        let [mut calls, mut waiters, mut children] = [self.calls.len(), self.waiters.len(), self.children.len()].map(|len| vec![false; len]);
+        let [mut calls, mut waiters, mut children] =
+            [self.calls.len(), self.waiters.len(), self.children.len()].map(|len| vec![false; len]);
         let mut threads = self.scanning.clone();
         let mut lists: Vec<u32> = Vec::new();
         while let Some(thread) = threads.pop() {
             lists.push(thread.child);
             let is_new = !std::mem::replace(&mut calls[thread.call as usize], true);
-            let mut waiter = if is_new { self.calls[thread.call as usize].last_waiter } else { NONE };
+            let mut waiter =
+                if is_new { self.calls[thread.call as usize].last_waiter } else { NONE };
             while let Some(&(waiting, previous)) = self.waiters.get(waiter as usize) {
                 waiters[waiter as usize] = true;
                 threads.push(waiting);
@@ -39,16 +41,23 @@ impl Parser {
             }
         }
         while let Some(child) = lists.pop().map(|child| child as usize) {
-            if self.keep_children && child < children.len() && !std::mem::replace(&mut children[child], true) {
+            if self.keep_children
+                && child < children.len()
+                && !std::mem::replace(&mut children[child], true)
+            {
                 lists.extend([self.children[child].previous, self.children[child].returned.child]);
                 // Only the call's start is still needed.
                 calls[self.children[child].returned.call as usize] = true;
             }
         }
 
-        let [new_call, new_waiter, new_child] = [&calls, &waiters, &children].map(|live| renumber(live));
+        let [new_call, new_waiter, new_child] =
+            [&calls, &waiters, &children].map(|live| renumber(live));
         let moved = |table: &[u32], index: u32| table.get(index as usize).copied().unwrap_or(NONE);
-        let update = |thread: &mut Thread| (thread.call, thread.child) = (moved(&new_call, thread.call), moved(&new_child, thread.child));
+        let update = |thread: &mut Thread| {
+            (thread.call, thread.child) =
+                (moved(&new_call, thread.call), moved(&new_child, thread.child))
+        };
         retain(&mut self.calls, &calls);
         retain(&mut self.waiters, &waiters);
         retain(&mut self.children, &children);

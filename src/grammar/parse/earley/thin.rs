@@ -10,12 +10,17 @@ impl Parser {
     pub(super) fn thin(&mut self, first_call: usize) {
         self.was_thinned |= thin(&mut self.scanning);
         for call in &mut self.calls[first_call..] {
-            let chain = || std::iter::successors(Some(call.last_waiter), |&waiter| self.waiters.get(waiter as usize).map(|entry| entry.1));
+            let chain = || {
+                std::iter::successors(Some(call.last_waiter), |&waiter| {
+                    self.waiters.get(waiter as usize).map(|entry| entry.1)
+                })
+            };
             if chain().nth(2 * KEPT + 1).is_none() {
                 continue;
             }
             self.thinning.clear();
-            self.thinning.extend(chain().filter_map(|waiter| Some(self.waiters.get(waiter as usize)?.0)));
+            self.thinning
+                .extend(chain().filter_map(|waiter| Some(self.waiters.get(waiter as usize)?.0)));
             if thin(&mut self.thinning) {
                 self.was_thinned = true;
                 let (mut waiter, mut last) = (call.last_waiter as usize, 0);
@@ -37,8 +42,12 @@ fn thin(threads: &mut Vec<Thread>) -> bool {
         threads.sort_unstable_by_key(|thread| (thread.state, thread.call));
         let mut kept = 0;
         for index in 0..count {
-            let alike = |other: Option<&Thread>| other.is_some_and(|other| other.state == threads[index].state);
-            if !(alike(threads[..kept].iter().nth_back(KEPT - 1)) && alike(threads.get(index + KEPT))) {
+            let alike = |other: Option<&Thread>| {
+                other.is_some_and(|other| other.state == threads[index].state)
+            };
+            if !(alike(threads[..kept].iter().nth_back(KEPT - 1))
+                && alike(threads.get(index + KEPT)))
+            {
                 threads[kept] = threads[index];
                 kept += 1;
             }

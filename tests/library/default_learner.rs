@@ -1,0 +1,132 @@
+//! What the default learner finds beyond the seeds.
+
+use arvada_fuzz::{Algorithm, Generator, Grammar};
+
+use crate::learning::{assert_includes, learner};
+use crate::{LISTS, grammar};
+
+fn learn(seeds: &[&str], oracle: impl Fn(&[u8]) -> bool) -> Grammar {
+    let learned = learner(Algorithm::Default).learn(seeds, |input: &[u8]| oracle(input)).unwrap();
+    assert_eq!(learned.report.seeds_rejected, 0);
+    assert!(!learned.grammar.rule_names().any(|name| name == "unexplained_seed"));
+    learned.grammar
+}
+
+#[track_caller]
+fn assert_verdicts(grammar: &Grammar, valid: &[&str], invalid: &[&str]) {
+    for (inputs, verdict) in [(valid, true), (invalid, false)] {
+        for input in inputs {
+            assert_eq!(grammar.accepts(input.as_bytes()), verdict, "{input:?} in\n{grammar}");
+        }
+    }
+}
+
+#[track_caller]
+fn assert_mostly_valid(grammar: &Grammar, oracle: impl Fn(&[u8]) -> bool) {
+    let inputs = Generator::new(grammar, 0).corpus(300, 200);
+    let valid = inputs.iter().filter(|input| oracle(input)).count();
+    assert!(inputs.len() > 100 && valid * 100 >= inputs.len() * 95, "{valid} valid in\n{grammar}");
+}
+
+fn is_json(input: &[u8]) -> bool {
+    serde_json::from_slice::<serde_json::Value>(input).is_ok()
+}
+
+#[test]
+fn json_gets_whitespace_escapes_and_numbers_that_no_seed_has() {
+    let learned = learn(&[r#"{"a":[1,true],"b":"x y"}"#, "[null, -2.5, false]"], is_json);
+    assert_verdicts(
+        &learned,
+        &["\t[ ]\r\n", "{}", r#""é\n\"\u00e9""#, "[[[0]],{\"\":{\"k\" : 10.25}},3,4]"],
+        &["[1,]", "01", r#""\q""#, "\"\n\"", "{1:2}", "tru e", "[1 2]"],
+    );
+    assert!(!learned.accepts(b"\"\xff\""));
+    assert_mostly_valid(&learned, is_json);
+    let names: Vec<&str> = learned.rule_names().collect();
+    assert!(names.contains(&"string") && names.contains(&"number"), "{learned}");
+    assert!(names.len() <= 15, "{learned}");
+}
+
+#[test]
+fn options_and_lists_come_from_one_seed() {
+    let language = grammar(LISTS);
+    let learned = learn(&["[1,[23]]"], |input| language.accepts(input));
+    assert_includes(&learned, &language);
+    assert_includes(&language, &learned);
+}
+
+#[test]
+fn keywords_comments_and_required_spaces_are_told_apart() {
+    let language = grammar(
+        r##"program = gap* (statement gap*)*
+           statement = "let"i gap+ name gap* "=" gap* value gap* ";"
+           value = [0-9]+ | name | "(" gap* value gap* ")"
+           name = [a-z] [a-z0-9]*
+           gap = [ \n] | "#" [ -~]* "\n""##,
+    );
+    let seeds = ["let x = 1;", "let ab = (x); # note\nlet y = 20;"];
+    let learned = learn(&seeds, |input| language.accepts(input));
+    assert_verdicts(
+        &learned,
+        &["LET q7=((305));", "let # why?\n z=\nw;let a=b;let c=d;"],
+        &["letx = 1;", "lot x = 1;", "let 7 = 1;", "let x = 1 2;"],
+    );
+    assert_mostly_valid(&learned, |input| language.accepts(input));
+}
+
+#[test]
+fn names_that_must_match_do_not_block_nesting() {
+    let shape = grammar(r#"element = "<" [a-z]+ ">" (element | [0-9])* "</" [a-z]+ ">""#);
+    let is_valid = |input: &[u8]| {
+        let mut open = Vec::new();
+        let mut tags = input.split(|&byte| byte == b'<').skip(1);
+        shape.accepts(input)
+            && tags.all(|tag| {
+                let name = tag.split(|&byte| byte == b'>').next().unwrap();
+                match name.strip_prefix(b"/") {
+                    Some(name) => open.pop() == Some(name),
+                    None => {
+                        open.push(name);
+                        true
+                    }
+                }
+            })
+    };
+    let learned = learn(&["<ab>1</ab>", "<c><de>2</de><f></f></c>"], is_valid);
+    assert_verdicts(&learned, &["<x><yy><zzz>7</zzz></yy><q></q><r>1</r></x>"], &["<x>"]);
+    assert!(learned.to_string().contains("same:"), "{learned}");
+    assert_mostly_valid(&learned, is_valid);
+}
+
+#[test]
+fn names_that_must_differ_do_not_block_lists() {
+    let shape = grammar(r#"pairs = ([a-z]+ "=" [0-9]+ "\n")+"#);
+    let is_valid = |input: &[u8]| {
+        let mut seen = std::collections::HashSet::new();
+        let mut lines = input.split_inclusive(|&byte| byte == b'\n');
+        shape.accepts(input) && lines.all(|line| seen.insert(line.split(|&b| b == b'=').next()))
+    };
+    let learned = learn(&["a=1\n", "key=20\nb=3\n"], is_valid);
+    assert_verdicts(&learned, &["p=1\nq=2\nr=3\nst=45\n"], &["p=\n"]);
+    assert!(learned.to_string().contains("unique:"), "{learned}");
+    assert_mostly_valid(&learned, is_valid);
+}
+
+#[test]
+fn raw_bytes_are_probed_exactly() {
+    let language = grammar(r#"record = "\x01" [\x80-\x9f]+ "\x00""#);
+    let seeds: [&[u8]; 2] = [b"\x01\x80\x00", b"\x01\x85\x90\x81\x00"];
+    let oracle = |input: &[u8]| language.accepts(input);
+    let learned = learner(Algorithm::Default).learn(seeds, oracle).unwrap().grammar;
+    assert_includes(&learned, &language);
+    assert_includes(&language, &learned);
+}
+
+#[test]
+fn a_long_seed_teaches_a_small_grammar() {
+    let rows = (0..3000).map(|row| format!(r#"{{"id":{row},"tags":["t{row}",null]}}"#));
+    let seed = format!("[{}]", rows.collect::<Vec<_>>().join(","));
+    let learned = learn(&[&seed], is_json);
+    assert_verdicts(&learned, &[&seed, r#"{"x":[null,7]}"#], &["[null"]);
+    assert!(learned.to_string().len() < 3000, "{learned}");
+}
