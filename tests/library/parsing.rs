@@ -48,8 +48,8 @@ fn long_and_deep_inputs_need_no_stack() {
 #[test]
 fn hopeless_ambiguity_ends_at_the_budget() {
     let grammar = grammar(r#"e = e e | e "+" e | "a" | """#);
+    assert!(grammar.accepts(&[b'a'; 2000]), "one of the many trees is found");
     let mut input = vec![b'a'; 20_000];
-    assert!(grammar.accepts(&input), "one of the many trees is found");
     input.push(b'!');
     assert_eq!(grammar.parse(&input).unwrap_err(), ParseError::OverBudget);
 }

@@ -128,10 +128,10 @@ impl Session<'_, '_> {
             example.phrases_in(range).map(|found| (found.start..found.end, Some(found.production))),
         );
         let quoted = self.quoted(example, range)?;
-        let words = atoms::words(text)
-            .into_iter()
-            .chain(example.atoms.clone())
-            .filter(|word| is_word(text[word.start]) || !text[word.start].is_ascii());
+        let words = atoms::words(text).into_iter().chain(example.atoms.clone()).filter(|word| {
+            !is_space(text[word.start]) && !text[word.start].is_ascii_punctuation()
+                || is_word(text[word.start])
+        });
         candidates.extend(
             words
                 .chain(

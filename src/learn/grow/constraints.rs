@@ -10,6 +10,18 @@ use crate::learn::template::Template;
 use crate::oracle::judge::Stop;
 
 impl Session<'_, '_> {
+    /// Tries a byte-order mark before a seed, and a line comment without a newline after it.
+    pub(super) fn find_ends(&mut self, seed: &[u8], findings: &mut Findings) -> Result<(), Stop> {
+        let marked = [b"\xef\xbb\xbf", seed].concat();
+        findings.byte_order_mark = self.judge.accepts(&marked)? && !self.parses(&marked);
+        let mut comments = self.lexicon.spacing.comments.iter();
+        if let Some(comment) = comments.find(|comment| comment.close.is_empty()) {
+            let unended = [seed, b" ", &comment.open].concat();
+            findings.comments_need_newline = !self.judge.accepts(&unended)?;
+        }
+        Ok(())
+    }
+
     /// Finds the gaps that must not be empty although they join no words, as in `- -a`.
     pub(super) fn find_needed_gaps(&mut self, findings: &mut Findings) -> Result<(), Stop> {
         const TRIALS: usize = 8;

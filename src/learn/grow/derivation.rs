@@ -28,7 +28,7 @@ impl Pick {
 
 /// Names before a hole, in it and after it are drawn from these places in the alphabet, so that
 /// texts can be put together without two names being equal.
-const FIRST_NAME_IN_HOLE: usize = 7;
+pub(super) const FIRST_NAME_IN_HOLE: usize = 7;
 const FIRST_NAME_AFTER_HOLE: usize = 18;
 
 struct Writer<'m> {
@@ -101,8 +101,17 @@ impl Writer<'_> {
 impl Model {
     /// The text of a production, to be put in a template.
     pub fn text(&self, production: ProductionId, picks: &[Pick]) -> Vec<u8> {
-        let mut writer =
-            Writer { model: self, text: Vec::new(), holes: Vec::new(), names: FIRST_NAME_IN_HOLE };
+        self.text_with_names(production, picks, FIRST_NAME_IN_HOLE)
+    }
+
+    /// The same with names that begin at the letter with index `names`.
+    pub fn text_with_names(
+        &self,
+        production: ProductionId,
+        picks: &[Pick],
+        names: usize,
+    ) -> Vec<u8> {
+        let mut writer = Writer { model: self, text: Vec::new(), holes: Vec::new(), names };
         writer.production(production, picks);
         writer.text
     }

@@ -77,7 +77,7 @@ impl Inducer<'_, '_> {
         let token = match self.text(word)? {
             Some(text) => Some(text),
             None if word.iter().all(|&byte| is_word(byte)) => self.word(word)?,
-            None => None,
+            None => self.raw_byte(word)?,
         };
         let Some(mut token) = token.filter(|token| token.matches(word)) else { return Ok(None) };
         let samples = samples(&token);
@@ -209,6 +209,19 @@ impl Inducer<'_, '_> {
             |byte| [vec![byte]],
         )?;
         Ok((set.len() > 1).then(|| Token { single: set, plain: word.to_vec(), ..Token::default() }))
+    }
+
+    /// The token for a byte that is not text. Every other byte is tried in its place.
+    fn raw_byte(&mut self, word: &[u8]) -> Result<Option<Token>, Stop> {
+        let [byte] = *word else { return Ok(None) };
+        let single = self.each(ByteSet::range(0, 0xff), |other| [vec![other]])?;
+        let mut token = Token { single, plain: word.to_vec(), ..Token::default() };
+        if self.takes(&[byte; 2])? && self.takes(&[byte; 7])? {
+            token.first = self.each(single, |other| [vec![other, byte]])?;
+            token.middle = self.each(single, |other| [vec![byte, other, byte]])?;
+            token.last = self.each(single, |other| [vec![byte, other]])?;
+        }
+        Ok((single.len() > 1).then_some(token))
     }
 
     /// The letters and digits that may replace `byte` in a field of fixed width.

@@ -17,6 +17,8 @@ pub(super) type GapId = (ProductionId, usize);
 pub(super) struct Findings {
     /// Whether an input may start with UTF-8's byte-order mark.
     pub byte_order_mark: bool,
+    /// Whether a line comment needs its newline even at the end of the input.
+    pub comments_need_newline: bool,
     /// The marks that names may have when parsed, but not when generated.
     pub rare_marks: ByteSet,
     /// The slots whose texts must differ from each other.
@@ -195,6 +197,7 @@ impl Lowering<'_> {
         let repeat = if self.model.slots[ROOT].optional { Repeat::OPTIONAL } else { Repeat::ONCE };
         let last_comment = after
             .as_ref()
+            .filter(|_| !self.findings.comments_need_newline)
             .and_then(|_| self.line_comment())
             .map(|comment| comment.repeated(Repeat::OPTIONAL));
         let Some(root) = self.class_of(ROOT) else {

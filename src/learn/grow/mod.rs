@@ -144,8 +144,7 @@ pub(super) fn learn(
         if session.model.productions.is_empty() {
             return Ok(());
         }
-        let marked = [b"\xef\xbb\xbf", seeds[seeds.len() / 2]].concat();
-        findings.byte_order_mark = session.judge.accepts(&marked)? && !session.parses(&marked);
+        session.find_ends(seeds[seeds.len() / 2], &mut findings)?;
         session.find_rare_marks(seeds, &mut findings)?;
         session.find_unique_slots(&mut findings)?;
         session.find_needed_gaps(&mut findings)

@@ -1,8 +1,8 @@
 //! Inputs that the seeds do not show but suggest. Those that are valid and unparsed become examples.
 
 use super::Session;
-use super::atoms::{Kind, kind, rename};
-use super::derivation::Pick;
+use super::atoms::{Kind, kind};
+use super::derivation::{FIRST_NAME_IN_HOLE, Pick};
 use super::explain::Effort;
 use super::model::{Gap, Piece, ProductionId, SlotId};
 use super::rank::is_open;
@@ -12,6 +12,10 @@ use crate::oracle::judge::Stop;
 
 /// The most parts that are left out or repeated at once.
 const MAX_RUN: usize = 5;
+
+/// Where the names of a production and of its repeated part begin. Trials have other names, so
+/// what is learned from a probe does not clash with them where names must differ.
+const FIRST_NAMES: [usize; 2] = [17, 21];
 
 /// A number, and a name in each kind of quotes and brackets that the seeds have.
 pub(super) fn operands(seeds: &[&[u8]]) -> Vec<Vec<u8>> {
@@ -25,7 +29,7 @@ pub(super) fn operands(seeds: &[&[u8]]) -> Vec<Vec<u8>> {
 
 impl Session<'_, '_> {
     /// The text of each part of a production with the space before it, under fresh names.
-    fn part_texts(&self, id: ProductionId, present: bool) -> Vec<Vec<u8>> {
+    fn part_texts(&self, id: ProductionId, present: bool, names: usize) -> Vec<Vec<u8>> {
         let parts = &self.model.productions[id].parts;
         let pick = |index: usize| match parts[index].slot() {
             Some(slot) if present => Pick::plain(self.model.slots[slot].plain),
@@ -35,16 +39,15 @@ impl Session<'_, '_> {
             let picks: Vec<Pick> = (0..parts.len())
                 .map(|index| if index < count { pick(index) } else { Pick::Absent })
                 .collect();
-            self.model.text(id, &picks)
+            self.model.text_with_names(id, &picks, names)
         };
         (0..parts.len()).map(|index| prefix(index + 1).split_off(prefix(index).len())).collect()
     }
 
     /// Leaves out and repeats runs of a production's parts, to find options and lists.
     pub(super) fn probe_shape(&mut self, id: ProductionId) -> Result<(), Stop> {
-        let texts = self.part_texts(id, true);
+        let [texts, copies] = FIRST_NAMES.map(|names| self.part_texts(id, true, names));
         let template = self.template(self.model.productions[id].home, 0)?.clone();
-        let rename = |text: &[u8]| rename(text, b'h'..=b'm', 5);
         let mut variants = Vec::new();
         for start in 0..texts.len() {
             for end in
@@ -58,13 +61,13 @@ impl Session<'_, '_> {
                 {
                     continue;
                 }
+                let copy = copies[start..end].concat();
                 let joint: &[u8] =
                     if start == 0 && self.lexicon.spacing.exists() { b" " } else { b"" };
-                variants.push([&before[..], &run, joint, &rename(&run), &after].concat());
+                variants.push([&before[..], &run, joint, &copy, &after].concat());
                 if start == 0 && end == texts.len() {
                     variants.extend(
-                        [&b""[..], b" ", b"\n"]
-                            .map(|joint| [&run[..], joint, &rename(&run)].concat()),
+                        [&b""[..], b" ", b"\n"].map(|joint| [&run[..], joint, &copy].concat()),
                     );
                 }
             }
@@ -81,7 +84,7 @@ impl Session<'_, '_> {
         marks: &[Vec<u8>],
     ) -> Result<(), Stop> {
         let production = self.model.productions[id].clone();
-        let texts = self.part_texts(id, false);
+        let texts = self.part_texts(id, false, FIRST_NAME_IN_HOLE);
         let template = self.template(production.home, 0)?.clone();
         let (mut variants, mut values) = (Vec::new(), Vec::new());
         for (index, part) in production.parts.iter().enumerate() {
@@ -135,7 +138,7 @@ impl Session<'_, '_> {
     /// Tries the plain text of one filler of each class between the literals of a production.
     pub(super) fn probe_insertions(&mut self, id: ProductionId) -> Result<(), Stop> {
         let production = self.model.productions[id].clone();
-        let texts = self.part_texts(id, false);
+        let texts = self.part_texts(id, false, FIRST_NAME_IN_HOLE);
         let template = self.template(production.home, 0)?.clone();
         let mut phrases: Vec<Vec<u8>> = Vec::new();
         for (_, slots) in self.classes(None) {
