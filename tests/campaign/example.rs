@@ -11,7 +11,7 @@ const BUG: &str = "the len is 63 but the index is 63";
 #[test]
 fn the_grammar_finds_a_nested_bug_that_plain_libfuzzer_does_not() {
     let _lock = build_lock();
-    let project = Folder::copy_of("examples/script");
+    let project = Folder::without_spaces().with_copy_of("examples/script");
     let seeds = project.files("seeds");
     project.write("plain/.keep", "");
     project

@@ -19,7 +19,7 @@ serde_json = "1"
 #[test]
 fn targets_of_every_kind_work() {
     let _lock = build_lock();
-    let project = Folder::copy_of("tests/fixtures/targets");
+    let project = Folder::new().with_copy_of("tests/fixtures/targets");
     let bin = |file: &std::path::PathBuf| {
         format!("[[bin]]\nname = {:?}\npath = {file:?}\n", file.with_extension(""))
     };

@@ -9,7 +9,7 @@ const TARGET: &str = "fuzz/fuzz_targets/check.rs";
 #[test]
 fn init_makes_the_smallest_edit_and_only_once() {
     for ends in ["\n", "\r\n"] {
-        let folder = Folder::copy_of("examples/script");
+        let folder = Folder::new().with_copy_of("examples/script");
         let [manifest, source] = ["fuzz/Cargo.toml", TARGET].map(|path| {
             let text = folder
                 .read(path)
@@ -44,7 +44,7 @@ fn init_makes_the_smallest_edit_and_only_once() {
 
 #[test]
 fn init_changes_nothing_if_a_target_does_not_parse() {
-    let folder = Folder::copy_of("examples/script");
+    let folder = Folder::new().with_copy_of("examples/script");
     let before = folder.write(TARGET, "\nfn {").files("");
     folder.arvada("init").fails().says("check.rs:2");
     assert_eq!(folder.files(""), before);
@@ -52,7 +52,7 @@ fn init_changes_nothing_if_a_target_does_not_parse() {
 
 #[test]
 fn init_creates_a_missing_fuzz_project() {
-    let folder = Folder::copy_of("examples/script");
+    let folder = Folder::new().with_copy_of("examples/script");
     std::fs::remove_dir_all(folder.path("fuzz")).unwrap();
     folder.arvada("run").fails().says("no fuzz project").says("cargo arvada-fuzz init");
     folder.arvada("init first second").succeeds();
@@ -62,7 +62,7 @@ fn init_creates_a_missing_fuzz_project() {
 
 #[test]
 fn each_missing_piece_gets_a_cause_and_the_next_command() {
-    let folder = Folder::copy_of("examples/script");
+    let folder = Folder::new().with_copy_of("examples/script");
     folder
         .arvada("run --seeds seeds")
         .fails()
@@ -101,7 +101,7 @@ fn each_missing_piece_gets_a_cause_and_the_next_command() {
 
 #[test]
 fn projects_are_found_from_anywhere_in_a_workspace() {
-    let (example, folder) = (Folder::copy_of("examples/script"), Folder::new());
+    let (example, folder) = (Folder::new().with_copy_of("examples/script"), Folder::new());
     folder.write("Cargo.toml", "[workspace]\n");
     for member in ["a", "b"] {
         for (path, contents) in example.files("") {

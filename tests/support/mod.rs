@@ -55,13 +55,17 @@ impl Folder {
         Self(tempfile::Builder::new().prefix("arvada test ").tempdir().unwrap())
     }
 
-    /// A copy of a folder of this repository.
-    pub fn copy_of(source: &str) -> Self {
-        let folder = Self::new();
+    /// For `tmin` and `-j`, where libFuzzer hands paths to a shell unquoted.
+    pub fn without_spaces() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    /// Copies in a folder of this repository.
+    pub fn with_copy_of(self, source: &str) -> Self {
         for (path, contents) in contents(&Path::new(env!("CARGO_MANIFEST_DIR")).join(source)) {
-            folder.write(path, contents);
+            self.write(path, contents);
         }
-        folder
+        self
     }
 
     pub fn path(&self, relative: impl AsRef<Path>) -> PathBuf {

@@ -67,6 +67,10 @@ use trials::Variations;
 struct Session<'s, 'j> {
     judge: &'s mut Judge<'j>,
     random: &'s mut Random,
+    /// The seeds that are checked after each round of repair. All are checked at the end.
+    sample: Vec<&'s [u8]>,
+    /// The keywords that a seed has in a name's place.
+    needed_words: BTreeSet<Vec<u8>>,
     model: Model,
     lexicon: Lexicon,
     /// The words that cannot be misspelt in some seed.
@@ -104,7 +108,10 @@ pub(super) fn learn(
     seeds.dedup();
     let seeds = &seeds[..];
 
+    let small = &seeds[..seeds.partition_point(|seed| seed.len() < 16 << 10)];
     let mut session = Session {
+        sample: small.iter().copied().step_by(small.len().div_ceil(1000).max(1)).collect(),
+        needed_words: BTreeSet::new(),
         judge,
         random,
         model: Model::new(),
@@ -279,10 +286,6 @@ impl Session<'_, '_> {
         if self.model.productions.is_empty() {
             return Ok(());
         }
-        // Every seed is checked once more afterwards.
-        let small = &seeds[..seeds.partition_point(|seed| seed.len() < 16 << 10)];
-        let sample: Vec<&[u8]> =
-            small.iter().copied().step_by(small.len().div_ceil(1000).max(1)).collect();
         self.repair(self.samples_per_round(), self.judge.cut_short())?;
         // With the worst mistakes gone, more of what was tried before turns out to be new.
         if !self.judge.cut_short() {
@@ -303,7 +306,7 @@ impl Session<'_, '_> {
             if round < 4 {
                 self.examples.clone().into_iter().try_for_each(|example| self.cover(example))?;
             }
-            self.cover_seeds(&sample, false)?;
+            self.cover_seeds(&self.sample.clone(), false)?;
             if round < 3 && !self.judge.cut_short() {
                 self.explore()?;
             }
@@ -313,7 +316,7 @@ impl Session<'_, '_> {
                 break;
             }
         }
-        Ok(())
+        self.weed()
     }
 
     fn samples_per_round(&self) -> usize {

@@ -1,11 +1,19 @@
-//! Takes out productions that later ones have made needless.
+//! Takes out productions that later ones have made needless, or that do more harm than good.
 
 use super::Session;
-use super::model::{ProductionId, SlotId};
+use super::atoms::is_word;
+use super::derivation::Pick;
+use super::fillers::Fillers;
+use super::model::{Model, ProductionId, ROOT, SlotId};
+use super::repair::Fault;
+use crate::grammar::generate::Dice;
 use crate::oracle::judge::Stop;
 
 /// How many trials in a slot must still parse.
 const TRIALS: usize = 4;
+
+/// The most productions that are considered for weeding.
+const MAX_WEEDS: usize = 32;
 
 impl Session<'_, '_> {
     /// Goes through the productions from the newest, which are the most often accidents.
@@ -26,6 +34,102 @@ impl Session<'_, '_> {
             }
         }
         Ok(())
+    }
+
+    /// Drops the productions that no seed needs and that spoil a quarter of their samples or more.
+    /// They come from inputs that were valid by accident, and repair cannot mend them.
+    pub(super) fn weed(&mut self) -> Result<(), Stop> {
+        let mut samples: Vec<(Fillers, bool)> = Vec::new();
+        for _ in 0..self.samples_per_round() {
+            let pick = self.model.draw(ROOT, 2 + self.random.below(4), false, self.random);
+            let fault = Fault { slot: ROOT, pick };
+            let used = self.picks(&fault).into_iter().filter_map(|(.., pick)| match pick {
+                Pick::Use(id, _) => Some(*id),
+                _ => None,
+            });
+            samples.push((used.collect(), self.is_rejected(&fault)?));
+        }
+        let mut tried = Fillers::default();
+        for _ in 0..MAX_WEEDS {
+            self.judge.check_budget()?;
+            // Each production's rejected samples, and all its samples.
+            let mut tally = vec![(0_usize, 0_usize); self.model.productions.len()];
+            for (used, is_rejected) in &samples {
+                for id in (*used - tried).iter() {
+                    tally[id] = (tally[id].0 + usize::from(*is_rejected), tally[id].1 + 1);
+                }
+            }
+            let suspects =
+                tally.iter().enumerate().filter(|(_, (bad, all))| *bad >= 4 && 4 * bad >= *all);
+            let Some((id, _)) = suspects.max_by_key(|(_, (bad, all))| 1000 * bad / (all + 4))
+            else {
+                break;
+            };
+            tried.insert(id);
+            if self.drop_unless_needed(id) {
+                samples.retain(|(used, _)| !used.contains(id));
+            }
+        }
+        Ok(())
+    }
+
+    /// Drops a keyword that a fault has in a name's place, unless a seed needs it there. Lenient
+    /// parsers allow `SELECT FROM FROM`, but saying just where would take many rules.
+    pub(super) fn drop_keyword_as_name(&mut self, fault: &Fault) -> bool {
+        let word = |model: &Model, id: ProductionId| match &model.productions[id].parts[..] {
+            [part] => {
+                part.literal().filter(|word| is_word(word[0])).map(<[u8]>::to_ascii_lowercase)
+            }
+            _ => None,
+        };
+        for (_, slot, id) in self.pairings(fault) {
+            let model = &self.model;
+            let is_name = |other: ProductionId| model.productions[other].is_name();
+            let Some(keyword) = word(model, id) else { continue };
+            if !model.slots[slot].fillers.iter().any(is_name)
+                || self.needed_words.contains(&keyword)
+            {
+                continue;
+            }
+            if self.drop_unless_needed(id) {
+                return true;
+            }
+            self.needed_words.insert(keyword);
+        }
+        false
+    }
+
+    /// Takes a production out of every slot, if the sampled seeds parse as well without it.
+    fn drop_unless_needed(&mut self, id: ProductionId) -> bool {
+        let takers = Vec::from_iter(self.model.takers(id));
+        let set = |model: &mut Model, is_in: bool| {
+            for &slot in &takers {
+                if is_in { model.allow(slot, id) } else { model.slots[slot].fillers.remove(id) }
+            }
+        };
+        set(&mut self.model, false);
+        for seed in self.sample.clone() {
+            if !self.parses(seed) {
+                set(&mut self.model, true);
+                if self.parses(seed) {
+                    return false;
+                }
+                set(&mut self.model, false);
+            }
+        }
+        // The examples that taught it would teach it again.
+        let mut examples = std::mem::take(&mut self.examples);
+        examples.retain(|example| {
+            self.parses(example) || {
+                set(&mut self.model, true);
+                let parsed = self.parses(example);
+                set(&mut self.model, false);
+                !parsed
+            }
+        });
+        self.examples = examples;
+        takers.iter().for_each(|&slot| self.model.ban(slot, id));
+        !takers.is_empty()
     }
 
     /// Valid inputs that use a production, in one slot of each class that takes it.

@@ -72,8 +72,8 @@ impl Session<'_, '_> {
             if *seen > 3 {
                 continue;
             }
-            let dropped =
-                self.drop_pairing(&pairings, if may_split { 3 } else { TRIALS * 3 / 4 })?;
+            let dropped = self.drop_keyword_as_name(&fault)
+                || self.drop_pairing(&pairings, if may_split { 3 } else { TRIALS * 3 / 4 })?;
             let changed = dropped || may_split && self.split(fault)?;
             changes += usize::from(changed);
         }
@@ -105,7 +105,7 @@ impl Session<'_, '_> {
         found
     }
 
-    fn pairings(&self, fault: &Fault) -> Vec<(Path, SlotId, ProductionId)> {
+    pub(super) fn pairings(&self, fault: &Fault) -> Vec<(Path, SlotId, ProductionId)> {
         let pairing = |(path, slot, pick): (Path, Option<SlotId>, &Pick)| match pick {
             Pick::Use(id, _) => Some((path, slot?, *id)),
             _ => None,
