@@ -72,7 +72,7 @@ impl Session<'_, '_> {
             if *seen > 3 {
                 continue;
             }
-            let dropped = self.drop_keyword_as_name(&fault)
+            let dropped = may_split && self.drop_keyword_as_name(&fault)
                 || self.drop_pairing(&pairings, if may_split { 3 } else { TRIALS * 3 / 4 })?;
             let changed = dropped || may_split && self.split(fault)?;
             changes += usize::from(changed);
