@@ -43,7 +43,8 @@ fn the_grammar_finds_a_nested_bug_that_plain_libfuzzer_does_not() {
         "big",
         format!("fn g(a, b) {{ {} {trigger} }}", "if x < 2 { let y = [a, f(b)]; }".repeat(12)),
     );
-    let minimised = project.cargo("fuzz tmin -s none check big -- -seed=1").succeeds().stderr;
+    let minimised =
+        project.cargo("fuzz tmin -s none -r 5000 check big -- -seed=1").succeeds().stderr;
     let name = minimised
         .rsplit("Minimized artifact:")
         .next()
