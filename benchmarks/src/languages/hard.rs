@@ -40,9 +40,12 @@ pub fn indentation(text: &str) -> bool {
     lines_fit && !opened && text.ends_with('\n')
 }
 
+/// Turns a generated input into a valid one.
+type Finish = fn(&[u8]) -> Vec<u8>;
+
 /// 530 valid inputs, if the language is one of these.
 pub fn examples(language: &str) -> Option<Vec<Vec<u8>>> {
-    let (rules, finish): (&str, fn(&[u8]) -> Vec<u8>) = match language {
+    let (rules, finish): (&str, Finish) = match language {
         "hard/checksum" => (r#"a = [0-9A-Z]+ ("," [0-9A-Z]*)*"#, with_checksum),
         "hard/length" => (r#"a = ([a-z]* ",")+"#, with_lengths),
         "hard/indentation" => (r#"a = ([a-z]+ (":{" a "}" | ";"))+"#, indented),
