@@ -4,7 +4,7 @@ use super::Session;
 use super::atoms::is_word;
 use super::derivation::Pick;
 use super::fillers::Fillers;
-use super::model::{Model, ProductionId, ROOT, SlotId};
+use super::model::{Model, Part, ProductionId, ROOT, SlotId};
 use super::repair::Fault;
 use crate::grammar::generate::Dice;
 use crate::oracle::judge::Stop;
@@ -107,9 +107,18 @@ impl Session<'_, '_> {
                 if is_in { model.allow(slot, id) } else { model.slots[slot].fillers.remove(id) }
             }
         };
+        // Only a text that has all the production's literals can need it.
+        let parts = self.model.productions[id].parts.clone();
+        let may_use = |text: &[u8]| {
+            let mut literals =
+                parts.iter().filter_map(Part::literal).filter(|literal| !literal.is_empty());
+            literals.all(|literal| {
+                text.windows(literal.len()).any(|window| window.eq_ignore_ascii_case(literal))
+            })
+        };
         set(&mut self.model, false);
         for seed in self.sample.clone() {
-            if !self.parses(seed) {
+            if may_use(seed) && !self.parses(seed) {
                 set(&mut self.model, true);
                 if self.parses(seed) {
                     return false;
@@ -120,7 +129,7 @@ impl Session<'_, '_> {
         // The examples that taught it would teach it again.
         let mut examples = std::mem::take(&mut self.examples);
         examples.retain(|example| {
-            self.parses(example) || {
+            !may_use(example) || self.parses(example) || {
                 set(&mut self.model, true);
                 let parsed = self.parses(example);
                 set(&mut self.model, false);
