@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
-use crate::grammar::{Grammar, Rule, Symbol};
+use crate::grammar::{Grammar, Rule, Symbol, is_word};
 
 /// libFuzzer drops longer entries without a word.
 const MAX_ENTRY_LEN: usize = 64;
@@ -27,7 +27,7 @@ pub(crate) fn entries(grammar: &Grammar) -> Vec<Vec<u8>> {
         match &item.symbol {
             Symbol::Literal(bytes) | Symbol::Caseless(bytes) if bytes.len() <= MAX_ENTRY_LEN => {
                 add(bytes);
-                let words = bytes.split(|byte| !byte.is_ascii_alphanumeric() && *byte != b'_');
+                let words = bytes.split(|&byte| !is_word(byte));
                 words.filter(|word| (2..bytes.len()).contains(&word.len())).for_each(&mut add);
             }
             Symbol::Set(set) if set.len() <= MAX_OPERATOR_SET => {

@@ -37,7 +37,8 @@ impl Cache {
     }
 
     /// The index of the entry for `text`, which is parsed if need be. It holds until the next call.
-    pub fn entry(&mut self, grammar: &Grammar, text: &[u8], key: u64) -> usize {
+    pub fn entry(&mut self, grammar: &Grammar, text: &[u8]) -> usize {
+        let key = fingerprint(text);
         if let Some(&entry) = self.places.get(&key) {
             return entry;
         }

@@ -8,7 +8,6 @@ use rand::SeedableRng;
 
 use crate::grammar::Grammar;
 use crate::grammar::generate::{Deriver, Dice, Random};
-use crate::oracle::judge::fingerprint;
 use cache::Cache;
 use input::Input;
 use operators::{Editor, Operator};
@@ -103,14 +102,14 @@ impl Mutator {
     pub fn crossover(&mut self, first: &[u8], second: &[u8], out: &mut [u8], seed: u32) -> usize {
         let mut random = Random::seed_from_u64(seed.into());
         self.load(first);
-        let donor = self.cache.entry(&self.grammar, second, fingerprint(second));
+        let donor = self.cache.entry(&self.grammar, second);
         let mut editor = self.editor(out.len(), &mut random);
         if (0..ATTEMPTS).any(|_| editor.splice_from(donor)) { self.deliver(out) } else { 0 }
     }
 
     fn load(&mut self, text: &[u8]) {
         if self.current.text != text || self.current.spans.is_empty() {
-            let entry = self.cache.entry(&self.grammar, text, fingerprint(text));
+            let entry = self.cache.entry(&self.grammar, text);
             self.current.copy_from(self.cache.get(entry));
         }
     }

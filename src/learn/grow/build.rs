@@ -9,7 +9,7 @@ use super::Session;
 use super::atoms::{self, is_inside_word, is_space, is_word};
 use super::example::Example;
 use super::induce::{Inducer, text_forms};
-use super::model::{Gap, Part, Piece, ProductionId, SlotId};
+use super::model::{Gap, Part, Piece, ProductionId, SlotId, tight};
 use super::token::{PUNCTUATION, Token};
 use super::trials::Standard;
 use crate::grammar::ByteSet;
@@ -86,10 +86,7 @@ impl Session<'_, '_> {
     }
 
     pub(super) fn add_token(&mut self, token: Token, home: SlotId) -> ProductionId {
-        self.model.add_production(
-            vec![Part { gap: Gap::Tight, piece: Piece::Token(Box::new(token)) }],
-            home,
-        )
+        self.model.add_production(tight([Piece::Token(Box::new(token))]), home)
     }
 
     /// The gap that starts at `offset` and where it ends, which is at `limit` or before `end`.
@@ -277,9 +274,7 @@ impl Session<'_, '_> {
                 .is_empty());
         }
         // The digits of a fraction or a code allow more than a whole number does.
-        let is_glued = range.start > 0
-            && !is_space(example.text[range.start - 1])
-            && self.gap_in(example, range.start..range.start)? == Gap::Tight;
+        let is_glued = self.is_glued(example, range.start)?;
         for wider in [&b"01"[..], b"1fA1"]
             .into_iter()
             .filter(|wider| is_glued && token.plain[0].is_ascii_digit() && !token.matches(wider))

@@ -3,25 +3,14 @@
 use super::Session;
 use super::derivation::Pick;
 use super::induce::Inducer;
-use super::model::{Gap, Part, Piece, ProductionId, SlotId};
-use super::token::{PUNCTUATION, Token};
+use super::model::{Piece, ProductionId, SlotId, tight};
+use super::token::PUNCTUATION;
 use crate::grammar::ByteSet;
 use crate::learn::template::Template;
 use crate::oracle::judge::Stop;
 
 /// The code of `A` in the widths that escapes have.
 const CODES: [&[u8]; 3] = [b"41", b"0041", b"00000041"];
-
-fn tight(pieces: impl IntoIterator<Item = Piece>) -> Vec<Part> {
-    pieces.into_iter().map(|piece| Part { gap: Gap::Tight, piece }).collect()
-}
-
-fn one_of(set: ByteSet, plain: u8) -> Piece {
-    match set.only() {
-        Some(byte) => Piece::Literal(vec![byte]),
-        None => Piece::Token(Box::new(Token::byte(set, plain))),
-    }
-}
 
 impl Session<'_, '_> {
     /// Makes the home of a new token of text take any sequence of that text and its escapes.
@@ -78,7 +67,7 @@ impl Session<'_, '_> {
         let mut bodies = Vec::from_iter((!singles.is_empty()).then(|| {
             vec![
                 Piece::Literal(vec![lead]),
-                one_of(singles, if singles.contains(b'n') { b'n' } else { singles.nth(0) }),
+                Piece::one_of(singles, if singles.contains(b'n') { b'n' } else { singles.nth(0) }),
             ]
         }));
         let letters = (ByteSet::LETTERS - singles)
@@ -99,7 +88,7 @@ impl Session<'_, '_> {
                             |byte| [[&escape[..place], &[byte], &escape[place + 1..]].concat()];
                         let digits = Inducer { template, judge: self.judge, spaced: false }
                             .each(HEX_DIGITS, forms)?;
-                        body.push(one_of(digits, escape[place]));
+                        body.push(Piece::one_of(digits, escape[place]));
                     }
                     bodies.push(body);
                     break;

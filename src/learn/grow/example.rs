@@ -287,6 +287,13 @@ impl Session<'_, '_> {
         spacing::gap_at(&Template::new(&example.text, [range]), self.judge)
     }
 
+    /// Whether what starts at `offset` must follow the byte before it directly.
+    pub(super) fn is_glued(&mut self, example: &Example, offset: usize) -> Result<bool, Stop> {
+        Ok(offset > 0
+            && !is_space(example.text[offset - 1])
+            && self.gap_in(example, offset..offset)? == Gap::Tight)
+    }
+
     /// The example with a hole at `range` and at its copy, and spaces beside them where they may go.
     pub(super) fn template_in(
         &mut self,

@@ -40,6 +40,21 @@ pub(super) struct Part {
     pub piece: Piece,
 }
 
+impl Piece {
+    /// One byte of `set`: a literal if there is no choice.
+    pub fn one_of(set: ByteSet, plain: u8) -> Self {
+        match set.only() {
+            Some(byte) => Self::Literal(vec![byte]),
+            None => Self::Token(Box::new(Token::byte(set, plain))),
+        }
+    }
+}
+
+/// Parts with no gaps between them.
+pub(super) fn tight(pieces: impl IntoIterator<Item = Piece>) -> Vec<Part> {
+    pieces.into_iter().map(|piece| Part { gap: Gap::Tight, piece }).collect()
+}
+
 impl Part {
     pub fn slot(&self) -> Option<SlotId> {
         match self.piece {
@@ -75,6 +90,11 @@ pub(super) struct Production {
 impl Production {
     pub fn slots(&self) -> impl Iterator<Item = SlotId> {
         self.parts.iter().filter_map(Part::slot)
+    }
+
+    /// Which of the parts is `slot`.
+    pub fn place_of(&self, slot: SlotId) -> usize {
+        self.parts.iter().position(|part| part.slot() == Some(slot)).unwrap_or(0)
     }
 
     /// The slots that are first and last, whose neighbours depend on where the production stands.

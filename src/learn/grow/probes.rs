@@ -13,8 +13,8 @@ use crate::oracle::judge::Stop;
 /// The most parts that are left out or repeated at once.
 const MAX_RUN: usize = 5;
 
-/// Where the names of a production and of its repeated part begin. Trials have other names, so
-/// what is learned from a probe does not clash with them where names must differ.
+/// Where the names of a production and of its repeated part begin. The texts of trials begin
+/// with other names, so that they fit an example from a probe where names must differ.
 const FIRST_NAMES: [usize; 2] = [17, 21];
 
 /// A number, and a name in each kind of quotes and brackets that the seeds have.
@@ -75,8 +75,7 @@ impl Session<'_, '_> {
         self.learn_from_probes(variants.iter().map(|variant| template.fill(variant)).collect())
     }
 
-    /// Tries other words and marks in place of a production's literals, and known phrases between
-    /// its parts.
+    /// Tries other words and marks in place of a production's literals.
     pub(super) fn probe_literals(
         &mut self,
         id: ProductionId,
@@ -128,9 +127,7 @@ impl Session<'_, '_> {
             variants.extend([b"\"h\"", b"'h'"].map(|other| other.to_vec()));
         }
         for value in values {
-            if self.judge.accepts(&value)? && !self.parses(&value) && !self.model.is_full() {
-                self.explain(value, Effort::Cheap)?;
-            }
+            self.explain_if_new(value, Effort::Cheap)?;
         }
         self.learn_from_probes(variants.iter().map(|variant| template.fill(variant)).collect())
     }
@@ -199,11 +196,15 @@ impl Session<'_, '_> {
         {
             let template = self.template(slot, 0)?.clone();
             for operand in self.operands.clone() {
-                let input = template.fill(&operand);
-                if self.judge.accepts(&input)? && !self.parses(&input) && !self.model.is_full() {
-                    self.explain(input, Effort::Best)?;
-                }
+                self.explain_if_new(template.fill(&operand), Effort::Best)?;
             }
+        }
+        Ok(())
+    }
+
+    fn explain_if_new(&mut self, input: Vec<u8>, effort: Effort) -> Result<(), Stop> {
+        if self.judge.accepts(&input)? && !self.parses(&input) && !self.model.is_full() {
+            self.explain(input, effort)?;
         }
         Ok(())
     }
@@ -212,10 +213,10 @@ impl Session<'_, '_> {
         inputs.retain(|input| self.is_exploring || self.neighbours.are_usual(input));
         let valid = self.judge.accepts_each(&inputs)?;
         for (input, _) in inputs.into_iter().zip(valid).filter(|(_, valid)| *valid) {
-            if !self.is_exploring {
+            if self.is_exploring {
+                self.explain_if_new(input, Effort::Cheap)?;
+            } else {
                 self.cover(input)?;
-            } else if !self.parses(&input) && !self.model.is_full() {
-                self.explain(input, Effort::Cheap)?;
             }
         }
         Ok(())

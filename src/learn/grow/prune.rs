@@ -2,7 +2,6 @@
 
 use super::Session;
 use super::atoms::is_word;
-use super::derivation::Pick;
 use super::fillers::Fillers;
 use super::model::{Model, Part, ProductionId, ROOT, SlotId};
 use super::repair::Fault;
@@ -43,10 +42,7 @@ impl Session<'_, '_> {
         for _ in 0..self.samples_per_round() {
             let pick = self.model.draw(ROOT, 2 + self.random.below(4), false, self.random);
             let fault = Fault { slot: ROOT, pick };
-            let used = self.picks(&fault).into_iter().filter_map(|(.., pick)| match pick {
-                Pick::Use(id, _) => Some(*id),
-                _ => None,
-            });
+            let used = self.pairings(&fault).into_iter().map(|(.., id)| id);
             samples.push((used.collect(), self.is_rejected(&fault)?));
         }
         let mut tried = Fillers::default();
@@ -116,26 +112,24 @@ impl Session<'_, '_> {
                 text.windows(literal.len()).any(|window| window.eq_ignore_ascii_case(literal))
             })
         };
-        set(&mut self.model, false);
-        for seed in self.sample.clone() {
-            if may_use(seed) && !self.parses(seed) {
-                set(&mut self.model, true);
-                if self.parses(seed) {
-                    return false;
-                }
-                set(&mut self.model, false);
+        // The production is out before and after this.
+        let needs = |session: &mut Self, text: &[u8]| {
+            if !may_use(text) || session.parses(text) {
+                return false;
             }
+            set(&mut session.model, true);
+            let parses = session.parses(text);
+            set(&mut session.model, false);
+            parses
+        };
+        set(&mut self.model, false);
+        if self.sample.clone().into_iter().any(|seed| needs(self, seed)) {
+            set(&mut self.model, true);
+            return false;
         }
         // The examples that taught it would teach it again.
         let mut examples = std::mem::take(&mut self.examples);
-        examples.retain(|example| {
-            !may_use(example) || self.parses(example) || {
-                set(&mut self.model, true);
-                let parsed = self.parses(example);
-                set(&mut self.model, false);
-                !parsed
-            }
-        });
+        examples.retain(|example| !needs(self, example));
         self.examples = examples;
         takers.iter().for_each(|&slot| self.model.ban(slot, id));
         !takers.is_empty()

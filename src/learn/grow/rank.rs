@@ -244,13 +244,7 @@ fn price(model: &Model, example: &Example, hole: &Hole, spelling: &Spelling) -> 
                     (found.start..found.end) == *phrase && place.fillers.contains(found.production)
                 })
             };
-            let index_in = |owner: ProductionId| {
-                model.productions[owner]
-                    .parts
-                    .iter()
-                    .position(|part| part.slot() == Some(*slot))
-                    .unwrap_or(0)
-            };
+            let index_in = |owner: ProductionId| model.productions[owner].place_of(*slot);
             let takes_literals = model.takes_only_literals(*slot);
             let operands = place
                 .owner
@@ -305,11 +299,14 @@ fn is_operator(text: &[u8]) -> bool {
 fn operands(model: &Model, host: ProductionId, run: &Range<usize>) -> Cost {
     let parts = &model.productions[host].parts;
     let is_operand = |side: &[Part]| {
-        let mut solid =
-            side.iter().filter(|part| part.literal().is_none_or(|bytes| !is_space(bytes[0])));
+        let mut solid = side.iter().filter(is_solid);
         solid.next().is_some_and(|part| part.slot().is_some()) && solid.next().is_none()
     };
     Cost::from(is_operand(&parts[..run.start])) + Cost::from(is_operand(&parts[run.end..]))
+}
+
+fn is_solid(part: &&Part) -> bool {
+    part.literal().is_none_or(|bytes| !is_space(bytes[0]))
 }
 
 fn is_linked(model: &Model, part: &Part) -> bool {
@@ -319,7 +316,6 @@ fn is_linked(model: &Model, part: &Part) -> bool {
 /// For each side of a run of parts, whether a slot or the production's end is there.
 pub(super) fn is_open(model: &Model, host: ProductionId, run: &Range<usize>) -> [bool; 2] {
     let parts = &model.productions[host].parts;
-    let is_solid = |part: &&Part| part.literal().is_none_or(|bytes| !is_space(bytes[0]));
     let neighbours =
         [parts[..run.start].iter().rev().find(is_solid), parts[run.end..].iter().find(is_solid)];
     neighbours.map(|part| part.is_none_or(|part| part.slot().is_some() && !is_linked(model, part)))

@@ -79,14 +79,10 @@ impl Session<'_, '_> {
                 }) else {
                     continue;
                 };
-                let single =
-                    singles.iter().find(|pair| pair.0 == text).map(|pair| pair.1).unwrap_or_else(
-                        || {
-                            let piece =
-                                Piece::Token(Box::new(Token { first: ByteSet::EMPTY, ..token }));
-                            self.model.add_production(vec![Part { gap: Gap::Tight, piece }], tail)
-                        },
-                    );
+                let single = match singles.iter().find(|pair| pair.0 == text) {
+                    Some(&(_, single)) => single,
+                    None => self.add_token(Token { first: ByteSet::EMPTY, ..token }, tail),
+                };
                 singles.push((text, single));
                 // Wherever the sequence may stand, it stands for the longer runs too.
                 let covered =

@@ -87,11 +87,7 @@ impl Session<'_, '_> {
             return Ok(());
         }
         failing.sort_by_key(|&taker| self.model.is_edge(taker));
-        let index = self.model.productions[owner]
-            .parts
-            .iter()
-            .position(|part| part.slot() == Some(slot))
-            .unwrap_or(0);
+        let index = self.model.productions[owner].place_of(slot);
         let narrowing = if self.model.slots[slot].plain == filler {
             Narrowing::Presence
         } else {

@@ -1,10 +1,10 @@
 //! Finds what the text between slots is: a keyword, a mark, a number or a token.
 
 use super::Session;
-use super::atoms::{Kind, is_inside_word, is_space, kind};
+use super::atoms::{Kind, is_inside_word, kind};
 use super::example::Example;
 use super::induce::Inducer;
-use super::model::{Gap, Part, Piece};
+use super::model::{Piece, tight};
 use super::token::Token;
 use crate::grammar::ByteSet;
 use crate::learn::template::Template;
@@ -21,9 +21,7 @@ impl Session<'_, '_> {
         let text = &example.text[atom.clone()];
         let template = Template::new(&example.text, [atom.clone()]);
         let literal = |bytes: &[u8]| Piece::Literal(bytes.to_vec());
-        let is_glued = atom.start > 0
-            && !is_space(example.text[atom.start - 1])
-            && self.gap_in(example, atom.start..atom.start)? == Gap::Tight;
+        let is_glued = self.is_glued(example, atom.start)?;
         let is_short = text.len() <= 2 && is_glued;
         let is_code = is_short
             || is_glued && example.is_text_at(atom.end)
@@ -95,7 +93,7 @@ impl Session<'_, '_> {
         Ok(if caseless { Piece::Caseless(word.to_vec()) } else { Piece::Literal(word.to_vec()) })
     }
 
-    pub(super) fn has_caseless_keywords(&self) -> bool {
+    fn has_caseless_keywords(&self) -> bool {
         let mut pieces = self
             .model
             .productions
@@ -121,12 +119,8 @@ impl Session<'_, '_> {
         }
         rows.sort_by_key(|row| !row.0.contains(text[0]));
         let pieces = |&(tens, ones): &(ByteSet, ByteSet)| -> Vec<Piece> {
-            let piece = |set: ByteSet, seen: u8| match set.only() {
-                Some(byte) => Piece::Literal(vec![byte]),
-                None => Piece::Token(Box::new(Token::byte(
-                    set,
-                    if set.contains(seen) { seen } else { set.nth(0) },
-                ))),
+            let piece = |set: ByteSet, seen: u8| {
+                Piece::one_of(set, if set.contains(seen) { seen } else { set.nth(0) })
             };
             vec![piece(tens, text[0]), piece(ones, text[1])]
         };
@@ -150,9 +144,7 @@ impl Session<'_, '_> {
         let slot = self.model.add_slot();
         self.model.slots[slot].sealed = true;
         for row in rows.iter().rev() {
-            let parts =
-                pieces(row).into_iter().map(|piece| Part { gap: Gap::Tight, piece }).collect();
-            let id = self.model.add_production(parts, slot);
+            let id = self.model.add_production(tight(pieces(row)), slot);
             self.model.productions[id].private = true;
             self.model.furnish(slot, id);
         }

@@ -1,6 +1,6 @@
 //! Names, numbers and runs of text, as sets of bytes for each position.
 
-use super::atoms::char_len;
+use super::atoms::{char_len, is_word};
 use crate::grammar::ByteSet;
 use crate::grammar::generate::{Dice, Random};
 
@@ -138,8 +138,7 @@ impl Token {
         if self.is_text {
             !after.is_ascii_alphanumeric() && after != b' ' && after.is_ascii()
         } else {
-            before.is_ascii_digit() != after.is_ascii_digit()
-                || !after.is_ascii_alphanumeric() && after != b'_'
+            before.is_ascii_digit() != after.is_ascii_digit() || !is_word(after)
         }
     }
 

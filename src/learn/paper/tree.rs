@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::learn::template::Template;
 
-/// What a node is taken to be. Each algorithm hands out its own numbers.
+/// What a node is taken to be.
 pub(super) type Label = u32;
 
 /// An index into a tree's nodes.
