@@ -7,11 +7,18 @@
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
 mod answer;
+#[cfg(unix)]
+mod coverage;
 mod fuzzing;
+#[cfg(unix)]
+mod last_words;
 #[cfg(unix)]
 mod probe;
 #[cfg(unix)]
 mod supervised;
+
+// For structured targets, which may draw a field from a grammar.
+pub use arvada_core::{Generator, Grammar, ParseError, ReadError};
 
 /// Defines a fuzz target. It takes every form that `libfuzzer_sys::fuzz_target!` takes.
 ///
@@ -107,11 +114,11 @@ pub mod __private {
 
     /// Runs after the target's own `init:`. Does not return if the target is supervised.
     #[cfg_attr(not(unix), allow(unused_variables))]
-    pub fn start(target: fn(&[u8]) -> Answer, name: Option<&str>) {
+    pub fn start(target: fn(&[u8]) -> Answer, name: Option<&'static str>) {
         #[cfg(unix)]
         if std::env::var_os(arvada_core::wire::SUPERVISED_VARIABLE).is_some() {
             crate::supervised::serve(target);
         }
-        crate::fuzzing::load_grammar(name);
+        crate::fuzzing::start(name);
     }
 }

@@ -16,6 +16,8 @@ pub struct Probe {
 impl Probe {
     pub fn map(path: &Path) -> io::Result<Self> {
         let file = OpenOptions::new().read(true).write(true).open(path)?;
+        // Both sides have it open by now, and a kill should leave nothing behind.
+        std::fs::remove_file(path)?;
         file.set_len(LEN as u64)?;
         let access = libc::PROT_READ | libc::PROT_WRITE;
         // SAFETY: the kernel picks an unused address, so no existing memory is affected, and the

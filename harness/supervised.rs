@@ -10,10 +10,11 @@ use std::panic;
 use std::sync::{Mutex, PoisonError};
 
 use arvada_core::Verdict;
-use arvada_core::wire::{self, Job, Journal, Reply, Request};
+use arvada_core::wire::{self, EdgeVerdict, Job, Journal, Reply, Request};
 
 use crate::answer::Answer;
 use crate::probe::Probe;
+use crate::{coverage, last_words};
 
 /// Where the latest panic was raised, in any thread.
 static PANIC_PLACE: Mutex<Option<String>> = Mutex::new(None);
@@ -33,11 +34,7 @@ fn connect() -> io::Result<File> {
         // SAFETY: both descriptors are open, and the standard one stays open, on another file.
         unsafe { libc::dup2(null.as_raw_fd(), stream) };
     }
-    // SAFETY: this option takes one integer, and only asks for a signal when the parent dies.
-    #[cfg(target_os = "linux")]
-    unsafe {
-        libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong)
-    };
+    last_words::install(socket.as_raw_fd());
     // This replaces libfuzzer-sys's hook, which aborts, so that panics can be caught.
     panic::set_hook(Box::new(|panic| {
         let place = panic.location().map_or_else(String::new, ToString::to_string);
@@ -50,23 +47,36 @@ fn connect() -> io::Result<File> {
 struct Target<'s> {
     run: fn(&[u8]) -> Answer,
     socket: &'s File,
+    edges: EdgeVerdict,
     reported_places: RefCell<HashSet<String>>,
 }
 
 impl<'s> Target<'s> {
     fn new(run: fn(&[u8]) -> Answer, socket: &'s File) -> Self {
-        Self { run, socket, reported_places: RefCell::default() }
+        Self { run, socket, edges: EdgeVerdict::default(), reported_places: RefCell::default() }
     }
 
     fn send(&self, reply: &Reply) -> io::Result<()> {
         wire::send(&mut { self.socket }, reply)
     }
 
-    fn serve(&self) -> io::Result<()> {
+    fn serve(&mut self) -> io::Result<()> {
         let mut requests = BufReader::new(self.socket);
         while let Ok(request) = wire::receive(&mut requests) {
             self.send(&match request {
                 Request::Judge(input) => Reply::Verdict(self.judge(&input).into()),
+                Request::Trace(input) => {
+                    let (verdict, edges) = coverage::trace(|| self.run_body(&input));
+                    Reply::Trace(verdict.into(), edges)
+                }
+                Request::Locate(edge) => {
+                    let (first_edge, addresses) = coverage::function_around(edge);
+                    Reply::Function { first_edge, addresses }
+                }
+                Request::UseEdges { success, failure } => {
+                    self.edges = EdgeVerdict { success, failure };
+                    continue;
+                }
                 Request::Learn(job) => self.learn(&job)?,
             })?;
         }
@@ -74,6 +84,14 @@ impl<'s> Target<'s> {
     }
 
     fn judge(&self, input: &[u8]) -> Verdict {
+        self.edges.edges().for_each(coverage::clear);
+        match self.run_body(input) {
+            Verdict::Valid => self.edges.accepts(coverage::was_taken).into(),
+            verdict => verdict,
+        }
+    }
+
+    fn run_body(&self, input: &[u8]) -> Verdict {
         // An allocation of the exact size, as libFuzzer makes, lets a sanitizer see overreads.
         let (run, copy) = (self.run, Box::<[u8]>::from(input));
         let answer = panic::catch_unwind(|| run(&copy));
@@ -90,9 +108,9 @@ impl<'s> Target<'s> {
 
     fn learn(&self, job: &Job) -> io::Result<Reply> {
         let probe = Probe::map(&job.probe)?;
-        let mut oracle = Journal::record(&job.journal, |input: &[u8]| {
+        let mut oracle = Journal::open(job.journal.as_deref(), |input: &[u8]| {
             probe.record(input, || self.judge(input))
-        })?;
+        });
         let seeds: Vec<&[u8]> = job.seeds.iter().map(Vec::as_slice).collect();
         let learned = job.learner().learn_with_progress(&seeds, &mut oracle, &mut |progress| {
             let sent = self

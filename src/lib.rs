@@ -16,6 +16,8 @@ pub mod cli;
 #[cfg(feature = "cli")]
 mod export;
 mod grammar;
+#[cfg(feature = "cli")]
+mod infer;
 mod learn;
 mod mutate;
 mod oracle;

@@ -1,146 +1,44 @@
-//! Learns each benchmark language and prints a table of scores. See `docs/benchmarks.md`.
+//! The benchmarks. Each prints a table; `docs/benchmarks.md` gives the methods.
 
+mod campaigns;
 mod data;
+mod grown;
 mod languages;
+mod learning;
+mod project;
 mod scale;
 mod score;
+mod verdicts;
 
-use std::fs;
-use std::path::PathBuf;
-use std::time::Duration;
-
-use anyhow::{Context, Result, ensure};
-use arvada_fuzz::{Algorithm, Learner};
+use anyhow::Result;
 use clap::Parser;
 
-use score::COLUMNS;
-
-/// Learns each benchmark language and prints its mean scores.
 #[derive(Parser)]
-struct Options {
-    /// The folder that holds `paper/` and `real/`
-    #[arg(long, required_unless_present = "scale")]
-    data: Option<PathBuf>,
-    /// Measure how time and memory grow with the number and size of seeds, and nothing else
-    #[arg(long)]
-    scale: bool,
-    /// Only the languages whose name contains one of these, such as `paper/` or `real/sql`
-    filters: Vec<String>,
-    /// Use the paper's algorithm
-    #[arg(long)]
-    paper: bool,
-    /// How many random seeds to average over, counting from 0
-    #[arg(long, default_value_t = 1)]
-    runs: u64,
-    /// The time limit for each run, in seconds
-    #[arg(long, default_value_t = 60.0)]
-    max_time: f64,
-    /// The limit on queries for each run
-    #[arg(long)]
-    max_queries: Option<u64>,
-    /// Limit each paper language to Crucio's mean query count, or 20,000 if that is more
-    #[arg(long, conflicts_with = "max_queries")]
-    crucio_queries: bool,
-    /// Write each grammar, and the inputs that it fails on, into this folder
-    #[arg(long)]
-    out: Option<PathBuf>,
-}
-
-fn crucio_queries(language: &str) -> u64 {
-    match language {
-        "paper/fol" => 182_000,
-        "paper/xml" => 56_000,
-        "paper/while" => 47_000,
-        "paper/curl" => 46_000,
-        "paper/mathexpr" => 36_000,
-        _ => 20_000,
-    }
+enum Benchmark {
+    Learning(learning::Options),
+    /// Measure how time and memory grow with the number and size of seeds
+    Scale,
+    Verdicts(verdicts::Options),
+    Grown(grown::Options),
+    /// Compare the coverage of five fuzzers
+    Coverage(campaigns::Options),
+    /// Compare the time to find planted bugs with plain libFuzzer's
+    Bugs(campaigns::Options),
 }
 
 fn main() -> Result<()> {
-    let options = Options::parse();
-    if options.scale {
-        return scale::measure();
-    }
     let report_panic = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
         if !panic.location().is_some_and(|place| place.file().contains("full_moon")) {
             report_panic(panic);
         }
     }));
-    let wanted = |name: &&str| {
-        options.filters.is_empty() || options.filters.iter().any(|part| name.contains(part))
-    };
-    let chosen: Vec<&str> = languages::ALL.into_iter().filter(wanted).collect();
-    ensure!(!chosen.is_empty(), "no language matches; there are {}", languages::ALL.join(", "));
-
-    println!("| language | {} |", COLUMNS.map(|(heading, _)| heading).join(" | "));
-    println!("|---|{}", "--:|".repeat(COLUMNS.len()));
-    let mut rows = Vec::new();
-    for language in chosen {
-        let row =
-            measure(language, &options).with_context(|| format!("cannot measure {language}"))?;
-        print_row(language, &row);
-        rows.push(row);
+    match Benchmark::parse() {
+        Benchmark::Learning(options) => learning::run(&options),
+        Benchmark::Scale => scale::measure(),
+        Benchmark::Verdicts(options) => verdicts::run(&options),
+        Benchmark::Coverage(options) => campaigns::coverage::run(&options),
+        Benchmark::Bugs(options) => campaigns::bugs::run(&options),
+        Benchmark::Grown(options) => grown::run(&options),
     }
-    print_row("mean", &mean(&rows));
-    Ok(())
-}
-
-type Row = [f64; COLUMNS.len()];
-
-fn measure(language: &str, options: &Options) -> Result<Row> {
-    let accepts = languages::recogniser(language)?;
-    let data = match languages::hard::examples(language) {
-        Some(examples) => data::split(examples),
-        None => data::load(&options.data.clone().unwrap_or_default().join(language), &accepts)?,
-    };
-    if data.dropped_seeds + data.dropped_tests > 0 {
-        eprintln!(
-            "{language}: the oracle rejects {} seeds and {} tests",
-            data.dropped_seeds, data.dropped_tests
-        );
-    }
-    let learner = Learner::new()
-        .algorithm(if options.paper { Algorithm::Paper } else { Algorithm::Default })
-        .max_time(Duration::try_from_secs_f64(options.max_time)?)
-        .max_queries(
-            options.max_queries.or(options.crucio_queries.then(|| crucio_queries(language))),
-        );
-    let mut rows = Vec::new();
-    for run in 0..options.runs {
-        let learned = learner.clone().seed(run).learn(&data.seeds, &accepts)?;
-        let mut score = score::score(&learned, &data, &accepts);
-        if let Some(folder) = &options.out {
-            let mut lines = String::new();
-            for (kind, inputs) in &mut score.failures {
-                inputs.sort_by_key(Vec::len);
-                lines.extend(
-                    inputs.iter().map(|input| format!("{kind}: {}\n", input.escape_ascii())),
-                );
-            }
-            let stem = folder.join(format!("{}-{run}", language.replace('/', "-")));
-            fs::create_dir_all(folder)?;
-            fs::write(stem.with_extension("grammar"), learned.grammar.to_string())?;
-            fs::write(stem.with_extension("failures"), lines)?;
-        }
-        ensure!(
-            score.failures[0].1.is_empty(),
-            "run {run} learned a grammar that does not parse every seed"
-        );
-        rows.push(score.figures);
-    }
-    Ok(mean(&rows))
-}
-
-fn mean(rows: &[Row]) -> Row {
-    std::array::from_fn(|column| {
-        rows.iter().map(|row| row[column]).sum::<f64>() / rows.len() as f64
-    })
-}
-
-fn print_row(name: &str, row: &Row) {
-    let cells =
-        COLUMNS.iter().zip(row).map(|(&(_, decimals), figure)| format!("{figure:.decimals$}"));
-    println!("| {name} | {} |", cells.collect::<Vec<_>>().join(" | "));
 }

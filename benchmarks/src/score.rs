@@ -35,14 +35,10 @@ pub fn score(
     data: &Data,
     accepts: &Recogniser,
 ) -> Score {
-    let failing = |inputs: &[Vec<u8>], passes: &dyn Fn(&[u8]) -> bool| {
-        let failed: Vec<Vec<u8>> = inputs.iter().filter(|input| !passes(input)).cloned().collect();
-        ((inputs.len() - failed.len()) as f64 / inputs.len().max(1) as f64, failed)
-    };
     let (_, lost_seeds) = failing(&data.seeds, &|input| grammar.accepts(input));
     let (recall, unparsed) = failing(&data.tests, &|input| grammar.accepts(input));
     let (precision, imprecise) = failing(&grammar.precision_samples(SAMPLES, 0), accepts);
-    let generated = Generator::new(grammar, 0).corpus(SAMPLES, Generator::default_max_len(grammar));
+    let generated = generated(grammar);
     let (validity, invalid) = failing(&generated, accepts);
     let figures = [
         recall,
@@ -73,4 +69,18 @@ fn alternatives_used(grammar: &Grammar, inputs: &[Vec<u8>]) -> f64 {
         used.extend(tree.nodes().map(|node| (node.rule, node.alternative)));
     }
     used.len() as f64 / grammar.alternative_count() as f64
+}
+
+pub fn recall_and_validity(grammar: &Grammar, data: &Data, accepts: &Recogniser) -> [f64; 2] {
+    [failing(&data.tests, &|input| grammar.accepts(input)).0, failing(&generated(grammar), accepts).0]
+}
+
+fn generated(grammar: &Grammar) -> Vec<Vec<u8>> {
+    Generator::new(grammar, 0).corpus(SAMPLES, Generator::default_max_len(grammar))
+}
+
+/// The share of `inputs` that pass, and those that do not.
+fn failing(inputs: &[Vec<u8>], passes: &dyn Fn(&[u8]) -> bool) -> (f64, Vec<Vec<u8>>) {
+    let failed: Vec<Vec<u8>> = inputs.iter().filter(|input| !passes(input)).cloned().collect();
+    ((inputs.len() - failed.len()) as f64 / inputs.len().max(1) as f64, failed)
 }

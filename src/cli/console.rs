@@ -1,5 +1,6 @@
 //! All terminal output. Results go to standard output, and everything else to standard error.
 
+use std::cell::Cell;
 use std::fmt::{self, Display};
 use std::io::{self, Write};
 use std::path::Path;
@@ -9,7 +10,9 @@ use std::time::Duration;
 
 use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
+
+use crate::grammar::text::write::LiteralText;
 
 const GREEN: Style = AnsiColor::Green.on_default().bold();
 const YELLOW: Style = AnsiColor::Yellow.on_default().bold();
@@ -18,6 +21,18 @@ const CYAN: Style = AnsiColor::Cyan.on_default().bold();
 
 /// The bar that is on screen, which other lines must be printed around.
 static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
+
+thread_local! {
+    static IS_QUIET: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs `work` with nothing shown but its warnings and errors.
+pub fn quietly<T>(work: impl FnOnce() -> T) -> T {
+    IS_QUIET.set(true);
+    let result = work();
+    IS_QUIET.set(false);
+    result
+}
 
 /// A failure with the next thing to do about it.
 #[derive(Debug)]
@@ -40,11 +55,15 @@ pub fn advice(cause: impl Display, next: impl Display) -> anyhow::Error {
 
 /// A cargo-style line: a right-aligned verb, then the details.
 pub fn status(verb: &str, details: impl Display) {
-    line(GREEN, format_args!("{verb:>12}"), details);
+    if !IS_QUIET.get() {
+        line(GREEN, format_args!("{verb:>12}"), details);
+    }
 }
 
 pub fn note(text: impl Display) {
-    line(CYAN, "note:", text);
+    if !IS_QUIET.get() {
+        line(CYAN, "note:", text);
+    }
 }
 
 pub fn warn(text: impl Display) {
@@ -52,11 +71,20 @@ pub fn warn(text: impl Display) {
 }
 
 pub fn fail(error: &anyhow::Error) -> ExitCode {
-    line(RED, "error:", format_args!("{error:#}"));
+    explain(RED, "error:", error);
+    ExitCode::FAILURE
+}
+
+/// Reports a failure that the command can do without.
+pub fn warn_with_advice(error: &anyhow::Error) {
+    explain(YELLOW, "warning:", error);
+}
+
+fn explain(style: Style, label: &str, error: &anyhow::Error) {
+    line(style, label, format_args!("{error:#}"));
     if let Some(advice) = error.downcast_ref::<Advice>() {
         line(CYAN, "help:", &advice.next);
     }
-    ExitCode::FAILURE
 }
 
 fn line(style: Style, label: impl Display, text: impl Display) {
@@ -99,6 +127,13 @@ pub fn word(text: &str) -> String {
     shlex::try_quote(&text).map_or_else(|_| text.clone(), Into::into)
 }
 
+/// The start of an input, as a literal of the grammar format.
+pub fn excerpt(input: &[u8]) -> String {
+    const MAX_LEN: usize = 60;
+    let more = if input.len() > MAX_LEN { "..." } else { "" };
+    format!("{}{more}", LiteralText(&input[..input.len().min(MAX_LEN)]))
+}
+
 /// "1 seed" or "2 seeds".
 pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
@@ -114,6 +149,9 @@ impl LearningBar {
         );
         let style = style.expect("the template is valid").progress_chars("=> ");
         let bar = ProgressBar::new(limit.as_millis().try_into().unwrap_or(u64::MAX));
+        if IS_QUIET.get() {
+            bar.set_draw_target(ProgressDrawTarget::hidden());
+        }
         let bar = bar.with_style(style).with_prefix("Learning");
         *BAR.lock().unwrap_or_else(PoisonError::into_inner) = Some(bar.clone());
         Self(bar)

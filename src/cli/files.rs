@@ -1,42 +1,83 @@
-//! Reading inputs, and writing files so that none is ever seen half written.
+//! Reading files, and writing them so that none is ever seen half written.
 
-use std::fs::{self, Permissions};
-use std::io::Write;
+use std::fs::{self, File, Permissions};
+use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, Result};
-use walkdir::{DirEntry, WalkDir};
 
 use super::console;
-use crate::learn::MAX_SEED_LEN;
 
 /// Writes a file atomically, unless it already has these contents. Says whether it wrote.
 pub fn write(path: &Path, contents: impl AsRef<[u8]>) -> Result<bool> {
-    let contents = contents.as_ref();
+    write_with_mode(path, contents.as_ref(), None)
+}
+
+/// Like [`write`], for a file that anyone may run.
+pub fn write_program(path: &Path, contents: &[u8]) -> Result<bool> {
+    write_with_mode(path, contents, Some(0o755))
+}
+
+/// Without a mode, a file that exists keeps its own.
+fn write_with_mode(path: &Path, contents: &[u8], mode: Option<u32>) -> Result<bool> {
     let replace = || -> std::io::Result<bool> {
         let existing = fs::metadata(path).ok();
         if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
             // Such as /dev/stdout, which must be written to and not replaced.
             return fs::write(path, contents).map(|()| true);
         }
-        if fs::read(path).is_ok_and(|old| old == contents) {
+        if mode.is_none() && fs::read(path).is_ok_and(|old| old == contents) {
             return Ok(false);
         }
         let path = path.canonicalize().or_else(|_| std::path::absolute(path))?;
         let folder = path.parent().unwrap_or(&path);
         fs::create_dir_all(folder)?;
-        let mut file = tempfile::Builder::new()
-            .permissions(Permissions::from_mode(0o666))
-            .tempfile_in(folder)?;
-        file.write_all(contents)?;
-        if let Some(existing) = existing {
-            file.as_file().set_permissions(existing.permissions())?;
+        let fill = |mut file: &File| {
+            file.write_all(contents)?;
+            let kept = existing.as_ref().map(fs::Metadata::permissions);
+            mode.map(Permissions::from_mode)
+                .or(kept)
+                .map_or(Ok(()), |mode| file.set_permissions(mode))
+        };
+        if write_unnamed(folder, &path, fill).is_err() {
+            let mut builder = tempfile::Builder::new();
+            let file = builder.permissions(Permissions::from_mode(0o666)).tempfile_in(folder)?;
+            fill(file.as_file())?;
+            file.persist(&path)?;
         }
-        file.persist(&path)?;
         Ok(true)
     };
     replace().with_context(|| format!("cannot write {}", console::path(path)))
+}
+
+/// Fills a file that has no name yet, so that not even a kill leaves a part of it in `folder`.
+#[cfg(target_os = "linux")]
+fn write_unnamed(
+    folder: &Path,
+    path: &Path,
+    fill: impl Fn(&File) -> io::Result<()>,
+) -> io::Result<()> {
+    use std::os::fd::AsRawFd;
+    use std::os::unix::fs::OpenOptionsExt;
+
+    use nix::fcntl::{AT_FDCWD, AtFlags, OFlag};
+
+    let file = File::options().write(true).custom_flags(OFlag::O_TMPFILE.bits()).open(folder)?;
+    fill(&file)?;
+    let source = format!("/proc/self/fd/{}", file.as_raw_fd());
+    let link = |name: &Path| {
+        Ok(nix::unistd::linkat(AT_FDCWD, &*source, AT_FDCWD, name, AtFlags::AT_SYMLINK_FOLLOW)?)
+    };
+    // A link cannot replace a file, so that takes a second name and a rename.
+    link(path).or_else(|_: io::Error| {
+        Ok(tempfile::Builder::new().make_in(folder, link)?.persist(path)?)
+    })
+}
+
+#[cfg(not(target_os = "linux"))]
+fn write_unnamed(_: &Path, _: &Path, _: impl Fn(&File) -> io::Result<()>) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
 }
 
 /// Writes to a file, or to standard output if there is none.
@@ -51,53 +92,23 @@ pub fn read(path: &Path) -> Result<Vec<u8>> {
     fs::read(path).with_context(|| format!("cannot read {}", console::path(path)))
 }
 
+pub fn read_text(path: &Path) -> Result<String> {
+    String::from_utf8(read(path)?).with_context(|| format!("{} is not UTF-8", console::path(path)))
+}
+
 /// The name that libFuzzer gives a file with these contents.
 pub fn content_name(contents: &[u8]) -> String {
     sha1_smol::Sha1::from(contents).digest().to_string()
 }
 
-/// Adds inputs to a corpus folder, and says how many were new.
-pub fn add_to_corpus(folder: &Path, inputs: &[Vec<u8>]) -> Result<usize> {
+/// Adds inputs to a corpus folder under `prefix` and their usual names, and says how many were new.
+pub fn add_to_corpus(folder: &Path, prefix: &str, inputs: &[impl AsRef<[u8]>]) -> Result<usize> {
     fs::create_dir_all(folder)
         .with_context(|| format!("cannot create {}", console::path(folder)))?;
     let mut added = 0;
     for input in inputs {
-        let path = folder.join(content_name(input));
+        let path = folder.join(format!("{prefix}{}", content_name(input.as_ref())));
         added += usize::from(!path.exists() && write(&path, input)?);
     }
     Ok(added)
-}
-
-/// The contents of the files at or below `paths`. As in libFuzzer, dot-folders are passed over.
-pub fn read_inputs(paths: &[PathBuf]) -> Result<Vec<Vec<u8>>> {
-    let hidden_folder = |entry: &DirEntry| {
-        entry.depth() > 0
-            && entry.file_type().is_dir()
-            && entry.file_name().as_encoded_bytes().starts_with(b".")
-    };
-    let mut inputs = Vec::new();
-    for path in paths {
-        fs::metadata(path).with_context(|| format!("cannot read {}", console::path(path)))?;
-        let walk = WalkDir::new(path).follow_links(true).sort_by_file_name();
-        for entry in walk.into_iter().filter_entry(|entry| !hidden_folder(entry)) {
-            match entry.map_err(Into::into).and_then(|entry| read_input(&entry)) {
-                Ok(input) => inputs.extend(input),
-                Err(error) => console::warn(format_args!("passing over a file: {error:#}")),
-            }
-        }
-    }
-    Ok(inputs)
-}
-
-fn read_input(entry: &DirEntry) -> Result<Option<Vec<u8>>> {
-    if !entry.file_type().is_file() {
-        return Ok(None);
-    }
-    let name = console::path(entry.path());
-    anyhow::ensure!(
-        entry.metadata()?.len() <= MAX_SEED_LEN as u64,
-        "{name} is over the limit of {} MiB",
-        MAX_SEED_LEN >> 20
-    );
-    read(entry.path()).map(Some)
 }

@@ -73,7 +73,8 @@ fn checksum(text: &[u8]) -> String {
     files::content_name(text)[..8].to_owned()
 }
 
-fn is_as_learned(file: &[u8]) -> bool {
+/// Whether `learn` wrote this, and nobody has edited it since.
+pub fn is_as_learned(file: &[u8]) -> bool {
     let text = String::from_utf8_lossy(file).replace("\r\n", "\n");
     text.is_empty()
         || text

@@ -1,18 +1,28 @@
 //! The command line. This is not public API; `docs/commands.md` describes what is.
 
+mod cache;
+mod campaign;
 mod commands;
 mod console;
 mod files;
 mod grammar_file;
+mod interrupt;
+mod learning;
 mod options;
 mod project;
+mod relearn;
+mod scores;
+mod seeds;
 mod target;
+mod words;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
-use commands::{dict, eval, export, generate, init, learn, parse, run, show};
+use commands::{
+    bundle, completions, dict, eval, export, generate, init, judge, learn, parse, run, show,
+};
 
 /// Learns the input grammar of a fuzz target from its seeds, then fuzzes with it.
 #[derive(Parser)]
@@ -30,9 +40,12 @@ enum Command {
     Generate(generate::Generate),
     Dict(dict::Dict),
     Eval(eval::Eval),
+    Judge(judge::Judge),
     Parse(parse::Parse),
     Show(show::Show),
     Export(export::Export),
+    Bundle(bundle::Bundle),
+    Completions(completions::Completions),
 }
 
 /// Runs the command that the process's arguments name.
@@ -47,13 +60,18 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse_from(arguments).command {
         Command::Init(command) => command.execute(),
         Command::Learn(command) => command.execute(),
-        Command::Run(command) => command.execute(),
+        Command::Run(command) => {
+            return command.execute().unwrap_or_else(|error| console::fail(&error));
+        }
         Command::Generate(command) => command.execute(),
         Command::Dict(command) => command.execute(),
         Command::Eval(command) => command.execute(),
+        Command::Judge(command) => command.execute(),
         Command::Parse(command) => command.execute(),
         Command::Show(command) => command.execute(),
         Command::Export(command) => command.execute(),
+        Command::Bundle(command) => command.execute(),
+        Command::Completions(command) => command.execute(Cli::command()),
     };
     outcome.map_or_else(|error| console::fail(&error), |()| ExitCode::SUCCESS)
 }

@@ -7,8 +7,10 @@ use anyhow::{Context, Result};
 use clap::Args;
 
 use super::project::{FuzzTarget, Project};
-use super::target::build::{Binary, BuildOptions};
+use super::seeds::Seed;
+use super::target::build::{Binary, BuildOptions, Purpose};
 use super::target::served::ServedTarget;
+use super::target::verdict;
 use super::{console, grammar_file};
 use crate::{CommandOracle, Grammar, Oracle};
 
@@ -61,6 +63,35 @@ impl Subject {
     }
 }
 
+/// `[TARGET] FILE...`, which clap cannot tell apart.
+#[derive(Args)]
+pub struct SubjectAndFiles {
+    /// The files, after the fuzz target if there are several
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    #[command(flatten)]
+    places: Places,
+}
+
+impl SubjectAndFiles {
+    /// Takes the target's name off the front of the files, if it is there.
+    pub fn subject(&mut self) -> Subject {
+        let first = self.files[0].to_string_lossy().into_owned();
+        let is_target = || {
+            Project::find(self.places.fuzz_dir.as_deref())
+                .and_then(|project| project.target(Some(&first)))
+                .is_ok()
+        };
+        let misspelt_target =
+            self.places.grammar.is_none() && !self.files[0].exists() && !first.contains(['.', '/']);
+        let target = (self.files.len() > 1 && (misspelt_target || is_target())).then(|| {
+            self.files.remove(0);
+            first.clone()
+        });
+        Subject { target, places: self.places.clone() }
+    }
+}
+
 /// The longest that one query may take.
 #[derive(Args)]
 pub struct Timeout {
@@ -88,23 +119,37 @@ pub struct OracleOptions {
 }
 
 impl OracleOptions {
+    pub fn command_words(&self) -> Result<Vec<String>> {
+        let line = self.oracle_cmd.as_deref().unwrap_or_default();
+        shlex::split(line).context("--oracle-cmd has a quote that is never closed")
+    }
+
     pub fn command(&self) -> Result<Option<CommandOracle>> {
-        let Some(line) = &self.oracle_cmd else { return Ok(None) };
-        let words = shlex::split(line).context("--oracle-cmd has a quote that is never closed")?;
+        if self.oracle_cmd.is_none() {
+            return Ok(None);
+        }
+        let words = self.command_words()?;
         let (program, arguments) = words.split_first().context("--oracle-cmd is empty")?;
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let oracle = CommandOracle::new(program, arguments).with_timeout(self.timeout.timeout);
         Ok(Some(oracle.with_jobs(self.jobs.map_or_else(cores, usize::from))))
     }
 
-    /// The command if there is one, or else the target if there is one.
-    pub fn oracle(&self, target: Option<&FuzzTarget>) -> Result<Option<Box<dyn Oracle>>> {
+    /// The command if there is one, or else the target if there is one. `examples` is asked for
+    /// inputs that are likely to be valid, if the target's verdict has to be inferred.
+    pub fn oracle(
+        &self,
+        target: Option<&FuzzTarget>,
+        examples: impl FnOnce() -> Result<Vec<Seed>>,
+    ) -> Result<Option<Box<dyn Oracle>>> {
         Ok(match (self.command()?, target) {
             (Some(command), _) => Some(Box::new(command)),
-            (None, Some(target)) => Some(Box::new(ServedTarget::new(
-                Binary::build(target, &self.build)?,
-                self.timeout.timeout,
-            ))),
+            (None, Some(target)) => {
+                let binary = Binary::build(target, &self.build, Purpose::Oracle)?;
+                let mut served = ServedTarget::new(binary, self.timeout.timeout);
+                verdict::recall_or_settle(&mut served, examples)?;
+                Some(Box::new(served))
+            }
             (None, None) => None,
         })
     }

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 
 /// The files and folders that only the command line needs.
-const LEFT_OUT: [&str; 3] = ["src/cli", "src/export", "src/oracle/command.rs"];
+const LEFT_OUT: [&str; 5] =
+    ["src/cli", "src/export", "src/infer", "src/oracle/command.rs", "src/oracle/watchdog.rs"];
 
 fn main() -> io::Result<()> {
     let mut files = Vec::new();

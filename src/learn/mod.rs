@@ -20,6 +20,11 @@ use crate::grammar::generate::Random;
 use crate::oracle::judge::{Budget, Counts, Judge};
 use crate::oracle::{Oracle, OracleError};
 pub(crate) use seeds::MAX_SEED_LEN;
+#[cfg(feature = "cli")]
+pub(crate) use seeds::{MAX_TOTAL_LEN, junk};
+
+/// The rule that lists the seeds that could not be explained.
+pub(crate) const UNEXPLAINED_RULE: &str = "unexplained_seed";
 
 /// A way to learn.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -48,6 +53,7 @@ pub struct Learner {
     algorithm: Algorithm,
     budget: Budget,
     seed: u64,
+    hints: Vec<Vec<u8>>,
 }
 
 impl Default for Learner {
@@ -60,7 +66,7 @@ impl Learner {
     /// The default algorithm, with 60 seconds and any number of queries.
     pub fn new() -> Self {
         let budget = Budget { time: Some(Duration::from_secs(60)), queries: None };
-        Self { algorithm: Algorithm::Default, budget, seed: 0 }
+        Self { algorithm: Algorithm::Default, budget, seed: 0, hints: Vec::new() }
     }
 
     /// Sets the algorithm.
@@ -81,6 +87,14 @@ impl Learner {
     /// Sets the random seed. Unless time runs short, equal settings give equal grammars.
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, ..self }
+    }
+
+    /// Sets inputs that may show what the seeds do not, such as those that a fuzzer found.
+    ///
+    /// The default algorithm learns from the valid ones after the seeds, shortest first, while its
+    /// budget lasts. Unlike seeds, they need not parse in the end.
+    pub fn hints(self, hints: impl IntoIterator<Item = impl Into<Vec<u8>>>) -> Self {
+        Self { hints: hints.into_iter().map(Into::into).collect(), ..self }
     }
 
     /// Learns a grammar that parses every seed that `oracle` accepts.
@@ -108,7 +122,7 @@ impl Learner {
         let mut random = Random::seed_from_u64(self.seed);
         let seeds = seeds::check(seeds, &mut judge, &mut random)?;
         let grammar = match self.algorithm {
-            Algorithm::Default => grow::learn(&seeds.valid, &mut judge, &mut random)?,
+            Algorithm::Default => grow::learn(&seeds.valid, &self.hints, &mut judge, &mut random)?,
             Algorithm::Paper => paper::learn(&seeds.valid, &mut judge, &mut random)?,
         };
         let counts = judge.counts();

@@ -8,7 +8,7 @@ use crate::oracle::judge::{Judge, Stop};
 pub(crate) const MAX_SEED_LEN: usize = 8 << 20;
 
 /// The most bytes in all seeds together.
-const MAX_TOTAL_LEN: usize = 1 << 30;
+pub(crate) const MAX_TOTAL_LEN: usize = 1 << 30;
 
 /// How much junk an oracle must accept in a row to count as accepting everything.
 const JUNK_PROBES: usize = 400;
@@ -53,10 +53,20 @@ pub(super) fn check<'s>(
     if discerning { Ok(seeds) } else { Err(LearnError::AcceptsEverything) }
 }
 
-/// Whether the oracle rejects any damaged seed. The damage is printable and keeps the length, as
-/// an oracle that only checks for UTF-8 or a size says nothing about syntax.
+/// Whether the oracle rejects any damaged seed.
 fn rejects_junk(seeds: &[&[u8]], judge: &mut Judge, random: &mut Random) -> Result<bool, Stop> {
-    for _ in 0..JUNK_PROBES {
+    for junk in junk(seeds, random) {
+        if judge.verdict(&junk)? == crate::oracle::Verdict::Invalid {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// Damaged seeds, of which any oracle that knows about syntax rejects one. The damage is printable
+/// and keeps the length, as a check for UTF-8 or for a size says nothing about syntax.
+pub(crate) fn junk(seeds: &[&[u8]], random: &mut Random) -> impl Iterator<Item = Vec<u8>> {
+    (0..JUNK_PROBES).map(|_| {
         let mut junk = seeds[random.below(seeds.len().min(64))].to_vec();
         junk.resize(junk.len().max(1), 0);
         let one_in = 1 + random.below(4);
@@ -65,9 +75,6 @@ fn rejects_junk(seeds: &[&[u8]], judge: &mut Judge, random: &mut Random) -> Resu
                 *byte = b' ' + random.below(95) as u8;
             }
         }
-        if judge.verdict(&junk)? == crate::oracle::Verdict::Invalid {
-            return Ok(true);
-        }
-    }
-    Ok(false)
+        junk
+    })
 }

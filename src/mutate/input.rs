@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::grammar::tree::Span;
 
 /// Text with trees over some or all of it, in preorder. Bytes outside every leaf are opaque.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Input {
     pub text: Vec<u8>,
     pub spans: Vec<Span>,

@@ -1,16 +1,27 @@
 //! Mutation and crossover of inputs along a grammar.
+//!
+//! libFuzzer picks a corpus entry and mutates it a few times in a *chain*, running each result. The
+//! chain ends early when a result joins the corpus, which is how the mutator hears of its finds.
 
 mod cache;
+mod growth;
 mod input;
+mod mix;
 mod operators;
+mod tokens;
+mod trees;
 
 use rand::SeedableRng;
 
 use crate::grammar::Grammar;
 use crate::grammar::generate::{Deriver, Dice, Random};
 use cache::Cache;
+use growth::Growth;
 use input::Input;
-use operators::{Editor, Operator};
+use mix::Mix;
+use operators::{FUZZING, Operator, SHRINKING};
+use tokens::TokenEditor;
+use trees::TreeEditor;
 
 /// A mutation of plain bytes with the signature of libFuzzer's: it gets a buffer, the size of the
 /// input at its start and the most that the result may be, and returns the new size.
@@ -18,6 +29,12 @@ pub type ByteMutation<'a> = &'a mut dyn FnMut(&mut [u8], usize, usize) -> usize;
 
 /// How many operators are tried before the bytes are mutated instead.
 const ATTEMPTS: usize = 4;
+
+/// libFuzzer's default `-mutate_depth`.
+const CHAIN_LEN: usize = 5;
+
+/// What a find without a new edge is worth, such as a shorter input or a new count for a loop.
+const SMALL_REWARD: f32 = 0.1;
 
 /// Changes inputs by editing their parse trees.
 ///
@@ -36,26 +53,58 @@ const ATTEMPTS: usize = 4;
 /// ```
 pub struct Mutator {
     grammar: Grammar,
+    words: Vec<Vec<u8>>,
+    new_edges: Option<fn() -> usize>,
     cache: Cache,
-    /// The latest output, which libFuzzer usually hands straight back.
-    current: Input,
-    piece: Input,
+    mix: Mix,
+    growth: Growth,
+    chain: Chain,
+    /// The chain's latest input that has a tree, if `chain.has_tree`.
+    tree: Input,
+    pieces: [Input; 2],
     deriver: Deriver,
     bytes: Vec<u8>,
+}
+
+#[derive(Default)]
+struct Chain {
+    first: Vec<u8>,
+    latest: Vec<u8>,
+    len: usize,
+    has_tree: bool,
+    /// The index of the operator that made the latest input.
+    operator: Option<usize>,
 }
 
 impl Mutator {
     /// Makes a mutator for inputs of `grammar`.
     pub fn new(grammar: Grammar) -> Self {
-        let (current, piece) = Default::default();
         Self {
             grammar,
+            words: Vec::new(),
+            new_edges: None,
             cache: Cache::default(),
-            current,
-            piece,
+            mix: Mix::new(|operator| !matches!(operator, Operator::Token(_))),
+            growth: Growth::default(),
+            chain: Chain::default(),
+            tree: Input::default(),
+            pieces: Default::default(),
             deriver: Deriver::default(),
             bytes: Vec::new(),
         }
+    }
+
+    /// Adds edits of whole tokens that pay no heed to the grammar, and so find what it lacks. Some
+    /// of them put in one of `words`, the first ones most often.
+    pub fn with_words(self, words: Vec<Vec<u8>>) -> Self {
+        Self { words, mix: Mix::new(|_| true), ..self }
+    }
+
+    /// For the harness: the caller mutates in libFuzzer's chains, and `new_edges` counts the edges
+    /// that the latest run was the first to take.
+    #[doc(hidden)]
+    pub fn with_feedback(self, new_edges: fn() -> usize) -> Self {
+        Self { new_edges: Some(new_edges), ..self }
     }
 
     /// Mutates `data[..size]` in place and returns the new size, which is at most `max_size`.
@@ -78,66 +127,129 @@ impl Mutator {
             size.max(max_size) <= data.len(),
             "the buffer must hold `size` and `max_size` bytes"
         );
-        let mut random = Random::seed_from_u64(seed.into());
-        let shrinking = max_size < size;
+        let random = &mut Random::seed_from_u64(seed.into());
+        let is_shrinking = max_size < size;
         // While it minimises, libFuzzer passes the last output with the old size, and so an old tail.
-        let stale_tail =
-            shrinking && !self.current.text.is_empty() && !self.cache.contains(&data[..size]);
-        if !(stale_tail && data[..size].starts_with(&self.current.text)) {
-            self.load(&data[..size]);
+        let latest = &self.chain.latest;
+        let is_stale = is_shrinking
+            && !latest.is_empty()
+            && data[..size].starts_with(latest)
+            && !self.cache.contains(&data[..size]);
+        let size = if is_stale { latest.len() } else { size };
+        self.follow(&data[..size], random);
+        let limit = max_size.min(self.growth.allow(size).max(self.grammar.shortest_len()));
+        for _ in 0..ATTEMPTS {
+            let index = (!is_shrinking).then(|| self.mix.draw(random));
+            let operator = index
+                .map_or_else(|| SHRINKING[random.below(SHRINKING.len())], |index| FUZZING[index].0);
+            if let Some(size) = self.apply(operator, data, limit, random, mutate_bytes) {
+                return self.deliver(&data[..size], index);
+            }
         }
-        let mut editor = self.editor(max_size, &mut random);
-        let edited = (0..ATTEMPTS).any(|_| {
-            let operator = Operator::draw(shrinking, editor.random);
-            editor.apply(operator, mutate_bytes)
-        });
-        if !edited {
-            editor.apply(Operator::Bytes, mutate_bytes);
-        }
-        self.deliver(&mut data[..max_size])
+        let size = self
+            .apply(Operator::Bytes, data, limit, random, mutate_bytes)
+            .unwrap_or(size.min(limit));
+        self.deliver(&data[..size], (!is_shrinking).then_some(0))
     }
 
     /// Writes `first` to `out` with one subtree replaced by one of the same rule from `second`.
     /// Returns the size, or 0 if there are no such subtrees that fit.
     pub fn crossover(&mut self, first: &[u8], second: &[u8], out: &mut [u8], seed: u32) -> usize {
-        let mut random = Random::seed_from_u64(seed.into());
-        self.load(first);
-        let donor = self.cache.entry(&self.grammar, second);
-        let mut editor = self.editor(out.len(), &mut random);
-        if (0..ATTEMPTS).any(|_| editor.splice_from(donor)) { self.deliver(out) } else { 0 }
+        let random = &mut Random::seed_from_u64(seed.into());
+        self.follow(first, random);
+        let limit = out.len().min(self.growth.allow(first.len()));
+        let crossed = self.load_tree(random).and_then(|()| {
+            let donor = self.cache.entry(&self.grammar, second, random)?;
+            let mut editor = self.tree_editor(limit, random);
+            (0..ATTEMPTS).find_map(|_| editor.splice_from(donor))?;
+            copy_out(&self.tree.text, out)
+        });
+        crossed.map_or(0, |size| self.deliver(&out[..size], None))
     }
 
-    fn load(&mut self, text: &[u8]) {
-        if self.current.text != text || self.current.spans.is_empty() {
-            let entry = self.cache.entry(&self.grammar, text);
-            self.current.copy_from(self.cache.get(entry));
+    /// Goes on with the chain if `input` is its latest, or else begins a new one.
+    fn follow(&mut self, input: &[u8], random: &mut Random) {
+        self.cache.earn();
+        if self.chain.latest == input {
+            return;
+        }
+        if let Some(new_edges) = self.new_edges.filter(|_| (1..CHAIN_LEN).contains(&self.chain.len))
+        {
+            let reward = if new_edges() > 0 { 1.0 } else { SMALL_REWARD };
+            self.chain.operator.inspect(|&operator| self.mix.reward(operator, reward));
+            self.growth.note_find();
+            if self.chain.has_tree
+                && self.tree.text == self.chain.latest
+                && !self.cache.contains(&self.tree.text)
+            {
+                self.cache.insert(self.tree.clone(), random);
+            }
+        }
+        for text in [&mut self.chain.first, &mut self.chain.latest] {
+            text.clear();
+            text.extend_from_slice(input);
+        }
+        (self.chain.len, self.chain.has_tree) = (0, false);
+    }
+
+    /// Mutates the chain's latest input, which `data` holds, and returns the new size.
+    fn apply(
+        &mut self,
+        operator: Operator,
+        data: &mut [u8],
+        limit: usize,
+        random: &mut Random,
+        mutate_bytes: ByteMutation,
+    ) -> Option<usize> {
+        match operator {
+            Operator::Bytes if limit == 0 => None,
+            Operator::Bytes => {
+                let size = mutate_bytes(data, self.chain.latest.len(), limit).min(limit);
+                (data[..size] != self.chain.latest).then_some(size)
+            }
+            Operator::Token(edit) => {
+                let Self { grammar, cache, words, deriver, bytes: out, .. } = self;
+                TokenEditor { grammar, cache, words, deriver, random, out }
+                    .apply(edit, &self.chain.latest)?;
+                copy_out(
+                    Some(&self.bytes).filter(|new| **new != self.chain.latest)?,
+                    &mut data[..limit],
+                )
+            }
+            // This passes over the chain's edits of bytes and tokens, which mostly spoil an input.
+            Operator::Tree(edit) => {
+                self.load_tree(random)?;
+                self.tree_editor(limit, random).apply(edit, mutate_bytes)?;
+                copy_out(&self.tree.text, &mut data[..limit])
+            }
         }
     }
 
-    fn editor<'m>(&'m mut self, max_size: usize, random: &'m mut Random) -> Editor<'m> {
-        // A custom mutator turns libFuzzer's length control off, so inputs must not grow in leaps.
-        let size = self.current.text.len();
-        let growth = (size / 2).max(32 << random.below(3));
-        Editor {
-            grammar: &self.grammar,
-            cache: &self.cache,
-            input: &mut self.current,
-            piece: &mut self.piece,
-            deriver: &mut self.deriver,
-            bytes: &mut self.bytes,
-            random,
-            max_size: max_size.min((size + growth).max(self.grammar.shortest_len())),
+    fn load_tree(&mut self, random: &mut Random) -> Option<()> {
+        if !self.chain.has_tree {
+            let entry = self.cache.entry(&self.grammar, &self.chain.first, random)?;
+            self.tree.copy_from(self.cache.get(entry));
+            self.chain.has_tree = true;
         }
+        Some(())
     }
 
-    fn deliver(&mut self, out: &mut [u8]) -> usize {
-        if self.current.text.len() > out.len() {
-            self.piece.clear();
-            self.piece.text.extend_from_slice(&self.current.text[..out.len()]);
-            self.current.rewrite(&self.piece.text);
-        }
-        let text = &self.current.text;
-        out[..text.len()].copy_from_slice(text);
-        text.len()
+    fn tree_editor<'m>(&'m mut self, max_size: usize, random: &'m mut Random) -> TreeEditor<'m> {
+        let Self { grammar, cache, tree: input, pieces: [piece, spare], deriver, bytes, .. } = self;
+        TreeEditor { grammar, cache, input, piece, spare, deriver, bytes, random, max_size }
     }
+
+    fn deliver(&mut self, output: &[u8], operator: Option<usize>) -> usize {
+        self.chain.latest.clear();
+        self.chain.latest.extend_from_slice(output);
+        (self.chain.len, self.chain.operator) = (self.chain.len + 1, operator);
+        operator.inspect(|&operator| self.mix.charge(operator, output.len()));
+        output.len()
+    }
+}
+
+/// Copies a text that fits. An empty one is refused, as libFuzzer takes that for a failure.
+fn copy_out(text: &[u8], out: &mut [u8]) -> Option<usize> {
+    out.get_mut(..text.len()).filter(|out| !out.is_empty())?.copy_from_slice(text);
+    Some(text.len())
 }

@@ -1,19 +1,15 @@
 //! The edits that a mutation chooses from.
 
-use super::ByteMutation;
-use super::cache::Cache;
-use super::input::Input;
-use crate::grammar::generate::{Deriver, Dice, Goal, Random, draw_limit};
-use crate::grammar::tree::Span;
-use crate::grammar::{Grammar, RuleId};
-
+/// An edit of the parse tree, which keeps a valid input valid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Operator {
+pub(super) enum TreeEdit {
     /// Derive a subtree afresh.
     Regenerate,
+    /// Derive a subtree by any other alternative, however rare.
+    Alternative,
     /// Replace a subtree with the shortest of its rule.
     Shorten,
-    /// Replace a subtree with one of the same rule from a cached input.
+    /// Replace a subtree with one of the same rule from the corpus.
     Splice,
     /// Add a fresh item to a list.
     Insert,
@@ -21,287 +17,76 @@ pub(super) enum Operator {
     Delete,
     /// Copy a list item a few times.
     Repeat,
+    /// Swap two items of a list.
+    Shuffle,
     /// Wrap a subtree a few more times in the text between it and an ancestor of the same rule.
     Nest,
     /// Put a subtree inside a fresh tree of the same rule.
     Enclose,
     /// Replace a subtree with a descendant of the same rule.
     Hoist,
-    /// Mutate the bytes of one subtree.
-    SubtreeBytes,
-    /// Mutate the bytes of the whole input.
+    /// Mutate the bytes of one subtree, which is usually a token.
     Bytes,
 }
 
-impl Operator {
-    pub fn draw(shrinking: bool, random: &mut Random) -> Self {
-        use Operator::*;
-        const FUZZING: [(Operator, usize); 10] = [
-            (Regenerate, 6),
-            (Splice, 3),
-            (Insert, 2),
-            (Delete, 1),
-            (Repeat, 1),
-            (Nest, 1),
-            (Enclose, 3),
-            (Hoist, 1),
-            (SubtreeBytes, 3),
-            (Bytes, 12),
-        ];
-        const SHRINKING: [(Operator, usize); 4] =
-            [(Shorten, 2), (Delete, 2), (Hoist, 3), (Bytes, 1)];
-        let table = if shrinking { &SHRINKING[..] } else { &FUZZING };
-        let mut point = random.below(table.iter().map(|entry| entry.1).sum());
-        let mut passed = |entry: &&(Operator, usize)| {
-            point.checked_sub(entry.1).map(|rest| point = rest).is_none()
-        };
-        table.iter().find(&mut passed).map_or(Bytes, |entry| entry.0)
-    }
+/// An edit of whole tokens that needs no tree, and so reaches syntax that the grammar lacks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum TokenEdit {
+    /// Put a word of the dictionary in place of a token.
+    ReplaceWithWord,
+    InsertWord,
+    /// Put a word in place of the rest of the input.
+    EndWithWord,
+    /// Put the text of any rule in place of a few tokens, or none.
+    Phrase,
+    /// Put a few tokens from the corpus in place of a few, or none.
+    Transplant,
+    Drop,
+    /// Put a value at the edge of some range in place of a number or word.
+    Boundary,
 }
 
-/// An input and all that is needed to edit it. Each edit returns whether it changed anything.
-pub(super) struct Editor<'m> {
-    pub grammar: &'m Grammar,
-    pub cache: &'m Cache,
-    pub input: &'m mut Input,
-    /// What is about to be put in.
-    pub piece: &'m mut Input,
-    pub deriver: &'m mut Deriver,
-    pub bytes: &'m mut Vec<u8>,
-    pub random: &'m mut Random,
-    pub max_size: usize,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Operator {
+    Tree(TreeEdit),
+    Token(TokenEdit),
+    /// The fuzzer's own mutation of the whole input.
+    Bytes,
 }
 
-impl Editor<'_> {
-    pub fn apply(&mut self, operator: Operator, mutate_bytes: ByteMutation) -> bool {
-        self.piece.clear();
-        let edited = match operator {
-            Operator::Regenerate => self.regenerate(),
-            Operator::Shorten => self.shorten(),
-            Operator::Splice => {
-                let donor = self.random.below(self.cache.len().max(1));
-                (self.cache.len() > 0 && self.splice_from(donor)).then_some(())
-            }
-            Operator::Insert => self.insert(),
-            Operator::Delete => {
-                self.pick(|span| span.role.removable).and_then(|index| self.put(index))
-            }
-            Operator::Repeat => self.repeat(),
-            Operator::Nest => self.nest(),
-            Operator::Enclose => self.enclose(),
-            Operator::Hoist => self.hoist(),
-            Operator::SubtreeBytes => self
-                .pick(|span| span.len() > 0)
-                .and_then(|index| self.mutate_bytes(self.input.spans[index].range(), mutate_bytes)),
-            Operator::Bytes => self.mutate_bytes(0..self.input.text.len(), mutate_bytes),
-        };
-        edited.is_some()
-    }
+use Operator::{Bytes, Token, Tree};
 
-    pub fn splice_from(&mut self, entry: usize) -> bool {
-        let donor = self.cache.get(entry);
-        let spliced = self.pick(|_| true).and_then(|index| {
-            let rule = self.input.spans[index].rule;
-            let found = find(&donor.spans, self.random, |span| span.rule == rule)?;
-            self.piece.clear();
-            self.piece.append(donor, found);
-            self.put(index)
-        });
-        spliced.is_some()
-    }
+/// Each operator with its weight before anything is known about the target.
+pub(super) const FUZZING: [(Operator, f32); 19] = [
+    (Bytes, 30.0),
+    (Tree(TreeEdit::Regenerate), 6.0),
+    (Tree(TreeEdit::Alternative), 4.0),
+    (Tree(TreeEdit::Splice), 6.0),
+    (Tree(TreeEdit::Insert), 2.0),
+    (Tree(TreeEdit::Delete), 1.0),
+    (Tree(TreeEdit::Repeat), 1.0),
+    (Tree(TreeEdit::Shuffle), 1.0),
+    (Tree(TreeEdit::Nest), 1.0),
+    (Tree(TreeEdit::Enclose), 4.0),
+    (Tree(TreeEdit::Hoist), 1.0),
+    (Tree(TreeEdit::Bytes), 3.0),
+    (Token(TokenEdit::ReplaceWithWord), 7.0),
+    (Token(TokenEdit::InsertWord), 7.0),
+    (Token(TokenEdit::EndWithWord), 4.0),
+    (Token(TokenEdit::Phrase), 5.0),
+    (Token(TokenEdit::Transplant), 7.0),
+    (Token(TokenEdit::Drop), 2.0),
+    (Token(TokenEdit::Boundary), 2.0),
+];
 
-    fn regenerate(&mut self) -> Option<()> {
-        if self.input.spans.is_empty() || self.random.below(64) == 0 {
-            self.derive(RuleId::START, self.max_size)?;
-            std::mem::swap(self.input, self.piece);
-            return Some(());
-        }
-        let index = self.pick(|_| true)?;
-        self.derive(self.input.spans[index].rule, self.room(index)?)?;
-        self.put(index)
-    }
-
-    fn shorten(&mut self) -> Option<()> {
-        let lengths = self.grammar.lengths();
-        let index = self.pick(|span| span.len() > lengths.of_rule(span.rule))?;
-        let rule = self.input.spans[index].rule;
-        self.derive(rule, lengths.of_rule(rule))?;
-        self.put(index)
-    }
-
-    fn insert(&mut self) -> Option<()> {
-        let index = self.pick(|span| span.role.repeatable)?;
-        let item = self.input.spans[index];
-        let room = self.room(index)?.checked_sub(item.len())?;
-        if self.random.below(2) == 0 {
-            self.piece.append(self.input, index);
-            self.derive(item.rule, room)?;
-        } else {
-            self.derive(item.rule, room)?;
-            self.piece.append(self.input, index);
-        }
-        self.put(index)
-    }
-
-    fn repeat(&mut self) -> Option<()> {
-        let index = self.pick(|span| span.role.repeatable && span.len() > 0)?;
-        let most = self.room(index)? / self.input.spans[index].len();
-        for _ in 0..=self.few(most.checked_sub(1)?)? {
-            self.piece.append(self.input, index);
-        }
-        self.put(index)
-    }
-
-    fn nest(&mut self) -> Option<()> {
-        let (outer, inner) = self.pick_recursion()?;
-        let spans = &self.input.spans;
-        let (length, wrapping) = (spans[outer].len(), spans[outer].len() - spans[inner].len());
-        let times = self.few(self.room(outer)?.checked_sub(length)? / wrapping)?;
-        self.piece.append(self.input, outer);
-        for time in 0..times {
-            self.input.replace(inner + time * (inner - outer), self.piece);
-        }
-        self.keep_unique(outer);
-        Some(())
-    }
-
-    fn enclose(&mut self) -> Option<()> {
-        let lengths = self.grammar.lengths();
-        let index = self.pick(|span| span.len() > 0 && lengths.nests(span.rule))?;
-        let span = self.input.spans[index];
-        let room = self.room(index)?.checked_sub(span.len())?;
-        let inner = (0..4).find_map(|_| {
-            self.piece.clear();
-            self.derive(span.rule, room)?;
-            let descendants = self.piece.spans.get(1..)?;
-            find(descendants, self.random, |other| other.rule == span.rule && !other.role.linked)
-        })?;
-        let mut enclosed = Input::default();
-        enclosed.append(self.input, index);
-        self.piece.replace(1 + inner, &mut enclosed);
-        self.put(index)
-    }
-
-    fn hoist(&mut self) -> Option<()> {
-        let (outer, inner) = self.pick_recursion()?;
-        self.piece.append(self.input, inner);
-        self.put(outer)
-    }
-
-    fn mutate_bytes(
-        &mut self,
-        range: std::ops::Range<usize>,
-        mutate_bytes: ByteMutation,
-    ) -> Option<()> {
-        let text = &self.input.text;
-        let room = self.max_size.checked_sub(text.len() - range.len()).filter(|&room| room > 0)?;
-        self.bytes.clear();
-        self.bytes.extend_from_slice(&text[range.clone()]);
-        self.bytes.resize(room.max(range.len()), 0);
-        let size = mutate_bytes(self.bytes, range.len(), room).min(room);
-        self.piece.text.extend(
-            text[..range.start].iter().chain(&self.bytes[..size]).chain(&text[range.end..]),
-        );
-        (self.piece.text != *text).then(|| self.input.rewrite(&self.piece.text))
-    }
-
-    /// A span that passes `test` and is not part of a pair that must stay equal.
-    fn pick(&mut self, test: impl Fn(&Span) -> bool) -> Option<usize> {
-        let index = find(&self.input.spans, self.random, |span| !span.role.linked && test(span))?;
-        self.name_around(index, |span| span.role.linked).is_none().then_some(index)
-    }
-
-    /// A span that encloses another and passes `test`. Only names are looked for, which are small,
-    /// so it is not far before.
-    fn name_around(&self, index: usize, test: impl Fn(&Span) -> bool) -> Option<usize> {
-        let mut near = index.saturating_sub(32)..index;
-        near.find(|&other| {
-            test(&self.input.spans[other]) && self.input.subtree(other).contains(&index)
-        })
-    }
-
-    /// A span and a shorter descendant of the same rule.
-    fn pick_recursion(&mut self) -> Option<(usize, usize)> {
-        let lengths = self.grammar.lengths();
-        (0..4).find_map(|_| {
-            let outer = self.pick(|span| span.descendants > 0 && lengths.nests(span.rule))?;
-            let subtree = &self.input.spans[self.input.subtree(outer)];
-            let inner = find(subtree, self.random, |span| {
-                span.rule == subtree[0].rule && span.len() < subtree[0].len()
-            })?;
-            Some((outer, outer + inner))
-        })
-    }
-
-    /// A count from 1 to `most`, usually small.
-    fn few(&mut self, most: usize) -> Option<usize> {
-        let bound = most.min(1 << self.random.below(6));
-        (bound > 0).then(|| 1 + self.random.below(bound))
-    }
-
-    /// The most bytes that may stand where a span is.
-    fn room(&self, index: usize) -> Option<usize> {
-        self.max_size.checked_sub(self.input.text.len() - self.input.spans[index].len())
-    }
-
-    /// Appends a fresh tree of at most `room` bytes to the piece.
-    fn derive(&mut self, rule: RuleId, room: usize) -> Option<()> {
-        let limit = draw_limit(self.grammar.lengths().of_rule(rule), room, self.random)?;
-        self.deriver.derive(self.grammar, Goal::rule(rule, limit), self.random);
-        let mut derived = Input {
-            text: std::mem::take(&mut self.deriver.text),
-            spans: std::mem::take(&mut self.deriver.spans),
-        };
-        self.piece.append(&derived, 0);
-        std::mem::swap(&mut derived.text, &mut self.deriver.text);
-        std::mem::swap(&mut derived.spans, &mut self.deriver.spans);
-        Some(())
-    }
-
-    /// Puts the piece in place of a span, if that changes the text and does not overgrow it.
-    fn put(&mut self, index: usize) -> Option<()> {
-        let old = self.input.text_of(index);
-        let fits =
-            self.piece.text.len() < old.len() || self.piece.text.len() <= self.room(index)?;
-        let empties = self.piece.text.is_empty() && old.len() == self.input.text.len();
-        (fits && !empties && self.piece.text != old).then(|| {
-            let first = self.name_around(index, |span| span.role.unique).unwrap_or(index);
-            self.input.replace(index, self.piece);
-            self.keep_unique(first);
-        })
-    }
-
-    /// Renames unique spans from `first` on that have the text of another.
-    fn keep_unique(&mut self, first: usize) {
-        const MAX_CHECKED: usize = 64;
-        let mut index = first;
-        for _ in 0..MAX_CHECKED {
-            let spans = &self.input.spans;
-            let Some(offset) =
-                spans[index.min(spans.len())..].iter().position(|span| span.role.unique)
-            else {
-                return;
-            };
-            index += offset;
-            let text = self.input.text_of(index);
-            let clashes = |other: usize| {
-                other != index && spans[other].role.unique && self.input.text_of(other) == text
-            };
-            if !(0..spans.len()).any(clashes) {
-                index += 1;
-                continue;
-            }
-            self.piece.clear();
-            let (rule, room) = (spans[index].rule, self.room(index).unwrap_or(0).max(text.len()));
-            if self.derive(rule, room).is_some() {
-                self.input.replace(index, self.piece);
-            }
-        }
-    }
-}
-
-/// The first span from a random place on that passes `test`.
-fn find(spans: &[Span], random: &mut Random, test: impl Fn(&Span) -> bool) -> Option<usize> {
-    let start = random.below(spans.len().max(1));
-    (start..spans.len()).chain(0..start).find(|&index| test(&spans[index]))
-}
+/// Drawn with equal chances while the fuzzer minimises an input.
+pub(super) const SHRINKING: [Operator; 8] = [
+    Tree(TreeEdit::Shorten),
+    Tree(TreeEdit::Shorten),
+    Tree(TreeEdit::Delete),
+    Tree(TreeEdit::Delete),
+    Tree(TreeEdit::Hoist),
+    Tree(TreeEdit::Hoist),
+    Tree(TreeEdit::Hoist),
+    Bytes,
+];

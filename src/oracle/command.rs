@@ -1,23 +1,21 @@
 //! Any program as an oracle.
 
 use std::ffi::OsString;
-use std::os::unix::process::CommandExt;
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
 use std::{fs, io, thread};
 
-use nix::sys::signal::{Signal, killpg};
-use nix::unistd::Pid;
 use tempfile::TempDir;
 
+use super::watchdog::Watchdog;
 use super::{Oracle, OracleError, Verdict};
 
 /// Runs a program, without a shell, on a file that holds the input.
 ///
 /// Exit status 0 is valid and any other is invalid. Death by a signal is a crash. The program
-/// gets its own process group, which is killed when it ends or times out.
+/// gets its own process group, which is killed when it ends or times out, or this process dies.
 pub struct CommandOracle {
     program: OsString,
     arguments: Vec<OsString>,
@@ -115,6 +113,7 @@ impl Oracle for CommandOracle {
 struct Worker {
     folder: TempDir,
     command: Command,
+    watchdog: Watchdog,
     /// Hands each child to a thread that waits for it, since waiting has no portable timeout.
     children: Sender<std::process::Child>,
     statuses: Receiver<io::Result<ExitStatus>>,
@@ -133,12 +132,13 @@ impl Worker {
                 None => argument.clone(),
             });
         }
-        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()).process_group(0);
+        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
+        let watchdog = Watchdog::start(Some(folder.path()))?;
         let (children, queue) = mpsc::channel::<std::process::Child>();
         let (finished, statuses) = mpsc::channel();
         thread::Builder::new()
             .spawn(move || queue.iter().try_for_each(|mut child| finished.send(child.wait())))?;
-        Ok(Self { folder, command, children, statuses })
+        Ok(Self { folder, command, watchdog, children, statuses })
     }
 
     fn run(&mut self, input: &[u8], timeout: Duration) -> io::Result<Verdict> {
@@ -146,12 +146,11 @@ impl Worker {
         // Truncating a file makes ext4 flush it on close; a new one stays in memory.
         let _ = fs::remove_file(&file);
         fs::write(&file, input)?;
-        let child = self.command.spawn()?;
-        let group = Pid::from_raw(child.id() as i32);
+        let child = self.watchdog.spawn(&mut self.command)?;
         self.children.send(child).map_err(io::Error::other)?;
         let status = self.statuses.recv_timeout(timeout);
         // Usually the group is empty by now, and there is nothing to kill.
-        let _ = killpg(group, Signal::SIGKILL);
+        self.watchdog.kill();
         match status {
             Ok(status) => Ok(status?.code().map_or(Verdict::Crash, |code| (code == 0).into())),
             Err(_) => self.statuses.recv().map(|_| Verdict::Timeout).map_err(io::Error::other),

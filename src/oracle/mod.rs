@@ -2,7 +2,10 @@
 
 #[cfg(feature = "command")]
 mod command;
+pub(crate) mod edges;
 pub(crate) mod judge;
+#[cfg(feature = "command")]
+pub(crate) mod watchdog;
 
 use std::{fmt, io};
 

@@ -1,8 +1,9 @@
 //! What the command line and the harness inside a fuzz target say to each other.
 //!
 //! This is not public API. The two sides compare [`greeting`]s before anything else is sent, and
-//! nothing written here outlives a command. It is the only module that uses bincode.
+//! only the journal, which is a cache, outlives a command. It is the only module that uses bincode.
 
+mod dictionary;
 mod journal;
 
 use std::io::{self, Read, Write};
@@ -11,8 +12,10 @@ use std::time::Duration;
 
 use bincode::{Decode, Encode};
 
+pub use crate::oracle::edges::EdgeVerdict;
 use crate::{Algorithm, Grammar, LearnError, Learned, Learner, Report, Verdict};
-pub use journal::Journal;
+pub use dictionary::read_dictionary;
+pub use journal::{Journal, journal_len};
 
 /// Set for a target that should take requests on standard input, which is a socket, and not fuzz.
 pub const SUPERVISED_VARIABLE: &str = "ARVADA_FUZZ_SUPERVISED";
@@ -20,8 +23,12 @@ pub const SUPERVISED_VARIABLE: &str = "ARVADA_FUZZ_SUPERVISED";
 /// Names a grammar file that replaces the one built into a target.
 pub const GRAMMAR_VARIABLE: &str = "ARVADA_FUZZ_GRAMMAR";
 
+/// During a build, names the grammar file that every target gets instead of its own. If it is
+/// empty they get none. The harness's build script spells it out too.
+pub const EMBED_VARIABLE: &str = "ARVADA_FUZZ_EMBED";
+
 /// Raise this whenever a message or the probe file changes.
-pub const PROTOCOL: u32 = 1;
+pub const PROTOCOL: u32 = 2;
 
 /// The line that a supervised target sends first. Its first three words never change meaning.
 pub fn greeting() -> String {
@@ -52,6 +59,13 @@ pub mod probe {
 pub enum Request {
     /// Answered by [`Reply::Verdict`], after a [`Reply::Panic`] if there is one.
     Judge(Vec<u8>),
+    /// Like `Judge`, but answered by [`Reply::Trace`], with the verdict that the body returned.
+    Trace(Vec<u8>),
+    /// Answered by the [`Reply::Function`] that this edge is in.
+    Locate(u32),
+    /// From now on a valid input must also pass an [`EdgeVerdict`]. Not answered.
+    #[allow(missing_docs)]
+    UseEdges { success: Vec<u32>, failure: Vec<u32> },
     /// Answered by any number of other replies, then [`Reply::Done`].
     Learn(Job),
 }
@@ -61,12 +75,13 @@ pub enum Request {
 #[allow(missing_docs)]
 pub struct Job {
     pub seeds: Vec<Vec<u8>>,
+    pub hints: Vec<Vec<u8>>,
     pub paper: bool,
     pub max_time: Option<Duration>,
     pub max_queries: Option<u64>,
     pub seed: u64,
     pub probe: PathBuf,
-    pub journal: PathBuf,
+    pub journal: Option<PathBuf>,
 }
 
 impl Job {
@@ -78,6 +93,7 @@ impl Job {
             .max_time(self.max_time)
             .max_queries(self.max_queries)
             .seed(self.seed)
+            .hints(self.hints.clone())
     }
 }
 
@@ -86,6 +102,13 @@ impl Job {
 #[allow(missing_docs)]
 pub enum Reply {
     Verdict(Code),
+    /// A verdict, and the edges taken with their counts.
+    Trace(Code, Vec<(u32, u8)>),
+    /// The addresses of a function's edges, counted from the table of them.
+    Function {
+        first_edge: u32,
+        addresses: Vec<i64>,
+    },
     Progress {
         stage: String,
         queries: u64,
@@ -95,7 +118,19 @@ pub enum Reply {
         input: Vec<u8>,
         place: String,
     },
+    /// Sent from a signal handler or by `exit`.
+    Dying(Site),
     Done(Result<Outcome, Failure>),
+}
+
+/// Where a process died. Functions are numbered within one binary.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Encode, Decode)]
+#[allow(missing_docs)]
+pub enum Site {
+    /// At this place in the innermost instrumented function.
+    Code { function_and_offset: Option<(usize, usize)> },
+    /// Of a stack overflow, in a recursion through this function.
+    Recursion { function: Option<usize> },
 }
 
 /// A [`Verdict`] as one byte.
@@ -190,6 +225,12 @@ pub fn send(writer: &mut impl Write, message: &impl Encode) -> io::Result<()> {
     writer.write_all(
         &bincode::encode_to_vec(message, bincode::config::standard()).map_err(io::Error::other)?,
     )
+}
+
+/// Encodes a message without allocating. The result is empty if the message does not fit.
+pub fn encode_into<'b>(buffer: &'b mut [u8], message: &Reply) -> &'b [u8] {
+    let len = bincode::encode_into_slice(message, buffer, bincode::config::standard());
+    &buffer[..len.unwrap_or(0)]
 }
 
 /// Reads a message. A timeout or end of the stream keeps its [`io::ErrorKind`].

@@ -61,7 +61,7 @@ fn the_grammar_finds_a_nested_bug_that_plain_libfuzzer_does_not() {
     project.cargo(&format!("fuzz run -s none check '{name}'")).fails().says(BUG);
 
     project.cargo("fuzz cmin -s none check").succeeds();
-    assert_eq!(project.files("fuzz/grammars").len(), 2);
+    assert_eq!(project.files("fuzz/grammars").keys().filter(|path| !path.ends_with("check.words")).count(), 2);
     project
         .cargo("fuzz run -s none -j 2 check -- -runs=20000000")
         .fails()

@@ -1,45 +1,16 @@
-//! One project with a target for each form of the macro and each way to misbehave.
+//! Targets that return a verdict, from `init` to a campaign.
 
 use crate::support::Folder;
-use crate::{build_lock, coverage};
-
-const MANIFEST: &str = r#"[package]
-name = "targets"
-version = "0.0.0"
-edition = "2021"
-
-[package.metadata]
-cargo-fuzz = true
-
-[dependencies]
-libfuzzer-sys = "0.4"
-serde_json = "1"
-"#;
+use crate::{build_lock, coverage, wired_project};
 
 #[test]
 fn targets_of_every_kind_work() {
     let _lock = build_lock();
-    let project = Folder::new().with_copy_of("tests/fixtures/targets");
-    let bin = |file: &std::path::PathBuf| {
-        format!("[[bin]]\nname = {:?}\npath = {file:?}\n", file.with_extension(""))
-    };
-    project.write(
-        "Cargo.toml",
-        MANIFEST.to_owned() + &project.files("").keys().map(bin).collect::<String>(),
-    );
-    project.arvada("init").succeeds();
-
+    let project = wired_project("targets");
     serde_json_is_learned_and_fuzzed(&project);
-    a_target_without_a_verdict_is_shown_the_change(&project);
     a_text_target_with_init_is_learned(&project);
-    faults_become_artifacts_and_learning_goes_on(&project);
     libfuzzers_own_mutations_still_find_bugs(&project);
-    project
-        .write_seeds("corpus/diverges", &["x"])
-        .arvada("learn diverges")
-        .fails()
-        .says("no valid seeds")
-        .says("panic at");
+    long_and_deep_seeds_are_learned_and_mutated(&project);
 }
 
 fn serde_json_is_learned_and_fuzzed(project: &Folder) {
@@ -48,12 +19,14 @@ fn serde_json_is_learned_and_fuzzed(project: &Folder) {
     let run = project
         .arvada("run json -- -runs=30000 -seed=1")
         .succeeds()
+        .says("Judging by the verdict that the target returns")
         .says("3 valid seeds (1 rejected)");
     let run = run
         .says("found LLVMFuzzerCustomMutator")
         .says("mutating with a grammar")
         .says("Dictionary: ");
     let run = run.says("Custom-").says("CustomCrossOver-");
+    assert!(!run.stderr.contains("does not find the mutator"));
     let edges = coverage(&run.stderr);
     assert!(edges[edges.len() - 1] > edges[0], "{edges:?}");
 
@@ -72,37 +45,11 @@ fn serde_json_is_learned_and_fuzzed(project: &Folder) {
     );
 }
 
-fn a_target_without_a_verdict_is_shown_the_change(project: &Folder) {
-    project.write_seeds("corpus/no_verdict", &["[1]"]);
-    project
-        .arvada("run no_verdict")
-        .fails()
-        .says("accepts every input")
-        .says("+ parse(data).is_ok()");
-}
-
 fn a_text_target_with_init_is_learned(project: &Folder) {
     project.write_seeds("corpus/text", &["1,23"]).write("corpus/text/tail", b"1\xff");
     let report = project.arvada("learn text --json").succeeds().json();
     assert_eq!([&report["seeds_used"], &report["seeds_rejected"]], [1, 1]);
     project.write("other", "45,6").arvada("parse text other").succeeds();
-}
-
-fn faults_become_artifacts_and_learning_goes_on(project: &Folder) {
-    project.write_seeds("corpus/unruly", &["1", "2+3"]);
-    let learn = project.arvada("learn unruly --json --max-time 9999").succeeds();
-    assert_eq!([&learn.json()["crashes"], &learn.json()["timeouts"]], [3, 1]);
-    project.write("sum", "4+8+9").arvada("parse unruly sum").succeeds();
-
-    let mut artifacts: Vec<Vec<u8>> = project.files("artifacts/unruly").into_values().collect();
-    artifacts.sort();
-    assert_eq!(artifacts, [b"0", b"5", b"6", b"7"]);
-    let commands: Vec<&str> =
-        learn.stderr.lines().filter_map(|line| line.strip_prefix("    cargo ")).collect();
-    assert_eq!(commands.len(), 4);
-    for command in commands {
-        project.cargo(command).fails().says("Fuzz target exited with");
-    }
 }
 
 fn libfuzzers_own_mutations_still_find_bugs(project: &Folder) {
@@ -123,4 +70,16 @@ fn libfuzzers_own_mutations_still_find_bugs(project: &Folder) {
         .says("Dictionary: 3 entries")
         .says("ungrammatical byte");
     run("-dict=words -only_ascii=1").fails().says("Dictionary: 4 entries").says("dictionary word");
+}
+
+fn long_and_deep_seeds_are_learned_and_mutated(project: &Folder) {
+    let (long, deep) =
+        (format!("[{}1]", "2,".repeat(40_000)), "[".repeat(10_000) + &"]".repeat(10_000));
+    project.write_seeds("big", &[&long, &deep]);
+    project
+        .arvada("run brackets --seeds big -- -runs=2000 -seed=1")
+        .succeeds()
+        .says("mutating with a grammar");
+    project.write("other", "[[3,[]],4]").arvada("parse brackets other big/0 big/1").succeeds();
+    assert!(project.read("grammars/brackets.grammar").len() < 1000);
 }

@@ -136,3 +136,50 @@ fn a_broken_or_missing_grammar_gets_its_place_and_a_next_step() {
         .says("there is no grammar at none")
         .says("cargo arvada-fuzz learn");
 }
+
+#[test]
+fn eval_fails_below_a_least_precision_or_recall() {
+    let folder = with_grammar(r#"a = [0-9] | "x""#);
+    folder.write_seeds("tests", &["1", "22"]);
+    let eval = |options: &str| folder.arvada(&format!("eval {SUMS} --grammar g {options}"));
+    eval("--test tests --min-precision 0.9 --min-recall 0.5").succeeds();
+    let drifted = eval("--test tests --min-precision 0.95 --json")
+        .fails()
+        .says("precision is 0.909, below --min-precision 0.95");
+    assert_eq!(drifted.json()["recall"], 0.5);
+    eval("--test tests --min-recall 0.6").fails().says("recall is 0.500");
+    eval("--min-recall 0.1").fails().says("recall is unknown");
+    assert_eq!(eval("--min-recall 90").code, Some(2));
+}
+
+#[test]
+fn an_export_that_could_hold_nothing_is_refused() {
+    let folder = with_grammar(r#"a = "\xff" [a-z]"#);
+    folder.arvada("export --grammar g --format nautilus -o out").fails().says("only UTF-8 text");
+    folder.arvada("export --grammar g --format grammar-mutator -o out").fails().says("only ASCII");
+    assert!(!folder.path("out").exists());
+}
+
+#[test]
+fn every_command_has_an_example_and_completions() {
+    let folder = Folder::new();
+    let help = folder.arvada("--help").succeeds().stdout;
+    let listed = help
+        .split_once("Commands:\n")
+        .unwrap()
+        .1
+        .lines()
+        .map_while(|line| line.split_whitespace().next());
+    let commands: Vec<&str> = listed.filter(|command| *command != "help").collect();
+    assert!(commands.len() > 10);
+    for command in commands {
+        let help = folder.arvada(&format!("{command} --help")).succeeds().stdout;
+        assert!(
+            help.split_once("Example").unwrap().1.contains(&format!("cargo arvada-fuzz {command}"))
+        );
+    }
+    folder.write("script", folder.arvada("completions bash").succeeds().stdout);
+    let complete = r#"-c 'source script; COMP_WORDS=(cargo-arvada-fuzz eval --min-p); COMP_CWORD=2
+        $(complete -p cargo-arvada-fuzz | grep -o "_cargo[^ ]*") cargo-arvada-fuzz --min-p eval; echo $COMPREPLY'"#;
+    assert_eq!(folder.run("bash", complete).succeeds().stdout, "--min-precision\n");
+}

@@ -2,5 +2,6 @@
 
 mod grammar_commands;
 mod project_commands;
+mod seed_files;
 #[path = "../support/mod.rs"]
 mod support;

@@ -120,3 +120,66 @@ fn projects_are_found_from_anywhere_in_a_workspace() {
         assert!(shown.stdout.contains("a = "));
     }
 }
+
+#[test]
+fn init_takes_back_its_writes_if_one_fails() {
+    let folder = Folder::new().with_copy_of("examples/script");
+    // This is in the way of the last file of the copy.
+    let before = folder.write("fuzz/arvada-fuzz/undo.json/file", "").files("");
+    folder
+        .arvada("init")
+        .fails()
+        .says("nothing was changed: cannot write fuzz/arvada-fuzz/undo.json");
+    assert_eq!(folder.files(""), before);
+    assert!(!folder.path("fuzz/arvada-fuzz/core").exists());
+}
+
+#[test]
+fn init_refuses_an_old_engine_and_a_folder_that_is_not_its_own() {
+    let folder = Folder::new().with_copy_of("examples/script");
+    let manifest = folder.read("fuzz/Cargo.toml");
+    folder.write("fuzz/Cargo.toml", manifest.replace("\"0.4\"", "\"=0.4.7\""));
+    folder
+        .arvada("init")
+        .fails()
+        .says("asks for libfuzzer-sys =0.4.7, but 0.4.10 or later is needed");
+    folder.write("fuzz/Cargo.toml", manifest).write("fuzz/arvada-fuzz/lib.rs", "// mine");
+    folder.arvada("init").fails().says("fuzz/arvada-fuzz is not ours");
+    assert_eq!(folder.read("fuzz/arvada-fuzz/lib.rs"), "// mine");
+}
+
+#[test]
+fn init_replaces_the_files_of_another_version() {
+    let folder = Folder::new().with_copy_of("examples/script");
+    folder.arvada("init").succeeds();
+    let wired = folder.files("");
+    folder
+        .write("fuzz/arvada-fuzz/core/src/gone.rs", "")
+        .write("fuzz/arvada-fuzz/lib.rs", "// old");
+    folder.arvada("init").succeeds().says("Wrote fuzz/arvada-fuzz");
+    assert_eq!(folder.files(""), wired);
+}
+
+#[test]
+fn undo_restores_every_byte_or_else_keeps_later_edits() {
+    let folder = Folder::new().with_copy_of("examples/script");
+    let before = folder.files("");
+    folder.arvada("init").succeeds();
+    let wired = folder.files("");
+    folder.arvada("init --undo --dry-run").succeeds().says("Would remove fuzz/arvada-fuzz");
+    assert_eq!(folder.files(""), wired);
+    folder.arvada("init --undo").succeeds();
+    assert_eq!(folder.files(""), before);
+    assert!(!folder.path("fuzz/arvada-fuzz").exists() && !folder.path("fuzz/grammars").exists());
+    folder.arvada("init --undo").succeeds().says("nothing to undo");
+
+    folder.arvada("init").succeeds();
+    for (path, comment) in [(TARGET, "// mine\n"), ("fuzz/Cargo.toml", "# mine\n")] {
+        folder.write(path, comment.to_owned() + &folder.read(path));
+    }
+    folder.arvada("init --undo").succeeds().says("has changed since `init`");
+    for text in [folder.read(TARGET), folder.read("fuzz/Cargo.toml")] {
+        assert!(text.contains(" mine\n") && !text.contains("arvada"), "{text}");
+    }
+    assert!(folder.read(TARGET).contains("use libfuzzer_sys::fuzz_target;"));
+}

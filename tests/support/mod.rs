@@ -5,7 +5,8 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
 
 pub struct Outcome {
     pub code: Option<i32>,
@@ -15,7 +16,11 @@ pub struct Outcome {
 
 impl Outcome {
     pub fn of(command: &mut Command) -> Self {
-        let output = command.output().unwrap();
+        Self::of_child(start(command))
+    }
+
+    pub fn of_child(child: Child) -> Self {
+        let output = child.wait_with_output().unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         Self {
             code: output.status.code(),
@@ -26,7 +31,7 @@ impl Outcome {
 
     #[track_caller]
     pub fn succeeds(self) -> Self {
-        assert_eq!(self.code, Some(0), "{}", self.stderr);
+        assert_eq!(self.code, Some(0), "{}{}", self.stdout, self.stderr);
         self
     }
 
@@ -48,16 +53,35 @@ impl Outcome {
 }
 
 /// A temporary folder to work in.
-pub struct Folder(tempfile::TempDir);
+pub struct Folder(PathBuf, Option<tempfile::TempDir>);
+
+impl From<tempfile::TempDir> for Folder {
+    fn from(folder: tempfile::TempDir) -> Self {
+        Self(folder.path().into(), Some(folder))
+    }
+}
 
 impl Folder {
     pub fn new() -> Self {
-        Self(tempfile::Builder::new().prefix("arvada test ").tempdir().unwrap())
+        tempfile::Builder::new().prefix("arvada test ").tempdir().unwrap().into()
     }
 
     /// For `tmin` and `-j`, where libFuzzer hands paths to a shell unquoted.
     pub fn without_spaces() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        tempfile::tempdir().unwrap().into()
+    }
+
+    /// The folder of this name in the build directory, emptied of all but `kept`.
+    pub fn reused(name: &str, kept: &str) -> Self {
+        let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
+        for entry in fs::read_dir(&path).into_iter().flatten().flatten() {
+            if entry.file_name() != kept {
+                fs::remove_file(entry.path())
+                    .or_else(|_| fs::remove_dir_all(entry.path()))
+                    .unwrap();
+            }
+        }
+        Self(path, None)
     }
 
     /// Copies in a folder of this repository.
@@ -69,7 +93,7 @@ impl Folder {
     }
 
     pub fn path(&self, relative: impl AsRef<Path>) -> PathBuf {
-        self.0.path().join(relative)
+        self.0.join(relative)
     }
 
     pub fn write(&self, relative: impl AsRef<Path>, contents: impl AsRef<[u8]>) -> &Self {
@@ -101,6 +125,7 @@ impl Folder {
         // One build folder for all tests, so that libFuzzer is compiled once.
         command.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("fuzz-builds"));
         command.env("RUST_BACKTRACE", "0").env("CARGO_TERM_COLOR", "never");
+        command.env("XDG_CACHE_HOME", Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"));
         command
     }
 
@@ -112,8 +137,12 @@ impl Folder {
         Outcome::of(&mut self.arvada_command(line))
     }
 
+    pub fn run(&self, program: &str, line: &str) -> Outcome {
+        Outcome::of(&mut self.command(program, line))
+    }
+
     pub fn cargo(&self, line: &str) -> Outcome {
-        Outcome::of(&mut self.command("cargo", line))
+        self.run("cargo", line)
     }
 }
 
@@ -126,4 +155,29 @@ fn contents(root: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
             (file.path().strip_prefix(root).unwrap().into(), fs::read(file.path()).unwrap())
         })
         .collect()
+}
+
+pub fn start(command: &mut Command) -> Child {
+    command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+/// The limit only keeps a failing test from hanging.
+#[track_caller]
+pub fn wait_until(condition: impl Fn() -> bool) {
+    let started = Instant::now();
+    while !condition() {
+        assert!(started.elapsed() < Duration::from_secs(300));
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+pub fn signal(child: &Child, name: &str) {
+    Outcome::of(Command::new("sh").args(["-c", &format!("kill -s {name} {}", child.id())]))
+        .succeeds();
+}
+
+/// Whether a process exists and has not ended.
+pub fn is_running(pid: &str) -> bool {
+    let state = Outcome::of(Command::new("ps").args(["-o", "stat=", "-p", pid.trim()])).stdout;
+    !state.trim().is_empty() && !state.trim().starts_with('Z')
 }

@@ -4,8 +4,7 @@ use anyhow::Result;
 use clap::Args;
 
 use crate::cli::options::Subject;
-use crate::cli::{console, files};
-use crate::export::dictionary;
+use crate::cli::{console, files, words};
 
 /// Write a dictionary for libFuzzer and AFL++
 #[derive(Args)]
@@ -20,14 +19,14 @@ pub struct Dict {
 
 impl Dict {
     pub fn execute(self) -> Result<()> {
-        let entries = dictionary::entries(&self.subject.load_grammar()?);
-        if entries.is_empty() {
+        let text = words::dictionary(&self.subject.load_grammar()?, &self.subject.grammar_path()?);
+        if text.lines().count() == 1 {
             console::warn("the grammar has no literals, so the dictionary has no entries");
         }
         let path = match (self.output, &self.subject.places.grammar) {
             (None, None) => Some(self.subject.fuzz_target()?.dictionary()),
             (output, _) => output,
         };
-        files::write_or_print(path.as_deref(), &dictionary::write(&entries))
+        files::write_or_print(path.as_deref(), &text)
     }
 }

@@ -1,16 +1,20 @@
 use std::path::PathBuf;
 
 use anyhow::Result;
-use clap::{Args, ValueEnum};
+use clap::Args;
 
 use crate::cli::options::Subject;
 use crate::cli::{console, files};
-use crate::export::json;
-use crate::grammar::{Constraint, Rule};
+use crate::export::{self, Format};
 
-/// Write the grammar in another format
+/// What an ANTLR grammar is called if its file gives it no usable name.
+const DEFAULT_NAME: &str = "Learned";
+
+/// Write the grammar in another tool's format
+///
+/// Whatever the format cannot hold is rewritten, or else named in a note.
 #[derive(Args)]
-#[command(after_help = "Example:\n  cargo arvada-fuzz export parse --format json -o parse.json")]
+#[command(after_help = "Example:\n  cargo arvada-fuzz export parse --format antlr -o Parse.g4")]
 pub struct Export {
     #[command(flatten)]
     subject: Subject,
@@ -22,28 +26,23 @@ pub struct Export {
     output: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum Format {
-    /// Plain BNF over bytes
-    Json,
-}
-
 impl Export {
     pub fn execute(self) -> Result<()> {
-        let grammar = self.subject.load_grammar()?;
-        if grammar
-            .rules()
-            .iter()
-            .flat_map(Rule::items)
-            .any(|item| item.constraint != Constraint::None)
-        {
-            console::note(
-                "this format cannot say `same:`, `unique:` or `apart:`, so some inputs made from it may break them",
-            );
-        }
-        let text = match self.format {
-            Format::Json => json::write(&grammar),
+        let is_name = |stem: &&str| {
+            stem.starts_with(|c: char| c.is_ascii_alphabetic())
+                && stem.bytes().all(crate::grammar::is_word)
+                && *stem != "grammar"
         };
-        files::write_or_print(self.output.as_deref(), &text)
+        let name = self.output.as_ref().and_then(|path| path.file_stem()?.to_str()).filter(is_name);
+        let exported = export::export(
+            &self.subject.load_grammar()?,
+            self.format,
+            name.unwrap_or(DEFAULT_NAME),
+        )?;
+        exported.notes.iter().for_each(console::note);
+        if self.format == Format::Antlr && name.is_none() {
+            console::note(format_args!("ANTLR needs this file to be named {DEFAULT_NAME}.g4"));
+        }
+        files::write_or_print(self.output.as_deref(), &exported.text)
     }
 }

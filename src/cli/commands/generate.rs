@@ -4,10 +4,11 @@ use anyhow::{Result, ensure};
 use clap::Args;
 
 use crate::cli::console::{self, advice, count};
-use crate::cli::files;
 use crate::cli::options::{OracleOptions, Subject};
 use crate::cli::project::FuzzTarget;
-use crate::{Generator, Grammar, Oracle, Verdict};
+use crate::cli::scores::valid_among;
+use crate::cli::{files, seeds};
+use crate::{Generator, Grammar, Oracle};
 
 /// How many inputs are drawn for each one wanted before the oracle's rejections end the search.
 const DRAWS_PER_INPUT: usize = 20;
@@ -52,7 +53,9 @@ impl Generate {
             "the grammar's shortest input has {shortest} bytes, more than --max-len {max_len}"
         );
 
-        let mut oracle = if self.no_check { None } else { self.oracle.oracle(target.as_ref())? };
+        let examples = || Ok(seeds::stand_ins(&grammar, target.as_ref()));
+        let mut oracle =
+            if self.no_check { None } else { self.oracle.oracle(target.as_ref(), examples)? };
         let inputs = inputs(
             &grammar,
             self.count,
@@ -60,7 +63,7 @@ impl Generate {
             self.seed,
             oracle.as_mut().map(|oracle| &mut **oracle as _),
         )?;
-        files::add_to_corpus(&folder, &inputs)?;
+        files::add_to_corpus(&folder, "", &inputs)?;
         console::status(
             "Generated",
             format_args!("{} in {}", count(inputs.len(), "input"), console::path(&folder)),
@@ -96,15 +99,4 @@ pub fn inputs(
         }
         kept.extend(valid_among(batch, oracle)?);
     }
-}
-
-/// The inputs that the oracle accepts.
-pub fn valid_among(inputs: Vec<Vec<u8>>, oracle: &mut dyn Oracle) -> Result<Vec<Vec<u8>>> {
-    let verdicts = oracle.ask_all(&inputs.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
-    Ok(inputs
-        .into_iter()
-        .zip(verdicts)
-        .filter(|(_, verdict)| *verdict == Verdict::Valid)
-        .map(|(input, _)| input)
-        .collect())
 }

@@ -1,16 +1,14 @@
 use std::fmt::{self, Display};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Result, ensure};
 use clap::Args;
 
-use crate::cli::options::{Places, Subject};
-use crate::cli::project::Project;
+use crate::cli::options::SubjectAndFiles;
 use crate::cli::{console, files};
-use crate::grammar::text::write::LiteralText;
 use crate::{ParseError, Tree};
 
-/// The most bytes shown for one node, or on each side of a fault.
+/// The most bytes shown on each side of a fault.
 const EXCERPT_LEN: usize = 60;
 
 /// Nodes deeper than this are not indented further, so that output stays linear in the input.
@@ -23,30 +21,15 @@ const MAX_INDENT: usize = 40;
     after_help = "Example:\n  cargo arvada-fuzz parse parse tests/data/nested.json"
 )]
 pub struct Parse {
-    /// The files, after the fuzz target if there are several
-    #[arg(required = true, value_name = "FILE")]
-    files: Vec<PathBuf>,
     #[command(flatten)]
-    places: Places,
+    inputs: SubjectAndFiles,
 }
 
 impl Parse {
     pub fn execute(mut self) -> Result<()> {
-        let first = self.files[0].to_string_lossy().into_owned();
-        let is_target = || {
-            Project::find(self.places.fuzz_dir.as_deref())
-                .and_then(|project| project.target(Some(&first)))
-                .is_ok()
-        };
-        let misspelt_target =
-            self.places.grammar.is_none() && !self.files[0].exists() && !first.contains(['.', '/']);
-        let target = (self.files.len() > 1 && (misspelt_target || is_target())).then(|| {
-            self.files.remove(0);
-            first.clone()
-        });
-        let grammar = Subject { target, places: self.places }.load_grammar()?;
+        let grammar = self.inputs.subject().load_grammar()?;
         let mut failures = 0;
-        for path in &self.files {
+        for path in &self.inputs.files {
             let input = files::read(path)?;
             match grammar.parse(&input) {
                 Ok(tree) => console::output(format_args!(
@@ -63,7 +46,7 @@ impl Parse {
         ensure!(
             failures == 0,
             "{failures} of {} did not parse",
-            console::count(self.files.len(), "file")
+            console::count(self.inputs.files.len(), "file")
         );
         Ok(())
     }
@@ -75,11 +58,9 @@ struct Outline<'t>(&'t Tree<'t>, &'t [u8]);
 impl Display for Outline<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for node in self.0.nodes().filter(|node| node.depth == 0 || !node.range.is_empty()) {
-            let text = &self.1[node.range];
-            let (shown, more) =
-                if text.len() > EXCERPT_LEN { (&text[..EXCERPT_LEN], "...") } else { (text, "") };
+            let text = console::excerpt(&self.1[node.range]);
             let indent = 2 + 2 * node.depth.min(MAX_INDENT);
-            writeln!(f, "{:indent$}{} {}{more}", "", node.rule, LiteralText(shown))?;
+            writeln!(f, "{:indent$}{} {text}", "", node.rule)?;
         }
         Ok(())
     }

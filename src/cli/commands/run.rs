@@ -1,24 +1,20 @@
 use std::ffi::OsString;
-use std::os::unix::process::CommandExt;
+use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, ExitCode, Stdio};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
 
-use super::generate;
-use super::learn::{self, LearnOptions};
+use crate::cli::campaign::{Campaign, CampaignOptions};
 use crate::cli::console::{self, count};
-use crate::cli::files;
-use crate::cli::options::{Subject, Timeout};
-use crate::cli::project::FuzzTarget;
-use crate::cli::target::build::{Binary, BuildOptions};
-use crate::cli::target::served::ServedTarget;
-use crate::export::dictionary;
-use crate::{Generator, Grammar, wire};
-
-/// How many generated inputs the corpus is seeded with.
-const GENERATED: usize = 200;
+use crate::cli::options::seconds;
+use crate::cli::relearn::Relearner;
+use crate::cli::seeds::Seed;
+use crate::cli::target::build::BuildOptions;
+use crate::cli::{files, interrupt};
+use crate::wire;
 
 /// Fuzz with the grammar, learning it first if there is none
 #[derive(Args)]
@@ -27,14 +23,16 @@ const GENERATED: usize = 200;
 )]
 pub struct Run {
     #[command(flatten)]
-    subject: Subject,
-    #[command(flatten)]
-    learning: LearnOptions,
-    #[command(flatten)]
-    timeout: Timeout,
+    campaign: CampaignOptions,
     /// How many fuzzing processes to run
     #[arg(short, long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
     jobs: u16,
+    /// Extend the grammar with what the campaign has found after this long, then ever less often
+    #[arg(long, value_name = "SECS", default_value = "60", value_parser = seconds)]
+    relearn_after: Duration,
+    /// Keep the grammar as it is
+    #[arg(long, conflicts_with = "relearn_after")]
+    no_relearn: bool,
     /// Flags for libFuzzer, and more corpus folders, which are only read
     #[arg(last = true, value_name = "LIBFUZZER_FLAGS")]
     libfuzzer: Vec<OsString>,
@@ -43,92 +41,87 @@ pub struct Run {
 }
 
 impl Run {
-    pub fn execute(self) -> Result<()> {
-        let target = self.subject.fuzz_target()?;
-        let path = self.subject.grammar_path()?;
-        let (grammar, binary) = if path.exists() {
-            (self.subject.load_grammar()?, Binary::build(&target, &self.build)?)
-        } else {
-            let job = self.learning.job(Some(&target))?;
-            let binary = Binary::build(&target, &self.build)?;
-            (self.learning.run_in(&binary, job, self.timeout.timeout, &path)?.grammar, binary)
+    pub fn execute(self) -> Result<ExitCode> {
+        let Some(campaign) = self.campaign.prepare(&self.build)? else {
+            return Ok(ExitCode::SUCCESS);
         };
-        if learn::interrupted() {
-            return Ok(());
-        }
-        self.seed_corpus(&grammar, &binary)?;
+        seed_corpus(&campaign)?;
+        let Campaign { binary, grammar_path, dictionary, .. } = campaign;
+        let target = &binary.build.target;
 
-        let mut command = binary.build.cargo_fuzz("run");
-        if self.subject.places.grammar.is_some() {
-            command.env(wire::GRAMMAR_VARIABLE, std::path::absolute(&path)?);
-        }
-        self.add_arguments(&mut command, &grammar, &binary)?;
-        console::status("Fuzzing", &target.name);
-        // Becoming cargo-fuzz leaves signals and the exit status as they are without us.
-        Err(command.exec()).context("cannot run cargo")
-    }
-
-    fn seed_corpus(&self, grammar: &Grammar, binary: &Binary) -> Result<()> {
-        let mut oracle = ServedTarget::new(binary.clone(), self.timeout.timeout);
-        let max_len = Generator::default_max_len(grammar);
-        let mut inputs =
-            generate::inputs(grammar, GENERATED, max_len, self.learning.seed, Some(&mut oracle))?;
-        inputs.extend(files::read_inputs(&self.learning.seeds)?);
-        let corpus = binary.build.target.corpus();
-        let added = files::add_to_corpus(&corpus, &inputs)?;
-        console::status(
-            "Seeded",
-            format_args!("{} with {}", console::path(&corpus), count(added, "new input")),
-        );
-        Ok(())
-    }
-
-    fn add_arguments(
-        &self,
-        command: &mut Command,
-        grammar: &Grammar,
-        binary: &Binary,
-    ) -> Result<()> {
         let is_flag = |argument: &&OsString| argument.as_encoded_bytes().starts_with(b"-");
         let (flags, paths): (Vec<&OsString>, Vec<&OsString>) =
             self.libfuzzer.iter().partition(is_flag);
+        let mut command = binary.build.cargo_fuzz("run");
         // libFuzzer writes to the first folder, which must never be one of the user's. Files are
         // inputs to replay, and cannot be mixed with folders.
-        if !paths.iter().any(|path| Path::new(path).is_file()) {
-            command.arg(binary.build.target.corpus());
-        }
-        command.args(paths).arg(format!("--jobs={}", self.jobs)).arg("--").args(&flags);
+        let replays = paths.iter().any(|path| Path::new(path).is_file());
+        command.args((!replays).then(|| target.corpus())).args(paths);
+        command.arg(format!("--jobs={}", self.jobs)).arg("--");
+        let Some(dictionary) = dictionary else {
+            // libFuzzer's default, which the mere presence of our hook turns off.
+            command.arg("-len_control=100").args(&flags);
+            return fuzz(&mut command, &format!("{} without a grammar", target.name));
+        };
 
+        // These two are the running fuzzer's own, so that they can be replaced while it runs.
+        let [live_grammar, live_dictionary] = ["grammar", "dict"]
+            .map(|kind| PathBuf::from(format!("{}.live.{kind}", binary.path.display())));
         // Only the last `-dict=` counts, so the user's entries are merged with ours.
         let own = flags.iter().rev().find_map(|flag| flag.to_str()?.strip_prefix("-dict="));
-        let mut flag = OsString::from("-dict=");
-        flag.push(write_dictionary(
-            grammar,
-            &binary.build.target,
-            own.map(Path::new),
-            &binary.path,
-        )?);
-        command.arg(flag);
-        Ok(())
+        let own = own.map(|path| files::read(path.as_ref())).transpose()?.unwrap_or_default();
+        files::write(&live_dictionary, [&own, &b"\n"[..], dictionary.as_bytes()].concat())?;
+        files::write(&live_grammar, files::read(&grammar_path)?)?;
+        command.args(&flags).arg(format!("-dict={}", live_dictionary.display()));
+        command.env(wire::GRAMMAR_VARIABLE, &live_grammar);
+        let name = target.name.clone();
+        if !self.no_relearn && !replays {
+            let is_ours = self.campaign.subject.places.grammar.is_none();
+            let (options, timeout) = (self.campaign.learning, self.campaign.timeout.timeout);
+            let relearner = Relearner {
+                binary,
+                options,
+                timeout,
+                grammar_path,
+                is_ours,
+                live_grammar,
+                live_dictionary,
+                own,
+            };
+            relearner.start(self.relearn_after);
+        }
+        fuzz(&mut command, &name)
     }
 }
 
-/// Writes the target's dictionary, and returns it or its merge with `own`, put beside the binary.
-fn write_dictionary(
-    grammar: &Grammar,
-    target: &FuzzTarget,
-    own: Option<&Path>,
-    binary: &Path,
-) -> Result<PathBuf> {
-    let text = dictionary::write(&dictionary::entries(grammar));
-    let own = own.map(files::read).transpose()?;
-    let (path, contents) = match own {
-        None => (target.dictionary(), text.into_bytes()),
-        Some(own) => (
-            binary.with_file_name(format!("{}.merged.dict", target.name)),
-            [&own, &b"\n"[..], text.as_bytes()].concat(),
-        ),
-    };
-    files::write(&path, contents)?;
-    Ok(path)
+fn seed_corpus(campaign: &Campaign) -> Result<()> {
+    let corpus = campaign.binary.build.target.corpus();
+    // The prefix tells a later `learn` which files someone chose.
+    let (chosen, others): (Vec<&Seed>, Vec<&Seed>) =
+        campaign.seeds.iter().partition(|seed| seed.is_chosen());
+    let mut added = files::add_to_corpus(&corpus, "", &campaign.generated)?;
+    for (prefix, seeds) in [("seed-", chosen), ("", others)] {
+        let outside = seeds
+            .iter()
+            .filter(|seed| !seed.path.canonicalize().is_ok_and(|path| path.starts_with(&corpus)));
+        added += files::add_to_corpus(
+            &corpus,
+            prefix,
+            &Vec::from_iter(outside.map(|seed| &seed.bytes)),
+        )?;
+    }
+    console::status(
+        "Seeded",
+        format_args!("{} with {}", console::path(&corpus), count(added, "new input")),
+    );
+    Ok(())
+}
+
+fn fuzz(command: &mut Command, what: &str) -> Result<ExitCode> {
+    console::status("Fuzzing", what);
+    let status =
+        interrupt::run_in_step(command.stdin(Stdio::null())).context("cannot run cargo")?;
+    // As a shell reports it.
+    let code = status.code().or(status.signal().map(|signal| 128 + signal));
+    Ok(code.map_or(ExitCode::FAILURE, |code| ExitCode::from(code as u8)))
 }

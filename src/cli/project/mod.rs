@@ -1,6 +1,9 @@
 //! Finding a cargo-fuzz project and its targets.
 
+pub mod changes;
+pub mod engine;
 pub mod harness_copy;
+pub mod undo;
 pub mod wiring;
 
 use std::path::{Path, PathBuf};
@@ -133,13 +136,24 @@ impl Project {
             self.manifest.get("bin").cloned().and_then(|bins| bins.into_array_of_tables().ok());
         let target = |bin: toml_edit::Table| {
             let name = bin.get("name")?.as_str()?.to_owned();
-            let source = bin
-                .get("path")
-                .and_then(Item::as_str)
-                .map_or_else(|| format!("src/bin/{name}.rs"), Into::into);
-            Some(FuzzTarget { source: self.dir.join(source), name, project: self.clone() })
+            let source = match bin.get("path").and_then(Item::as_str) {
+                Some(path) => self.dir.join(path),
+                None => self.default_source(&name),
+            };
+            let features = bin.get("required-features").and_then(Item::as_array);
+            let features = features.into_iter().flatten().filter_map(|each| each.as_str());
+            let required_features = features.map(Into::into).collect();
+            Some(FuzzTarget { source, name, required_features, project: self.clone() })
         };
         bins.into_iter().flatten().filter_map(target).collect()
+    }
+
+    /// Where cargo looks for a binary that gives no `path`.
+    fn default_source(&self, name: &str) -> PathBuf {
+        let places =
+            [format!("src/bin/{name}.rs"), format!("src/bin/{name}/main.rs"), "src/main.rs".into()];
+        let places = places.map(|place| self.dir.join(place));
+        places.iter().find(|place| place.exists()).unwrap_or(&places[0]).clone()
     }
 
     /// The target with this name or, without a name, the only one.
@@ -184,6 +198,7 @@ impl Project {
 pub struct FuzzTarget {
     pub name: String,
     pub source: PathBuf,
+    pub required_features: Vec<String>,
     pub project: Project,
 }
 

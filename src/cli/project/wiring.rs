@@ -4,13 +4,13 @@ use std::fmt;
 use std::ops::Range;
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use proc_macro2::{TokenStream, TokenTree};
 use syn::spanned::Spanned;
 use syn::visit::Visit;
-use syn::{ItemUse, Macro, UseTree};
+use syn::{ItemExternCrate, ItemUse, Macro, UseTree};
 
-use super::Project;
+use super::{Project, engine};
 use crate::cli::{console, files};
 
 const OURS: &str = "arvada_fuzz";
@@ -52,20 +52,25 @@ impl fmt::Display for Reason {
 }
 
 pub fn plan(source: &Path, project: &Project) -> Result<Plan> {
-    let name = console::path(source);
-    let text =
-        String::from_utf8(files::read(source)?).with_context(|| format!("{name} is not UTF-8"))?;
     let edition = project.manifest["package"].get("edition");
     let is_2015 = edition.is_none_or(|edition| edition.as_str() == Some("2015"));
-    plan_text(&text, is_2015)
-        .map_err(|error| anyhow!("{name}:{}: {error}", error.span().start().line))
+    plan_text(&files::read_text(source)?, is_2015, &engine::crate_name(project)).map_err(|error| {
+        anyhow!("{}:{}: {error}", console::path(source), error.span().start().line)
+    })
+}
+
+/// The source with the `engine` crate's macro in place of ours, if it uses ours.
+pub fn unwire(text: &str, engine: &str) -> Option<String> {
+    let ours = format!("{OURS}::");
+    text.contains(&ours).then(|| text.replace(&ours, &format!("{engine}::")))
 }
 
 pub fn line_end(text: &str) -> &'static str {
     if text.contains("\r\n") { "\r\n" } else { "\n" }
 }
 
-fn plan_text(whole: &str, is_2015: bool) -> syn::Result<Plan> {
+/// `engine` is the project's name for libfuzzer-sys.
+fn plan_text(whole: &str, is_2015: bool, engine: &str) -> syn::Result<Plan> {
     // Spans count from after a byte-order mark.
     let text = whole.trim_start_matches('\u{feff}');
     let file = syn::parse_file(text)?;
@@ -120,6 +125,25 @@ fn plan_text(whole: &str, is_2015: bool) -> syn::Result<Plan> {
     if edits.is_empty() {
         return Ok(Plan::Wired);
     }
+    // Our macro now stands where that crate's did, and an idle `#[macro_use]` draws a warning.
+    for item in found.crates.iter().filter(|item| item.ident == engine) {
+        for attribute in item.attrs.iter().filter(|each| each.path().is_ident("macro_use")) {
+            let range = attribute.span().byte_range();
+            edits.push((
+                range.start..text.len() - text[range.end..].trim_start().len(),
+                String::new(),
+            ));
+        }
+    }
+    let is_alias = |item: &&ItemExternCrate| {
+        item.rename.as_ref().is_some_and(|(_, name)| name == engine::USUAL_NAME)
+    };
+    if engine != engine::USUAL_NAME && !found.crates.iter().any(is_alias) {
+        let start = file.items[0].span().byte_range().start;
+        let alias = format!("extern crate {engine} as {};{}", engine::USUAL_NAME, line_end(text));
+        // Of two insertions at one place, the later in this list ends up first.
+        edits.push((start..start, alias));
+    }
     edits.sort_by_key(|(range, _)| std::cmp::Reverse((range.start, range.end)));
     let mut edited = text.to_owned();
     edits.into_iter().for_each(|(range, with)| edited.replace_range(range, &with));
@@ -129,6 +153,7 @@ fn plan_text(whole: &str, is_2015: bool) -> syn::Result<Plan> {
 #[derive(Default)]
 struct Found<'f> {
     uses: Vec<&'f ItemUse>,
+    crates: Vec<&'f ItemExternCrate>,
     macros: Vec<&'f Macro>,
     has_hook_function: bool,
 }
@@ -136,6 +161,10 @@ struct Found<'f> {
 impl<'f> Visit<'f> for Found<'f> {
     fn visit_item_use(&mut self, item: &'f ItemUse) {
         self.uses.push(item);
+    }
+
+    fn visit_item_extern_crate(&mut self, item: &'f ItemExternCrate) {
+        self.crates.push(item);
     }
 
     fn visit_macro(&mut self, call: &'f Macro) {
@@ -225,7 +254,7 @@ fn input_type(arguments: TokenStream) -> Option<String> {
 
 /// Whether a target with this input type sees a corpus file as it is.
 fn is_flat(name: &str) -> bool {
-    ["&[u8]", "&str", "String", "std::string::String"].contains(&name)
+    ["&[u8]", "&str", "String", "std::string::String", "Box<str>"].contains(&name)
 }
 
 #[cfg(test)]
@@ -235,8 +264,8 @@ mod tests {
     const CALL: &str = "fuzz_target!(|data: &[u8]| { run(data) });";
 
     fn assert_edit(before: &str, after: &str) {
-        assert_eq!(plan_text(before, false).unwrap(), Plan::Edit(after.into()));
-        assert_eq!(plan_text(after, false).unwrap(), Plan::Wired);
+        assert_eq!(plan_text(before, false, engine::USUAL_NAME).unwrap(), Plan::Edit(after.into()));
+        assert_eq!(plan_text(after, false, engine::USUAL_NAME).unwrap(), Plan::Wired);
     }
 
     #[test]
@@ -271,8 +300,10 @@ mod tests {
 
     #[test]
     fn a_macro_that_is_not_imported_by_name_gets_a_path() {
-        for head in ["#[macro_use] extern crate libfuzzer_sys;", "use libfuzzer_sys::*;"] {
-            assert_edit(&format!("{head}\n{CALL}"), &format!("{head}\narvada_fuzz::{CALL}"));
+        for (mark, head) in
+            [("#[macro_use]\n", "extern crate libfuzzer_sys;"), ("", "use libfuzzer_sys::*;")]
+        {
+            assert_edit(&format!("{mark}{head}\n{CALL}"), &format!("{head}\narvada_fuzz::{CALL}"));
         }
         assert_edit(&format!("libfuzzer_sys::{CALL}"), &format!("arvada_fuzz::{CALL}"));
         assert_edit(
@@ -282,8 +313,26 @@ mod tests {
     }
 
     #[test]
+    fn a_renamed_engine_gets_its_usual_name_back() {
+        let alias = "#![no_main]\nextern crate fuzzer as libfuzzer_sys;";
+        for (before, after) in [
+            (
+                "use fuzzer::{Corpus, fuzz_target};\n",
+                "use arvada_fuzz::fuzz_target;\nuse fuzzer::{Corpus};\n",
+            ),
+            ("fuzzer::", "arvada_fuzz::"),
+            ("#[macro_use] extern crate fuzzer;\n", "extern crate fuzzer;\narvada_fuzz::"),
+        ] {
+            let wired = format!("{alias}\n{after}{CALL}");
+            let plan = plan_text(&format!("#![no_main]\n{before}{CALL}"), false, "fuzzer").unwrap();
+            assert_eq!(plan, Plan::Edit(wired.clone()));
+            assert_eq!(plan_text(&wired, false, "fuzzer").unwrap(), Plan::Wired);
+        }
+    }
+
+    #[test]
     fn targets_that_cannot_use_a_grammar_are_left_alone() {
-        let reason = |text: &str| match plan_text(text, false).unwrap() {
+        let reason = |text: &str| match plan_text(text, false, engine::USUAL_NAME).unwrap() {
             Plan::Leave(reason) => reason,
             other => panic!("{other:?}"),
         };

@@ -4,36 +4,61 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use super::build::Build;
+use crate::Verdict;
 use crate::cli::{console, files};
+use crate::wire::Site;
 
-/// Keeps the first input for each cause, under the name that libFuzzer would give it.
+/// A way for a target to fail. Equal faults count as one bug.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Fault {
+    /// At this place in the source.
+    Panic(String),
+    /// The process ended with this status.
+    Death(String, Option<Site>),
+    OutOfMemory,
+    Timeout,
+}
+
+/// Keeps the first input for each fault, under the name that libFuzzer would give it.
 pub struct Artifacts {
     build: Build,
-    causes: HashSet<String>,
+    timeout: Duration,
+    faults: HashSet<Fault>,
 }
 
 impl Artifacts {
-    pub fn new(build: &Build) -> Self {
-        Self { build: build.clone(), causes: HashSet::new() }
+    pub fn new(build: &Build, timeout: Duration) -> Self {
+        Self { build: build.clone(), timeout, faults: HashSet::new() }
     }
 
-    pub fn panic(&mut self, input: &[u8], place: &str) {
-        self.crash(input, &format!("panic at {place}"));
+    /// How many distinct crashes there have been, not counting hangs.
+    pub fn crashes(&self) -> usize {
+        self.faults.iter().filter(|fault| **fault != Fault::Timeout).count()
     }
 
-    pub fn crash(&mut self, input: &[u8], cause: &str) {
-        self.save("crash", input, format!("crashed the target ({cause})"), "");
-    }
-
-    pub fn timeout(&mut self, input: &[u8], limit: Duration) {
-        let flags = format!(" -- -timeout={}", limit.as_secs().max(1));
-        self.save("timeout", input, format!("kept the target busy for over {limit:?}"), &flags);
-    }
-
-    fn save(&mut self, kind: &str, input: &[u8], cause: String, flags: &str) {
-        if !self.causes.insert(cause.clone()) {
-            return;
+    /// Returns the verdict on the input.
+    pub fn save(&mut self, input: &[u8], fault: Fault) -> Verdict {
+        if self.faults.insert(fault.clone()) {
+            self.write(input, &fault);
         }
+        if fault == Fault::Timeout { Verdict::Timeout } else { Verdict::Crash }
+    }
+
+    fn write(&self, input: &[u8], fault: &Fault) {
+        let crash = |cause: &str| ("crash", format!("crashed the target ({cause})"));
+        let (kind, cause) = match fault {
+            Fault::Panic(place) => crash(&format!("panic at {place}")),
+            Fault::Death(_, Some(Site::Recursion { .. })) => crash("stack overflow"),
+            Fault::Death(status, _) => crash(status),
+            Fault::OutOfMemory => ("oom", "made the target run out of memory".into()),
+            Fault::Timeout => {
+                ("timeout", format!("kept the target busy for over {:?}", self.timeout))
+            }
+        };
+        let flags = match fault {
+            Fault::Timeout => format!(" -- -timeout={}", self.timeout.as_secs().max(1)),
+            _ => String::new(),
+        };
         let path =
             self.build.target.artifacts().join(format!("{kind}-{}", files::content_name(input)));
         // Losing an artifact is no reason to lose the grammar as well.

@@ -1,9 +1,8 @@
 //! Building through cargo-fuzz, whose options are passed on as they are.
 
-use std::fs::File;
+use std::io::IsTerminal;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
-use std::time::SystemTime;
+use std::process::{Command, ExitStatus, Stdio};
 
 use anyhow::{Context, Result};
 use clap::Args;
@@ -12,7 +11,10 @@ use super::process::Process;
 use super::toolchain::{self, Toolchain};
 use super::wrapper;
 use crate::cli::console::{self, advice};
-use crate::cli::project::{FuzzTarget, harness_copy};
+use crate::cli::interrupt;
+use crate::cli::project::FuzzTarget;
+use crate::cli::project::harness_copy;
+use crate::wire;
 
 /// See `cargo fuzz build --help` for what each of these does.
 #[derive(Args, Clone)]
@@ -114,19 +116,35 @@ impl BuildOptions {
     }
 }
 
+/// What a target is built for.
+#[derive(Clone, PartialEq, Eq)]
+pub enum Purpose {
+    /// With its grammar inside, or else the one at this absolute path.
+    Fuzzing(Option<PathBuf>),
+    /// Without any grammar, so that the binary changes only when the target does.
+    Oracle,
+}
+
 /// A target with the toolchain and options that it is built with.
 #[derive(Clone)]
 pub struct Build {
     pub target: FuzzTarget,
+    pub purpose: Purpose,
     options: BuildOptions,
     toolchain: Toolchain,
 }
 
 impl Build {
-    pub fn new(target: &FuzzTarget, options: &BuildOptions) -> Result<Self> {
+    pub fn new(target: &FuzzTarget, options: &BuildOptions, purpose: Purpose) -> Result<Self> {
         target.require_wired()?;
         toolchain::require_cargo_fuzz()?;
         let mut options = options.clone();
+        if !target.required_features.is_empty() {
+            let features = options.features.iter().chain(&target.required_features);
+            let features = features.map(String::as_str).collect::<Vec<_>>().join(",");
+            // cargo-fuzz refuses `--features` together with `--all-features`.
+            options.features = (!options.all_features).then_some(features);
+        }
         let unstable = options.build_std || options.careful || !options.unstable.is_empty();
         let toolchain = match options.sanitizer.as_deref() {
             Some("none") if !unstable => Toolchain::Current,
@@ -147,7 +165,7 @@ impl Build {
                 }
             },
         };
-        Ok(Self { target: target.clone(), options, toolchain })
+        Ok(Self { target: target.clone(), purpose, options, toolchain })
     }
 
     /// Whether the harness may go uninstrumented. These two sanitizers must see all code.
@@ -160,6 +178,11 @@ impl Build {
         let mut command = self.toolchain.command("cargo");
         command.args(["fuzz", subcommand, "--fuzz-dir"]).arg(&self.target.project.dir);
         command.args(self.options.arguments()).arg(&self.target.name);
+        match &self.purpose {
+            Purpose::Fuzzing(None) => command.env_remove(wire::EMBED_VARIABLE),
+            Purpose::Fuzzing(Some(grammar)) => command.env(wire::EMBED_VARIABLE, grammar),
+            Purpose::Oracle => command.env(wire::EMBED_VARIABLE, ""),
+        };
         if self.leaves_harness_plain() {
             wrapper::install(&mut command, &harness_copy::packages(&self.target.project));
         }
@@ -179,34 +202,53 @@ impl Build {
     }
 
     fn compile(&self) -> Result<()> {
-        let status = self
-            .cargo_fuzz("build")
-            .stdout(Stdio::from(std::io::stderr()))
-            .status()
-            .context("cannot run cargo")?;
+        let mut command = self.cargo_fuzz("build");
+        command.stdout(Stdio::from(std::io::stderr()));
+        // At a terminal, cargo stays in our process group, where it can ask for a password.
+        let status = if std::io::stdin().is_terminal() {
+            command.status()
+        } else {
+            interrupt::run_in_step(&mut command)
+        };
+        let status = status.context("cannot run cargo")?;
+        anyhow::ensure!(!interrupt::happened(), "the build was interrupted");
         anyhow::ensure!(status.success(), "the target {} does not build", self.target.name);
         Ok(())
     }
 
+    /// Has cargo drop what it built of our library.
+    fn forget_library(&self) -> Result<ExitStatus> {
+        let project = &self.target.project;
+        let [_, library] = harness_copy::packages(project);
+        let mut command = self.toolchain.command("cargo");
+        command.args(["clean", "--quiet", "--package", &library]);
+        command
+            .arg("--manifest-path")
+            .arg(project.manifest_path())
+            .args(["--target", &self.triple()?]);
+        command
+            .arg("--target-dir")
+            .arg(self.target_dir()?)
+            .args((!self.options.dev).then_some("--release"));
+        Ok(command.stderr(Stdio::null()).status()?)
+    }
+
+    fn target_dir(&self) -> Result<PathBuf> {
+        if let Some(dir) = &self.options.target_dir {
+            return Ok(std::path::absolute(dir)?);
+        }
+        let mut metadata = cargo_metadata::MetadataCommand::new();
+        metadata.manifest_path(self.target.project.manifest_path()).no_deps();
+        Ok(metadata.exec()?.target_directory.into())
+    }
+
+    fn triple(&self) -> Result<String> {
+        self.options.triple.clone().map_or_else(|| self.toolchain.rustc_fact("host"), Ok)
+    }
+
     fn binary_path(&self) -> Result<PathBuf> {
-        let target_dir = match &self.options.target_dir {
-            Some(dir) => std::path::absolute(dir)?,
-            None => {
-                let mut metadata = cargo_metadata::MetadataCommand::new();
-                metadata
-                    .manifest_path(self.target.project.manifest_path())
-                    .no_deps()
-                    .exec()?
-                    .target_directory
-                    .into()
-            }
-        };
-        let triple =
-            self.options.triple.clone().map_or_else(|| self.toolchain.rustc_fact("host"), Ok)?;
-        Ok(target_dir
-            .join(triple)
-            .join(if self.options.dev { "debug" } else { "release" })
-            .join(&self.target.name))
+        let profile = if self.options.dev { "debug" } else { "release" };
+        Ok(self.target_dir()?.join(self.triple()?).join(profile).join(&self.target.name))
     }
 }
 
@@ -218,18 +260,37 @@ pub struct Binary {
 }
 
 impl Binary {
-    pub fn build(target: &FuzzTarget, options: &BuildOptions) -> Result<Self> {
-        let build = Build::new(target, options)?;
+    pub fn build(target: &FuzzTarget, options: &BuildOptions, purpose: Purpose) -> Result<Self> {
+        Self::of(Build::new(target, options, purpose)?)
+    }
+
+    /// The same target and options, built for another purpose if need be.
+    pub fn for_purpose(&self, purpose: Purpose) -> Result<Self> {
+        if self.build.purpose == purpose {
+            return Ok(self.clone());
+        }
+        Self::of(Build { purpose, ..self.build.clone() })
+    }
+
+    fn of(build: Build) -> Result<Self> {
+        let target = &build.target.clone();
         console::status("Building", &target.name);
         build.compile()?;
         let binary = Self { path: build.binary_path()?, build };
         if Process::start(&binary)?.is_instrumented && binary.build.leaves_harness_plain() {
             // A plain `cargo fuzz` build came first, and cargo does not count a wrapper as a change.
-            let root = File::options().write(true).open(harness_copy::core_root(&target.project));
-            if root.and_then(|root| root.set_modified(SystemTime::now())).is_ok() {
+            if binary.build.forget_library().is_ok_and(|status| status.success()) {
                 binary.build.compile()?;
             }
         }
         Ok(binary)
+    }
+
+    /// Whether libFuzzer starts without finding our mutator, as when the linker dropped it.
+    pub fn lacks_mutator(&self) -> bool {
+        let help = Command::new(&self.path).arg("-help=1").stdin(Stdio::null()).output();
+        let help = help.map(|help| [help.stdout, help.stderr].concat()).unwrap_or_default();
+        let help = String::from_utf8_lossy(&help);
+        help.contains("len_control") && !help.contains("found LLVMFuzzerCustomMutator")
     }
 }

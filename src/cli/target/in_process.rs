@@ -7,55 +7,64 @@
 use std::fs::File;
 use std::ops::ControlFlow;
 use std::os::unix::fs::FileExt;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Context, Result};
 
-use super::artifacts::Artifacts;
-use super::build::Binary;
+use super::artifacts::Fault;
 use super::process::{Heard, Process};
-use super::served::ServedTarget;
-use crate::wire::{Failure, Job, Journal, Outcome, Reply, Request, probe};
-use crate::{Learned, Oracle, Verdict};
+use super::served::{ServedTarget, is_overdue};
+use crate::wire::{Failure, Job, Journal, Outcome, Reply, Request, journal_len, probe};
+use crate::{Learned, Oracle, OracleError, Verdict};
 
 /// Hears the stage and the number of queries, and may ask for an early result.
 pub type Watch<'a> = &'a dyn Fn(&str, u64) -> ControlFlow<()>;
 
-/// Learns from the target. The paths in `job` are filled in here.
+/// Learns from the target. The path of the probe file in `job` is filled in here.
 pub fn learn(
-    binary: &Binary,
+    served: &mut ServedTarget,
     mut job: Job,
-    timeout: Duration,
     watch: Watch,
 ) -> Result<Result<Learned, Failure>> {
-    let scratch = tempfile::Builder::new()
-        .prefix("arvada-fuzz-")
-        .tempdir()
-        .context("cannot create a temporary folder")?;
-    (job.probe, job.journal) = (scratch.path().join("probe"), scratch.path().join("journal"));
-    let probe = ProbeFile(File::create_new(&job.probe)?);
+    let started = Instant::now();
+    let mut process = served.start()?;
+    let file = tempfile::Builder::new().prefix("arvada-fuzz-").tempfile();
+    let (file, path) = file.context("cannot create a temporary file")?.into_parts();
+    job.probe = path.to_path_buf();
+    let probe = ProbeFile(file);
     probe.0.set_len(probe::LEN as u64)?;
 
-    let started = Instant::now();
-    let mut served = ServedTarget::new(binary.clone(), timeout);
-    let mut process = Process::start(binary)?;
     process.send(&Request::Learn(job.clone()));
-    let culprit = match supervise(process, &probe, timeout, &mut served.artifacts, watch)? {
+    let culprit = match supervise(process, &probe, served, watch)? {
         Ending::Done(Ok(outcome)) => return Ok(Ok(outcome.try_into()?)),
         Ending::Done(Err(failure)) => return Ok(Err(failure)),
         Ending::Died(culprit) => culprit,
     };
 
-    let mut oracle = Journal::replay(&job.journal, served);
+    let mut oracle = Journal::open(job.journal.as_deref(), Borrowed(served));
     if let Some((input, verdict)) = culprit {
         oracle.insert(&input, verdict);
     }
     // Replaying takes time too, so a late crash may stretch the limit by up to half.
     let lost = started.elapsed();
     job.max_time = job.max_time.map(|limit| limit.saturating_sub(lost).max(limit / 2));
-    let mut result = learn_here(&job, &mut oracle, watch);
+    // Stopping before the learner is back where it was would lose what it had.
+    let journalled = job.journal.as_deref().map_or(0, journal_len);
+    let mut result = learn_here(&job, &mut oracle, &|stage, queries| match watch(stage, queries) {
+        _ if queries < journalled => ControlFlow::Continue(()),
+        flow => flow,
+    });
     result.iter_mut().for_each(|learned| learned.report.time += lost);
     Ok(result)
+}
+
+/// `&mut impl Oracle` cannot be an oracle itself, since any closure is one.
+struct Borrowed<'s>(&'s mut ServedTarget);
+
+impl Oracle for Borrowed<'_> {
+    fn ask(&mut self, input: &[u8]) -> Result<Verdict, OracleError> {
+        self.0.ask(input)
+    }
 }
 
 /// Learns in this process.
@@ -68,15 +77,14 @@ pub fn learn_here(job: &Job, oracle: &mut dyn Oracle, watch: Watch) -> Result<Le
 
 enum Ending {
     Done(Result<Outcome, Failure>),
-    /// With the input that was being run, if one was.
+    /// With the input that crashed it, if that is beyond doubt.
     Died(Option<(Vec<u8>, Verdict)>),
 }
 
 fn supervise(
     mut process: Process,
     probe: &ProbeFile,
-    timeout: Duration,
-    artifacts: &mut Artifacts,
+    served: &mut ServedTarget,
     watch: Watch,
 ) -> Result<Ending> {
     let mut last_change = (0, Instant::now());
@@ -89,24 +97,25 @@ fn supervise(
         }
         match heard {
             Heard::Reply(Reply::Done(result)) => return Ok(Ending::Done(result)),
-            Heard::Reply(Reply::Panic { input, place }) => artifacts.panic(&input, &place),
+            Heard::Reply(Reply::Panic { input, place }) => {
+                served.artifacts.save(&input, Fault::Panic(place));
+            }
             Heard::Reply(Reply::Progress { stage, queries }) => {
                 if watch(&stage, queries).is_break() {
                     probe.0.write_all_at(&1_u64.to_ne_bytes(), probe::STOP as u64)?;
                 }
             }
-            Heard::Death(_) if !in_query => return Ok(Ending::Died(None)),
-            Heard::Death(cause) => {
+            Heard::Death(fault) if in_query && fault != Fault::OutOfMemory => {
                 let input = probe.input()?;
-                artifacts.crash(&input, &cause);
-                return Ok(Ending::Died(Some((input, Verdict::Crash))));
+                let verdict = served.artifacts.save(&input, fault);
+                return Ok(Ending::Died(Some((input, verdict))));
             }
-            Heard::Silence if in_query && last_change.1.elapsed() > timeout => {
-                let input = probe.input()?;
-                artifacts.timeout(&input, timeout);
-                return Ok(Ending::Died(Some((input, Verdict::Timeout))));
+            // The input is asked about again in a fresh process, which shows whether it is to blame.
+            Heard::Death(_) => return Ok(Ending::Died(None)),
+            Heard::Silence if in_query && is_overdue(last_change.1, served.timeout) => {
+                return Ok(Ending::Died(None));
             }
-            Heard::Silence | Heard::Reply(Reply::Verdict(_)) => {}
+            Heard::Silence | Heard::Reply(_) => {}
         }
     }
 }

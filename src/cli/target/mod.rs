@@ -5,5 +5,8 @@ pub mod build;
 pub mod in_process;
 pub mod process;
 pub mod served;
+pub mod strings;
+pub mod symbols;
 pub mod toolchain;
+pub mod verdict;
 pub mod wrapper;

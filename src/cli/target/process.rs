@@ -3,17 +3,16 @@
 use std::io::{self, BufRead, BufReader, Read, Seek};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
-use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use nix::sys::signal::{Signal, killpg};
-use nix::unistd::Pid;
 
+use super::artifacts::Fault;
 use super::build::Binary;
 use crate::cli::console::{self, advice};
-use crate::wire::{self, Reply, Request};
+use crate::oracle::watchdog::Watchdog;
+use crate::wire::{self, Reply, Request, Site};
 
 /// How long a target's `init:` may take.
 const START_TIMEOUT: Duration = Duration::from_secs(120);
@@ -21,17 +20,21 @@ const START_TIMEOUT: Duration = Duration::from_secs(120);
 /// libFuzzer's default limit on memory, and room for the learner.
 const MAX_RESIDENT_KIB: u64 = (2048 + 512) << 10;
 
-/// How often a silent target is looked at.
-const PATIENCE: Duration = Duration::from_millis(20);
+/// How often a target is looked at.
+const PATIENCE: Duration = Duration::from_millis(10);
 
 /// Stack traces and a large quarantine cost much time, and serve only the reports, which are
-/// not read here.
-const ASAN_OPTIONS: &str = "detect_odr_violation=0:detect_leaks=0:malloc_context_size=0:quarantine_size_mb=2:symbolize=0:detect_stack_use_after_return=0";
+/// not read here. Aborting lets the harness say where an error was.
+const ASAN_OPTIONS: &str = "detect_odr_violation=0:detect_leaks=0:malloc_context_size=0:quarantine_size_mb=2:symbolize=0:abort_on_error=1:detect_stack_use_after_return=0";
 
 /// The target's process. Dropping it kills the process and all that it started.
 pub struct Process {
     child: Child,
+    watchdog: Watchdog,
     socket: BufReader<UnixStream>,
+    /// Where the process said that it was dying.
+    site: Option<Site>,
+    weighed_at: Instant,
     pub is_instrumented: bool,
 }
 
@@ -39,8 +42,8 @@ pub struct Process {
 pub enum Heard {
     Reply(Reply),
     Silence,
-    /// The process has ended or was ended, for this reason.
-    Death(String),
+    /// The process has ended or was ended.
+    Death(Fault),
 }
 
 impl Process {
@@ -50,17 +53,28 @@ impl Process {
         let asan_options =
             format!("{ASAN_OPTIONS}:{}", std::env::var("ASAN_OPTIONS").unwrap_or_default());
         // A target without our harness starts libFuzzer, which `-runs=0` ends at once.
-        let child = Command::new(&binary.path)
+        let mut command = Command::new(&binary.path);
+        command
             .arg("-runs=0")
             .env(wire::SUPERVISED_VARIABLE, "1")
             .env("ASAN_OPTIONS", asan_options)
             .stdin(OwnedFd::from(theirs))
             .stdout(Stdio::null())
-            .stderr(errors.try_clone()?)
-            .process_group(0)
-            .spawn()
+            .stderr(errors.try_clone()?);
+        let mut watchdog = Watchdog::start(None).context("cannot run /bin/sh")?;
+        let child = watchdog
+            .spawn(&mut command)
             .with_context(|| format!("cannot run {}", console::path(&binary.path)))?;
-        let mut process = Self { child, socket: BufReader::new(ours), is_instrumented: false };
+        // It holds the other end of the socket, which must close when the target dies.
+        drop(command);
+        let mut process = Self {
+            child,
+            watchdog,
+            socket: BufReader::new(ours),
+            site: None,
+            weighed_at: Instant::now(),
+            is_instrumented: false,
+        };
 
         let target = &binary.build.target;
         let mut greeting = String::new();
@@ -102,15 +116,22 @@ impl Process {
 
     /// Waits a moment for a reply.
     pub fn listen(&mut self) -> Heard {
+        if self.weighed_at.elapsed() >= PATIENCE {
+            self.weighed_at = Instant::now();
+            if self.resident_kib() > MAX_RESIDENT_KIB {
+                self.end();
+                return Heard::Death(Fault::OutOfMemory);
+            }
+        }
         match self.socket.fill_buf().map(<[u8]>::len) {
             Ok(1..) => match wire::receive(&mut Insistent(&mut self.socket)) {
+                Ok(Reply::Dying(site)) => {
+                    self.site.get_or_insert(site);
+                    self.listen()
+                }
                 Ok(reply) => Heard::Reply(reply),
                 Err(_) => Heard::Death(self.end()),
             },
-            Err(error) if is_pause(&error) && self.resident_kib() > MAX_RESIDENT_KIB => {
-                self.end();
-                Heard::Death("out of memory".into())
-            }
             Err(error) if is_pause(&error) => Heard::Silence,
             _ => Heard::Death(self.end()),
         }
@@ -127,10 +148,13 @@ impl Process {
     }
 
     /// Kills whatever is left, and says how the process ended.
-    fn end(&mut self) -> String {
-        // This fails only if the group is already empty.
-        let _ = killpg(Pid::from_raw(self.child.id() as i32), Signal::SIGKILL);
-        self.child.wait().map_or_else(|error| error.to_string(), |status| status.to_string())
+    fn end(&mut self) -> Fault {
+        self.watchdog.kill();
+        let status = self.child.wait();
+        Fault::Death(
+            status.map_or_else(|error| error.to_string(), |end| end.to_string()),
+            self.site,
+        )
     }
 }
 

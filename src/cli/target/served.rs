@@ -1,51 +1,162 @@
 //! A fuzz target as an oracle in another process, which is restarted whenever it dies.
 
+use std::cell::OnceCell;
 use std::io;
 use std::time::{Duration, Instant};
 
-use super::artifacts::Artifacts;
+use anyhow::Result;
+
+use super::artifacts::{Artifacts, Fault};
 use super::build::Binary;
 use super::process::{Heard, Process};
-use crate::wire::{Reply, Request};
+use super::symbols::Symbols;
+use crate::cli::interrupt;
+use crate::infer::Tracer;
+use crate::wire::{EdgeVerdict, Reply, Request};
 use crate::{Oracle, OracleError, Verdict};
 
+/// After this many hangs, waiting for each as long as the user allows would use up the budget.
+const HANGS_WAITED_OUT: usize = 3;
+
+/// From then on, a query may take this many times as long as the slowest one that was answered.
+const SLOWEST_FACTOR: u32 = 10;
+
 pub struct ServedTarget {
-    binary: Binary,
-    timeout: Duration,
-    process: Option<Process>,
+    pub binary: Binary,
+    pub timeout: Duration,
     pub artifacts: Artifacts,
+    edges: EdgeVerdict,
+    process: Option<Process>,
+    hangs: usize,
+    slowest: Duration,
+    symbols: OnceCell<Option<Symbols>>,
 }
 
 impl ServedTarget {
     pub fn new(binary: Binary, timeout: Duration) -> Self {
-        Self { artifacts: Artifacts::new(&binary.build), binary, timeout, process: None }
+        Self {
+            artifacts: Artifacts::new(&binary.build, timeout),
+            binary,
+            timeout,
+            edges: EdgeVerdict::default(),
+            process: None,
+            hangs: 0,
+            slowest: Duration::ZERO,
+            symbols: OnceCell::new(),
+        }
     }
+
+    pub fn edges(&self) -> &EdgeVerdict {
+        &self.edges
+    }
+
+    /// From now on, a valid input must also take the right edges.
+    pub fn use_edges(&mut self, edges: EdgeVerdict) {
+        (self.edges, self.process) = (edges, None);
+    }
+
+    /// Starts another process that judges as this oracle does.
+    pub fn start(&self) -> Result<Process> {
+        let mut process = Process::start(&self.binary)?;
+        let EdgeVerdict { success, failure } = self.edges.clone();
+        process.send(&Request::UseEdges { success, failure });
+        Ok(process)
+    }
+
+    /// The reply about `input`, or else the verdict that its fault amounts to.
+    fn query(
+        &mut self,
+        request: &Request,
+        input: &[u8],
+    ) -> Result<Result<Reply, Verdict>, OracleError> {
+        let is_fresh = self.process.is_none();
+        let mut outcome = self.attempt(request, input)?;
+        if interrupt::happened() && outcome.as_ref().is_err_and(|fault| *fault == Fault::Timeout) {
+            return Ok(Err(Verdict::Timeout));
+        }
+        // Earlier inputs may have leaked the memory, and a busy machine may have taken the time.
+        let is_in_doubt = |fault: &Fault| match fault {
+            Fault::OutOfMemory => !is_fresh,
+            Fault::Timeout => self.hangs == 0,
+            _ => false,
+        };
+        if outcome.as_ref().is_err_and(is_in_doubt) {
+            outcome = self.attempt(request, input)?;
+        }
+        Ok(outcome.map_err(|fault| {
+            self.hangs += usize::from(fault == Fault::Timeout);
+            self.artifacts.save(input, fault)
+        }))
+    }
+
+    fn attempt(
+        &mut self,
+        request: &Request,
+        input: &[u8],
+    ) -> Result<Result<Reply, Fault>, OracleError> {
+        let started = self.process.take().map_or_else(|| self.start(), Ok);
+        let mut process = started
+            .map_err(|error| OracleError::new("start the target", io::Error::other(error)))?;
+        let limit = match self.hangs {
+            ..HANGS_WAITED_OUT => self.timeout,
+            _ => self.timeout.min(self.slowest * SLOWEST_FACTOR),
+        };
+        process.send(request);
+        let asked = Instant::now();
+        loop {
+            match process.listen() {
+                Heard::Reply(Reply::Panic { place, .. }) => {
+                    self.artifacts.save(input, Fault::Panic(place));
+                }
+                Heard::Reply(reply) => {
+                    // One answer that was held up should not set the pace for good.
+                    self.slowest = asked.elapsed().max(self.slowest - self.slowest / 1024);
+                    self.process = Some(process);
+                    return Ok(Ok(reply));
+                }
+                Heard::Death(fault) => return Ok(Err(fault)),
+                Heard::Silence if is_overdue(asked, limit) => return Ok(Err(Fault::Timeout)),
+                Heard::Silence => {}
+            }
+        }
+    }
+}
+
+/// Whether to give up on a query. After Ctrl-C nobody wants to wait out a long limit.
+pub fn is_overdue(asked: Instant, limit: Duration) -> bool {
+    let waited = asked.elapsed();
+    waited > limit || waited > Duration::from_secs(1) && interrupt::happened()
 }
 
 impl Oracle for ServedTarget {
     fn ask(&mut self, input: &[u8]) -> Result<Verdict, OracleError> {
-        let started = self.process.take().map_or_else(|| Process::start(&self.binary), Ok);
-        let mut process = started
-            .map_err(|error| OracleError::new("start the target", io::Error::other(error)))?;
-        process.send(&Request::Judge(input.to_vec()));
-        let asked = Instant::now();
-        loop {
-            match process.listen() {
-                Heard::Reply(Reply::Verdict(code)) => {
-                    self.process = Some(process);
-                    return Ok(code.into());
-                }
-                Heard::Reply(Reply::Panic { place, .. }) => self.artifacts.panic(input, &place),
-                Heard::Death(cause) => {
-                    self.artifacts.crash(input, &cause);
-                    return Ok(Verdict::Crash);
-                }
-                _ if asked.elapsed() > self.timeout => {
-                    self.artifacts.timeout(input, self.timeout);
-                    return Ok(Verdict::Timeout);
-                }
-                _ => {}
-            }
-        }
+        Ok(match self.query(&Request::Judge(input.to_vec()), input)? {
+            Ok(Reply::Verdict(code)) => code.into(),
+            Ok(_) => Verdict::Invalid,
+            Err(verdict) => verdict,
+        })
+    }
+}
+
+impl Tracer for ServedTarget {
+    fn trace(&mut self, input: &[u8]) -> Result<Option<Vec<(u32, u8)>>, OracleError> {
+        Ok(match self.query(&Request::Trace(input.to_vec()), input)? {
+            Ok(Reply::Trace(code, edges)) if Verdict::from(code) == Verdict::Valid => Some(edges),
+            _ => None,
+        })
+    }
+
+    fn error_drop(&mut self, edge: u32) -> Result<Vec<u32>, OracleError> {
+        let Ok(Reply::Function { first_edge, addresses }) =
+            self.attempt(&Request::Locate(edge), &[])?
+        else {
+            return Ok(Vec::new());
+        };
+        let symbols = self.symbols.get_or_init(|| Symbols::load(&self.binary.path));
+        let drop_at =
+            |edge: u32| symbols.as_ref()?.error_drop(*addresses.get((edge - first_edge) as usize)?);
+        let Some(own) = drop_at(edge) else { return Ok(Vec::new()) };
+        let edges = (first_edge..).take(addresses.len());
+        Ok(edges.filter(|&other| drop_at(other).as_ref() == Some(&own)).collect())
     }
 }

@@ -73,11 +73,18 @@ pub(crate) struct Parser {
     fragment: bool,
     keep_children: bool,
     work: usize,
+    /// The work of all runs before the latest.
+    earlier_work: usize,
     /// The latest return from a call that nothing is waiting for, or that began the input.
     best: Option<(u32, Thread)>,
 }
 
 impl Parser {
+    /// The steps that this parser has ever taken.
+    pub fn total_work(&self) -> usize {
+        self.earlier_work + self.work
+    }
+
     pub fn recognise(&mut self, grammar: &Grammar, input: &[u8], budget: usize) -> Outcome {
         (self.fragment, self.keep_children) = (false, false);
         self.run_to_end(grammar.automaton(), input, budget)
@@ -160,6 +167,7 @@ impl Parser {
         self.pending.clear();
         self.rule_calls.resize(automaton.entries.len(), (0, 0));
         self.state_calls.resize(automaton.states.len(), (0, 0));
+        self.earlier_work += self.work;
         (self.work, self.best, self.was_thinned) = (0, None, false);
         if input.len() >= NONE as usize {
             return Outcome::OverBudget;

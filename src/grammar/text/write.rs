@@ -36,7 +36,7 @@ impl Display for Grammar {
 }
 
 /// One alternative, with its groups written out.
-struct AlternativeText<'g>(&'g Grammar, &'g Alternative);
+pub(crate) struct AlternativeText<'g>(pub &'g Grammar, pub &'g Alternative);
 
 impl Display for AlternativeText<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {

@@ -6,7 +6,7 @@ use super::lower::{Findings, lower};
 use super::{Session, weights};
 use crate::grammar::parse::{Outcome, Parser};
 use crate::grammar::{Alternative, Grammar, Item, Rule, RuleId};
-use crate::learn::tidy;
+use crate::learn::{UNEXPLAINED_RULE, tidy};
 
 impl Session<'_, '_> {
     /// The tidy grammar. Seeds that the model does not explain are kept in it as they are.
@@ -83,7 +83,7 @@ fn with_literals(grammar: Option<Grammar>, seeds: &[&[u8]]) -> Grammar {
         Alternative::from(Vec::from_iter((!seed.is_empty()).then(|| Item::literal(*seed))))
     };
     let literals = Rule {
-        name: Some("unexplained_seed".into()),
+        name: Some(UNEXPLAINED_RULE.into()),
         alternatives: seeds.iter().map(literal).collect(),
     };
     let mut rules = grammar.map_or(Vec::new(), |grammar| grammar.rules().to_vec());

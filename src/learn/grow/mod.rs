@@ -11,6 +11,7 @@
 //! 5. `probes` and `splice` suggest inputs beyond the seeds. Those that look natural (`neighbours`)
 //!    go back to step 2.
 //! 6. `repair` and `split` take out what random samples show to be wrong, `prune` what is needless.
+//!    `extend` then does the same again for the hints.
 //! 7. After `respell` and `constraints`, `finish` has `lower` write the rules, and `weights` makes
 //!    unreliable ones rare.
 
@@ -23,6 +24,7 @@ mod edges;
 mod escapes;
 mod example;
 mod explain;
+mod extend;
 mod fillers;
 mod finish;
 mod fit;
@@ -98,6 +100,7 @@ struct Session<'s, 'j> {
 
 pub(super) fn learn(
     given: &[&[u8]],
+    hints: &[Vec<u8>],
     judge: &mut Judge,
     random: &mut Random,
 ) -> Result<Grammar, OracleError> {
@@ -143,7 +146,10 @@ pub(super) fn learn(
         session.stage("splicing seeds", 0.7, |session| session.splice_seeds(seeds, 12_000))?;
         session.stage("exploring", 0.7, |session| session.explore())?;
     }
-    session.stage("repairing", 0.88, |session| session.refine(seeds))?;
+    session.stage("repairing", if hints.is_empty() { 0.88 } else { 0.75 }, |session| {
+        session.refine(seeds)
+    })?;
+    session.extend(seeds, hints)?;
     session.stage("explaining seeds", 0.93, |session| session.cover_seeds(seeds, false))?;
     session.part_words_from_marks();
     session.spell_text_singly();

@@ -2,11 +2,9 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::grammar::Grammar;
 use crate::grammar::bnf::{Bnf, Term};
 
-pub(crate) fn write(grammar: &Grammar) -> String {
-    let Bnf { rules } = Bnf::new(grammar);
+pub fn write(Bnf { rules, .. }: &Bnf) -> String {
     let term = |term: &Term| match term {
         Term::Bytes(bytes) => {
             json!({ "hex": bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>() })

@@ -1,0 +1,64 @@
+//! Where verdicts are kept between commands. All of it can be rebuilt, so failures are silent.
+
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
+
+use super::target::build::Binary;
+
+/// A folder of files that hold for one state of one oracle.
+pub struct Cache(PathBuf);
+
+impl Cache {
+    /// Beside the binary, so `cargo clean` removes it.
+    pub fn of_target(binary: &Binary) -> Option<Self> {
+        let folder =
+            binary.path.with_file_name("arvada-fuzz-cache").join(&binary.build.target.name);
+        Self::open(&folder, xxh3_64(&fs::read(&binary.path).ok()?))
+    }
+
+    /// In the user's cache folder. The state is the command's words, and the files that they name.
+    pub fn of_command(words: &[String], grammar: &Path) -> Option<Self> {
+        let set = |name| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
+        let root = set("XDG_CACHE_HOME").or_else(|| Some(set("HOME")?.join(".cache")))?;
+        let owner = xxh3_64(std::path::absolute(grammar).ok()?.as_os_str().as_encoded_bytes());
+        let search = env::var_os("PATH").unwrap_or_default();
+        let program = env::split_paths(&search).map(|folder| folder.join(&words[0]));
+        let mut state = Xxh3::new();
+        for path in words.iter().map(PathBuf::from).chain(program) {
+            let file = fs::metadata(&path).ok().filter(fs::Metadata::is_file);
+            let stamp = file.map(|file| (file.len(), file.modified().ok()));
+            state.update(format!("{path:?} {stamp:?}\n").as_bytes());
+        }
+        Self::open(&root.join("arvada-fuzz").join(format!("{owner:016x}")), state.digest())
+    }
+
+    /// Drops what `folder` holds for any other state.
+    fn open(folder: &Path, state: u64) -> Option<Self> {
+        let own = folder.join(format!("{state:016x}"));
+        for other in fs::read_dir(folder).into_iter().flatten().flatten() {
+            if other.path() != own {
+                fs::remove_dir_all(other.path()).ok()?;
+            }
+        }
+        fs::create_dir_all(&own).ok().map(|()| Self(own))
+    }
+
+    /// The journal of verdicts given under these `conditions`.
+    pub fn journal(&self, conditions: &str) -> PathBuf {
+        self.0.join(format!("{:016x}.journal", xxh3_64(conditions.as_bytes())))
+    }
+
+    /// The file for the edges that give the verdict.
+    pub fn edges(&self) -> PathBuf {
+        self.0.join("edges.json")
+    }
+}
+
+impl Drop for Cache {
+    fn drop(&mut self) {
+        // Only empty folders can be removed this way.
+        let _ = self.0.ancestors().take(2).try_for_each(fs::remove_dir);
+    }
+}

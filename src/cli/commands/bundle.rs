@@ -1,0 +1,66 @@
+use std::collections::BTreeMap;
+use std::io::{Cursor, Write};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::Args;
+use zip::ZipWriter;
+use zip::write::SimpleFileOptions;
+
+use crate::cli::campaign::{Campaign, CampaignOptions};
+use crate::cli::target::build::BuildOptions;
+use crate::cli::{console, files, seeds};
+
+/// Write what OSS-Fuzz and ClusterFuzzLite run: the binary, dictionary, seed archive and options
+///
+/// The grammar is inside the binary, and is learned first if there is none.
+#[derive(Args)]
+#[command(after_help = "Example:\n  cargo arvada-fuzz bundle parse -O -o \"$OUT\"")]
+pub struct Bundle {
+    #[command(flatten)]
+    campaign: CampaignOptions,
+    /// The folder to write to
+    #[arg(short, long, value_name = "DIR")]
+    output: PathBuf,
+    #[command(flatten)]
+    build: BuildOptions,
+}
+
+impl Bundle {
+    pub fn execute(self) -> Result<()> {
+        let Campaign { binary, dictionary, seeds, generated, .. } = self
+            .campaign
+            .prepare(&self.build)?
+            .context("learning was interrupted, so nothing was bundled")?;
+        let target = &binary.build.target;
+        let place = |suffix: &str| self.output.join(format!("{}{suffix}", target.name));
+        let option = match dictionary {
+            Some(dictionary) => {
+                files::write(&place(".dict"), dictionary)?;
+                format!("dict = {}.dict", target.name)
+            }
+            // libFuzzer's default, which the mere presence of our hook turns off.
+            None => "len_control = 100".into(),
+        };
+        files::write(&place(".options"), format!("[libfuzzer]\n{option}\n"))?;
+        let corpus = seeds::in_corpus(Some(target)).into_iter().chain(seeds).map(|seed| seed.bytes);
+        files::write(&place("_seed_corpus.zip"), archive(generated.into_iter().chain(corpus))?)?;
+        files::write_program(&place(""), &files::read(&binary.path)?)?;
+        console::status(
+            "Bundled",
+            format_args!("{} in {}", target.name, console::path(&self.output)),
+        );
+        Ok(())
+    }
+}
+
+fn archive(inputs: impl Iterator<Item = Vec<u8>>) -> Result<Vec<u8>> {
+    let by_name: BTreeMap<String, Vec<u8>> =
+        inputs.map(|input| (files::content_name(&input), input)).collect();
+    let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, input) in by_name {
+        archive.start_file(name, SimpleFileOptions::default())?;
+        archive.write_all(&input)?;
+    }
+    Ok(archive.finish()?.into_inner())
+}

@@ -1,0 +1,243 @@
+//! One run of the learner, from reading the seeds to saving the grammar. `learn` and `run` share it.
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow};
+use clap::{Args, ValueEnum};
+
+use super::cache::Cache;
+use super::console::{self, LearningBar, advice, count};
+use super::interrupt::{self, Grace};
+use super::options::seconds;
+use super::project::FuzzTarget;
+use super::seeds::selection::Selection;
+use super::seeds::{self, Seed, habits};
+use super::target::in_process::{self, Watch};
+use super::target::served::ServedTarget;
+use super::target::verdict;
+use super::{grammar_file, words};
+use crate::wire::{self, Failure, Job, Journal};
+use crate::{CommandOracle, Grammar, Learned, Oracle, Report};
+
+#[derive(Args, Clone)]
+pub struct LearnOptions {
+    /// A file or folder of seeds, which is only read [default: fuzz/corpus/TARGET]
+    #[arg(long, value_name = "PATH")]
+    pub seeds: Vec<PathBuf>,
+    /// The way to learn
+    #[arg(long, value_enum, default_value = "default")]
+    algorithm: Algorithm,
+    /// The time limit for learning
+    #[arg(long, value_name = "SECS", default_value = "60", value_parser = seconds)]
+    max_time: Duration,
+    /// The most inputs to ask the oracle about; every seed is checked regardless
+    #[arg(long, value_name = "N")]
+    max_queries: Option<u64>,
+    /// Start over, instead of keeping what the grammar that is there already knows
+    #[arg(long)]
+    fresh: bool,
+    /// The random seed
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub seed: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum Algorithm {
+    /// The most accurate one
+    Default,
+    /// Arvada as published at ASE 2021
+    Paper,
+}
+
+/// A saved grammar, and how it came about.
+pub struct Lesson {
+    pub learned: Learned,
+    /// Where verdicts came from: `returned`, `coverage` or `command`.
+    pub verdict: &'static str,
+    /// How many verdicts an unfinished run had left.
+    pub resumed: u64,
+}
+
+impl LearnOptions {
+    /// The same, but adding to the grammar that is there.
+    pub fn extending(self) -> Self {
+        Self { fresh: false, algorithm: Algorithm::Default, ..self }
+    }
+
+    /// This comes before the build, so that a lack of seeds is reported at once.
+    pub fn read_seeds(&self, target: Option<&FuzzTarget>) -> Result<Vec<Seed>> {
+        let corpus = target.map(FuzzTarget::corpus);
+        let paths = if self.seeds.is_empty() { Vec::from_iter(corpus) } else { self.seeds.clone() };
+        let missing_corpus = self.seeds.is_empty() && !paths.iter().any(|path| path.exists());
+        let seeds = if missing_corpus { Vec::new() } else { seeds::read(&paths)? };
+        if seeds.is_empty() {
+            let places: Vec<String> =
+                paths.iter().map(|path| format!(" in {}", console::path(path))).collect();
+            let cause = format!("there are no seeds{}", places.join(" or"));
+            return Err(advice(cause, seed_advice(target)));
+        }
+        Ok(seeds)
+    }
+
+    /// Learns in the target's process, and saves the grammar at `path`.
+    pub fn learn_from_target(
+        &self,
+        served: &mut ServedTarget,
+        seeds: &[Seed],
+        path: &Path,
+    ) -> Result<Lesson> {
+        let started = Instant::now();
+        let cache = Cache::of_target(&served.binary);
+        verdict::settle(served, seeds, self.max_time / 3, cache.as_ref())?;
+        let (edges, settling) = (served.edges().clone(), started.elapsed());
+        let conditions = format!("{edges:?} {:?}", served.timeout);
+        let mut job = self.job(cache.as_ref().map(|cache| cache.journal(&conditions)));
+        job.max_time = Some(self.max_time.saturating_sub(settling).max(self.max_time / 2));
+        let journal = job.journal.clone();
+        let target = served.binary.build.target.clone();
+        let mut lesson = self.run(served, job, seeds, Some(&target), path, in_process::learn)?;
+        let report = &mut lesson.learned.report;
+        report.time += settling;
+        report.crashes = report.crashes.max(served.artifacts.crashes() as u64);
+        if !report.cut_short {
+            let _ = journal.map(std::fs::remove_file);
+        }
+        lesson.verdict = if edges.edges().next().is_some() { "coverage" } else { "returned" };
+        summarise(&lesson.learned, path);
+        // These queries are for the mutator, and a limit on queries leaves no room for them.
+        if self.max_queries.is_none() && !interrupt::happened() {
+            words::find(served, seeds, path, self.max_time / 6)?;
+        }
+        Ok(lesson)
+    }
+
+    /// Learns from the program that `words` run, and saves the grammar at `path`.
+    pub fn learn_from_command(
+        &self,
+        oracle: CommandOracle,
+        words: &[String],
+        seeds: &[Seed],
+        path: &Path,
+    ) -> Result<Lesson> {
+        let cache = Cache::of_command(words, path);
+        let job = self.job(cache.as_ref().map(|cache| cache.journal("")));
+        let journal = job.journal.clone();
+        let mut oracle = Journal::open(journal.as_deref(), oracle);
+        let lesson = self.run(&mut oracle, job, seeds, None, path, |oracle, job, watch| {
+            Ok(in_process::learn_here(&job, oracle, watch))
+        });
+        // Not every change to a program can be seen, so its verdicts are kept no longer than needed.
+        if !interrupt::happened() {
+            let _ = journal.map(std::fs::remove_file);
+        }
+        lesson.inspect(|lesson| summarise(&lesson.learned, path))
+    }
+
+    fn job(&self, journal: Option<PathBuf>) -> Job {
+        Job {
+            seeds: Vec::new(),
+            hints: Vec::new(),
+            paper: self.algorithm == Algorithm::Paper,
+            max_time: Some(self.max_time),
+            max_queries: self.max_queries,
+            seed: self.seed,
+            probe: PathBuf::new(),
+            journal,
+        }
+    }
+
+    fn run<O: Oracle>(
+        &self,
+        oracle: &mut O,
+        mut job: Job,
+        seeds: &[Seed],
+        target: Option<&FuzzTarget>,
+        path: &Path,
+        learn: impl FnOnce(&mut O, Job, Watch) -> Result<Result<Learned, Failure>>,
+    ) -> Result<Lesson> {
+        let resumed = job.journal.as_deref().map_or(0, wire::journal_len);
+        if resumed > 0 {
+            console::status(
+                "Resuming",
+                format_args!("with {resumed} verdicts from an unfinished run"),
+            );
+        }
+        let _grace = Grace::begin();
+        console::status(
+            "Learning",
+            format_args!("from {}, for up to {:?}", count(seeds.len(), "seed"), self.max_time),
+        );
+        let old =
+            (!self.fresh && !job.paper).then(|| Grammar::from_text(std::fs::read(path).ok()?).ok());
+        let selection = Selection::new(seeds, old.flatten().as_ref(), job.paper, oracle)?;
+        (job.seeds, job.hints) = (selection.seeds, selection.hints);
+        let bar = LearningBar::start(self.max_time);
+        let mut result = learn(oracle, job, &|stage, queries| {
+            bar.update(stage, queries);
+            if interrupt::happened() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+        drop(bar);
+        if let Ok(learned) = &mut result {
+            if let Some(counts) = selection.counts {
+                [learned.report.seeds_used, learned.report.seeds_rejected] = counts;
+            }
+            grammar_file::save(path, &learned.grammar)?;
+        }
+        let all_valid = result.as_ref().is_ok_and(|learned| learned.report.seeds_rejected == 0);
+        if !all_valid && !interrupt::happened() {
+            habits::report(seeds, oracle)?;
+        }
+        let learned = result.map_err(|failure| explain(failure, seeds.len(), target))?;
+        Ok(Lesson { learned, verdict: "command", resumed })
+    }
+}
+
+fn summarise(Learned { grammar, report }: &Learned, path: &Path) {
+    let Report { seeds_used, seeds_rejected, queries, crashes, timeouts, time, .. } = *report;
+    let rules = count(grammar.rule_names().count(), "rule");
+    let seeds = format!("{} ({seeds_rejected} rejected)", count(seeds_used, "valid seed"));
+    console::status(
+        "Learned",
+        format_args!("{rules} from {seeds} with {queries} queries in {time:.1?}"),
+    );
+    if crashes + timeouts > 0 {
+        console::warn(format_args!("{crashes} of the queries crashed and {timeouts} timed out"));
+    }
+    if interrupt::happened() {
+        console::note("the next `learn` goes on from here");
+    } else if report.cut_short {
+        console::note("a limit ended some of the work early; raising it may give a better grammar");
+    }
+    console::status("Wrote", console::path(path));
+}
+
+fn seed_advice(target: Option<&FuzzTarget>) -> String {
+    match target {
+        Some(target) => format!(
+            "put a few valid inputs in {}, or name their folder: `{} --seeds DIR`",
+            console::path(&target.corpus()),
+            target.command("arvada-fuzz learn"),
+        ),
+        None => "name a folder of valid inputs: `cargo arvada-fuzz learn --oracle-cmd CMD --seeds DIR --grammar FILE`".into(),
+    }
+}
+
+fn explain(failure: Failure, files: usize, target: Option<&FuzzTarget>) -> anyhow::Error {
+    match (failure, target) {
+        (Failure::Other(cause), _) => anyhow!(cause),
+        (Failure::NoValidSeeds, _) => {
+            let judge = if target.is_some() { "target" } else { "command" };
+            let files = count(files, "file");
+            let cause =
+                format!("there are no valid seeds: the {judge} accepts none of the {files}");
+            advice(cause, seed_advice(target))
+        }
+        (Failure::AcceptsEverything, None) => advice(
+            "the command accepts every input",
+            "make it exit with a status other than 0 when its input is invalid",
+        ),
+        (Failure::AcceptsEverything, Some(target)) => verdict::nothing_separates(target),
+    }
+}

@@ -1,0 +1,87 @@
+//! Extending the grammar with what a campaign finds, while it runs.
+
+use std::path::PathBuf;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
+use super::learning::LearnOptions;
+use super::target::build::Binary;
+use super::target::served::ServedTarget;
+use super::{campaign, console, files, grammar_file, interrupt, seeds, words};
+
+/// Each wait is this many times the one before.
+const BACKOFF: u32 = 3;
+
+/// A wait is also at least this many times as long as the last learning took.
+const REST: u32 = 5;
+
+const LONGEST_WAIT: Duration = Duration::from_secs(4 * 3600);
+
+pub struct Relearner {
+    pub binary: Binary,
+    pub options: LearnOptions,
+    pub timeout: Duration,
+    pub grammar_path: PathBuf,
+    /// Whether the grammar is the project's, and not a file that the user named.
+    pub is_ours: bool,
+    /// The files that the fuzzer reads.
+    pub live_grammar: PathBuf,
+    pub live_dictionary: PathBuf,
+    /// The user's own dictionary.
+    pub own: Vec<u8>,
+}
+
+impl Relearner {
+    /// Works on a thread of its own until the process ends. Every write is atomic, and the
+    /// watchdogs end its children, so there is nothing to wait for.
+    pub fn start(self, mut wait: Duration) {
+        thread::spawn(move || {
+            loop {
+                thread::sleep(wait);
+                let started = Instant::now();
+                match console::quietly(|| self.extend()) {
+                    Ok(rules) => {
+                        console::status("Extended", format_args!("the grammar to {rules} rules"))
+                    }
+                    Err(_) if interrupt::happened() => return,
+                    Err(error) => {
+                        return console::warn(format_args!("the grammar stays as it is: {error:#}"));
+                    }
+                }
+                wait = (wait * BACKOFF).max(started.elapsed() * REST).min(LONGEST_WAIT);
+            }
+        });
+    }
+
+    fn extend(&self) -> Result<usize> {
+        let target = &self.binary.build.target;
+        let mut served = ServedTarget::new(self.binary.clone(), self.timeout);
+        // The fuzzer must see the new dictionary by the time that it notices the new grammar.
+        let draft = self.live_grammar.with_extension("draft");
+        files::write(&draft, files::read(&self.live_grammar)?)?;
+        let corpus = seeds::in_corpus(Some(target));
+        let lesson =
+            self.options.clone().extending().learn_from_target(&mut served, &corpus, &draft)?;
+        anyhow::ensure!(!interrupt::happened(), "learning was interrupted");
+        let grammar = lesson.learned.grammar;
+        let dictionary = words::dictionary(&grammar, &self.grammar_path);
+        files::write(
+            &self.live_dictionary,
+            [&self.own, &b"\n"[..], dictionary.as_bytes()].concat(),
+        )?;
+        files::write(&self.live_grammar, files::read(&draft)?)?;
+        files::add_to_corpus(
+            &target.corpus(),
+            "",
+            &campaign::generate(&grammar, self.options.seed, &mut served)?,
+        )?;
+        // A grammar that the user named or edited changes only when they say so.
+        if self.is_ours && grammar_file::is_as_learned(&files::read(&self.grammar_path)?) {
+            grammar_file::save(&self.grammar_path, &grammar)?;
+            files::write(&target.dictionary(), dictionary)?;
+        }
+        Ok(grammar.rule_names().count())
+    }
+}

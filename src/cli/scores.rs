@@ -1,0 +1,96 @@
+//! Measuring a grammar against an oracle.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+
+use crate::export::html::Culprit;
+use crate::grammar::generate::Choice;
+use crate::{Generator, Grammar, Oracle, Verdict};
+
+/// How many inputs each figure is measured on.
+const SAMPLES: usize = 1000;
+
+const MAX_CULPRITS: usize = 25;
+
+/// Whether the oracle accepts each input.
+pub fn validity_of(inputs: &[impl AsRef<[u8]>], oracle: &mut dyn Oracle) -> Result<Vec<bool>> {
+    let verdicts = oracle.ask_all(&inputs.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
+    Ok(verdicts.into_iter().map(|verdict| verdict == Verdict::Valid).collect())
+}
+
+/// The inputs that the oracle accepts.
+pub fn valid_among(inputs: Vec<Vec<u8>>, oracle: &mut dyn Oracle) -> Result<Vec<Vec<u8>>> {
+    let mut valid = validity_of(&inputs, oracle)?.into_iter();
+    Ok(inputs.into_iter().filter(|_| valid.next() == Some(true)).collect())
+}
+
+pub fn precision_and_validity(
+    grammar: &Grammar,
+    seed: u64,
+    oracle: &mut dyn Oracle,
+) -> Result<[f64; 2]> {
+    let mut share_valid = |inputs: Vec<Vec<u8>>| -> Result<f64> {
+        let drawn = inputs.len().max(1);
+        Ok(valid_among(inputs, oracle)?.len() as f64 / drawn as f64)
+    };
+    let generated =
+        Generator::new(grammar, seed).corpus(SAMPLES, Generator::default_max_len(grammar));
+    Ok([share_valid(grammar.precision_samples(SAMPLES, seed))?, share_valid(generated)?])
+}
+
+/// The alternatives that best explain the invalid inputs of a sample, worst first.
+pub fn culprits(grammar: &Grammar, oracle: &mut dyn Oracle) -> Result<Vec<Culprit>> {
+    // The learner makes unreliable alternatives rare, which would hide them here.
+    let mut rules = grammar.rules().to_vec();
+    for alternative in rules.iter_mut().flat_map(|rule| &mut rule.alternatives) {
+        alternative.weight =
+            if alternative.weight > 0.0 { alternative.weight.max(0.5) } else { 0.0 };
+    }
+    let level = Grammar::new(rules).expect("the same alternatives are in use");
+    let (mut generator, max_len) = (Generator::new(&level, 0), Generator::default_max_len(grammar));
+    let mut drawn = BTreeMap::from_iter(generator.cover(max_len));
+    for _ in 0..3 * SAMPLES {
+        drawn.extend(generator.generate(max_len).map(|input| (input, generator.choices())));
+    }
+    let validity = validity_of(&drawn.keys().collect::<Vec<_>>(), oracle)?;
+    let mut samples: Vec<(Vec<u8>, Vec<Choice>, bool)> = drawn
+        .into_iter()
+        .zip(validity)
+        .map(|((input, choices), valid)| (input, choices, valid))
+        .collect();
+    for (_, choices, _) in &mut samples {
+        choices.sort_unstable();
+        choices.dedup();
+    }
+    samples.sort_by_key(|(input, ..)| input.len());
+
+    let mut culprits = Vec::new();
+    while culprits.len() < MAX_CULPRITS
+        && let Some(culprit) = worst(&samples)
+    {
+        samples.retain(|(_, choices, _)| !choices.contains(&(culprit.rule, culprit.alternative)));
+        culprits.push(culprit);
+    }
+    Ok(culprits)
+}
+
+/// The choice whose samples are most surely invalid. The first such sample is its example.
+fn worst(samples: &[(Vec<u8>, Vec<Choice>, bool)]) -> Option<Culprit> {
+    let mut tallies: BTreeMap<Choice, Culprit> = BTreeMap::new();
+    for (input, choices, valid) in samples {
+        for &(rule, alternative) in choices {
+            let new = || Culprit { rule, alternative, invalid: 0, samples: 0, example: Vec::new() };
+            let tally = tallies.entry((rule, alternative)).or_insert_with(new);
+            if !valid && tally.invalid == 0 {
+                tally.example.clone_from(input);
+            }
+            tally.invalid += usize::from(!valid);
+            tally.samples += 1;
+        }
+    }
+    // A few valid samples are imagined, so that one unlucky input blames nothing.
+    let rate = |tally: &Culprit| tally.invalid as f64 / (tally.samples + 4) as f64;
+    let suspects = tallies.into_values().filter(|tally| tally.invalid > 1 && rate(tally) >= 0.05);
+    suspects.max_by(|a, b| rate(a).total_cmp(&rate(b)))
+}

@@ -1,0 +1,119 @@
+//! The ways in which editors save a file that a parser may not expect.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use anyhow::Result;
+
+use super::Seed;
+use crate::cli::console;
+use crate::{Oracle, Verdict};
+
+/// How many seeds with a habit are looked into.
+const MAX_EXAMINED: usize = 200;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Habit {
+    Utf16,
+    ByteOrderMark,
+    Crlf,
+    FinalNewline,
+    NoFinalNewline,
+}
+
+impl fmt::Display for Habit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Utf16 => "being saved as UTF-16",
+            Self::ByteOrderMark => "a byte-order mark",
+            Self::Crlf => "CRLF line ends",
+            Self::FinalNewline => "a final newline",
+            Self::NoFinalNewline => "a missing final newline",
+        })
+    }
+}
+
+impl Habit {
+    const ALL: [Self; 5] =
+        [Self::Utf16, Self::ByteOrderMark, Self::Crlf, Self::FinalNewline, Self::NoFinalNewline];
+
+    /// The text without the habit, if it has it.
+    fn undo(self, text: &[u8]) -> Option<Vec<u8>> {
+        match self {
+            Self::Utf16 => from_utf16(text),
+            Self::ByteOrderMark => text.strip_prefix("\u{feff}".as_bytes()).map(Into::into),
+            Self::Crlf => {
+                let kept = (0..text.len()).filter(|&at| !text[at..].starts_with(b"\r\n"));
+                Some(kept.map(|at| text[at]).collect::<Vec<u8>>()).filter(|new| new != text)
+            }
+            Self::FinalNewline => {
+                text.strip_suffix(b"\r\n").or(text.strip_suffix(b"\n")).map(Into::into)
+            }
+            Self::NoFinalNewline => (!text.ends_with(b"\n")).then(|| [text, b"\n"].concat()),
+        }
+    }
+}
+
+fn from_utf16(text: &[u8]) -> Option<Vec<u8>> {
+    let unit = match text {
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => u16::from_le_bytes,
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => u16::from_be_bytes,
+        _ => return None,
+    };
+    let (pairs, []) = text.as_chunks() else { return None };
+    let decoded = String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>()).ok()?;
+    Some(decoded.trim_start_matches('\u{feff}').into())
+}
+
+/// The text with each combination of its habits undone, those with the fewest first.
+pub fn cleaned(text: &[u8]) -> Vec<(Vec<Habit>, Vec<u8>)> {
+    let mut forms = vec![(Vec::new(), text.to_vec())];
+    for habit in Habit::ALL {
+        let undone = forms.iter().filter_map(|(habits, text): &(Vec<Habit>, Vec<u8>)| {
+            Some(([habits, &[habit][..]].concat(), habit.undo(text)?))
+        });
+        forms.extend(undone.collect::<Vec<_>>());
+    }
+    forms.retain(|(_, form)| form != text);
+    forms.sort_by_key(|(habits, _)| habits.len());
+    forms
+}
+
+/// The habits without which the oracle would accept a seed that it rejects.
+pub fn to_blame(seed: &[u8], oracle: &mut dyn Oracle) -> Result<Option<Vec<Habit>>> {
+    for (habits, text) in cleaned(seed) {
+        if oracle.ask(&text)? == Verdict::Valid {
+            return Ok(Some(habits));
+        }
+    }
+    Ok(None)
+}
+
+/// "a byte-order mark and CRLF line ends".
+pub fn list(habits: &[Habit]) -> String {
+    habits.iter().map(ToString::to_string).collect::<Vec<_>>().join(" and ")
+}
+
+/// Warns about the seeds that are rejected only for the way they were saved.
+pub fn report(seeds: &[Seed], oracle: &mut dyn Oracle) -> Result<()> {
+    // What a fuzzer wrote has such features by chance.
+    let any_chosen = seeds.iter().any(Seed::is_chosen);
+    let examined = seeds.iter().filter(|seed| seed.is_chosen() == any_chosen).take(MAX_EXAMINED);
+    let mut blamed: BTreeMap<Vec<Habit>, Vec<&Seed>> = BTreeMap::new();
+    for seed in examined {
+        if oracle.ask(&seed.bytes)? == Verdict::Invalid
+            && let Some(habits) = to_blame(&seed.bytes, oracle)?
+        {
+            blamed.entry(habits).or_default().push(seed);
+        }
+    }
+    for (habits, seeds) in blamed {
+        let first = console::path(&seeds[0].path);
+        let who = match seeds.len() - 1 {
+            0 => format!("{first} is"),
+            others => format!("{first} and {} are", console::count(others, "other seed")),
+        };
+        console::warn(format_args!("{who} rejected only because of {}", list(&habits)));
+    }
+    Ok(())
+}

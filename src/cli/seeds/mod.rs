@@ -1,0 +1,105 @@
+//! Reading seeds. They are bytes, only the oracle judges them, and they are never changed.
+
+pub mod habits;
+pub mod selection;
+
+use std::collections::HashSet;
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use walkdir::{DirEntry, WalkDir};
+
+use super::console::{self, advice};
+use super::files;
+use super::project::FuzzTarget;
+use crate::learn::{MAX_SEED_LEN, MAX_TOTAL_LEN};
+use crate::{Generator, Grammar};
+
+/// The most files that are read.
+const MAX_FILES: usize = 2_000_000;
+
+#[derive(Clone)]
+pub struct Seed {
+    /// Empty for an input that is in no file.
+    pub path: PathBuf,
+    pub bytes: Vec<u8>,
+}
+
+impl Seed {
+    /// Whether someone chose this input, as far as its name tells. libFuzzer names what it finds by
+    /// a hash and AFL++ by an id, and dot-files are there for other reasons.
+    pub fn is_chosen(&self) -> bool {
+        let name = self.path.file_name().unwrap_or_default().as_encoded_bytes();
+        let is_hash = name.len() == 40 && name.iter().all(u8::is_ascii_hexdigit);
+        !is_hash && !name.starts_with(b"id:") && !name.starts_with(b".")
+    }
+}
+
+pub fn contents(seeds: &[Seed]) -> Vec<&[u8]> {
+    seeds.iter().map(|seed| &seed.bytes[..]).collect()
+}
+
+/// The files at or below `paths`. As in libFuzzer, dot-folders are passed over.
+pub fn read(paths: &[PathBuf]) -> Result<Vec<Seed>> {
+    let pass_over =
+        |error: anyhow::Error| console::warn(format_args!("passing over a file: {error:#}"));
+    let (mut found, mut total_len) = (Vec::new(), 0);
+    // Links may lead to one folder in many ways.
+    let mut folders = HashSet::new();
+    let mut is_wanted = |entry: &DirEntry| {
+        let is_hidden = entry.depth() > 0 && entry.file_name().as_encoded_bytes().starts_with(b".");
+        !entry.file_type().is_dir()
+            || !is_hidden
+                && fs::metadata(entry.path())
+                    .is_ok_and(|folder| folders.insert((folder.dev(), folder.ino())))
+    };
+    for path in paths {
+        fs::metadata(path).with_context(|| format!("cannot read {}", console::path(path)))?;
+        let walk = WalkDir::new(path).follow_links(true).sort_by_file_name();
+        for entry in walk.into_iter().filter_entry(&mut is_wanted) {
+            match entry.map_err(Into::into).and_then(measure) {
+                Ok(Some((path, len))) => {
+                    found.push(path);
+                    total_len += len;
+                }
+                Ok(None) => {}
+                Err(error) => pass_over(error),
+            }
+            if total_len > MAX_TOTAL_LEN as u64 || found.len() > MAX_FILES {
+                let (place, gibibytes) = (console::path(path), MAX_TOTAL_LEN >> 30);
+                return Err(advice(
+                    format!("{place} goes past the limit of {gibibytes} GiB in {MAX_FILES} files"),
+                    "name a smaller folder; a few dozen valid inputs are enough to learn from",
+                ));
+            }
+        }
+    }
+    let read =
+        |path: PathBuf| Some(Seed { bytes: files::read(&path).map_err(pass_over).ok()?, path });
+    Ok(found.into_iter().filter_map(read).collect())
+}
+
+/// The path and length of an ordinary file.
+fn measure(entry: DirEntry) -> Result<Option<(PathBuf, u64)>> {
+    if !entry.file_type().is_file() {
+        return Ok(None);
+    }
+    let len = entry.metadata()?.len();
+    let (name, mebibytes) = (console::path(entry.path()), MAX_SEED_LEN >> 20);
+    ensure!(len <= MAX_SEED_LEN as u64, "{name} is over the limit of {mebibytes} MiB");
+    Ok(Some((entry.into_path(), len)))
+}
+
+/// The target's corpus, if it has one that can be read.
+pub fn in_corpus(target: Option<&FuzzTarget>) -> Vec<Seed> {
+    target.and_then(|target| read(&[target.corpus()]).ok()).unwrap_or_default()
+}
+
+/// What stands in for the seeds of a grammar that was learned earlier: its own inputs, and the corpus.
+pub fn stand_ins(grammar: &Grammar, target: Option<&FuzzTarget>) -> Vec<Seed> {
+    let generated = Generator::new(grammar, 0).corpus(100, Generator::default_max_len(grammar));
+    let generated = generated.into_iter().map(|bytes| Seed { path: PathBuf::new(), bytes });
+    generated.chain(in_corpus(target)).collect()
+}

@@ -1,0 +1,71 @@
+//! Which inputs the grammar must parse, and which are only worth a look.
+
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+
+use super::Seed;
+use crate::cli::scores::valid_among;
+use crate::{Generator, Grammar, Oracle};
+
+/// How many inputs stand for what an earlier grammar knows.
+const OLD_SAMPLES: usize = 3000;
+
+pub struct Selection {
+    pub seeds: Vec<Vec<u8>>,
+    pub hints: Vec<Vec<u8>>,
+    /// How many distinct files are valid and how many are not, unless the files are just the seeds.
+    pub counts: Option<[usize; 2]>,
+}
+
+impl Selection {
+    /// The files that someone chose are the seeds. What a fuzzer left is mostly noise around a
+    /// little that is new, so it only gives hints, and so does the `old` grammar.
+    pub fn new(
+        files: &[Seed],
+        old: Option<&Grammar>,
+        takes_no_hints: bool,
+        oracle: &mut dyn Oracle,
+    ) -> Result<Self> {
+        let distinct = |is_chosen: bool| -> BTreeSet<Vec<u8>> {
+            files
+                .iter()
+                .filter(|file| file.is_chosen() == is_chosen)
+                .map(|file| file.bytes.clone())
+                .collect()
+        };
+        let (chosen, found) = (distinct(true), distinct(false));
+        let samples = old.map(|old| {
+            let max_len = Generator::default_max_len(old);
+            Generator::new(old, 0).corpus(
+                OLD_SAMPLES.min(200 + 2 * old.alternative_count()),
+                max_len.min(old.shortest_len() + 60),
+            )
+        });
+        let samples = samples.unwrap_or_default();
+        if takes_no_hints || found.is_subset(&chosen) {
+            return Ok(Self {
+                seeds: chosen.union(&found).cloned().collect(),
+                hints: samples,
+                counts: None,
+            });
+        }
+        let total = chosen.union(&found).count();
+        let mut hints = valid_among(found.difference(&chosen).cloned().collect(), oracle)?;
+        let mut seeds = valid_among(chosen.into_iter().collect(), oracle)?;
+        let counts = Some([seeds.len() + hints.len(), total - seeds.len() - hints.len()]);
+        if seeds.is_empty() {
+            // `cargo fuzz cmin` renames the seeds. Then the old grammar is the best record of them.
+            seeds = valid_among(samples.iter().take(OLD_SAMPLES / 10).cloned().collect(), oracle)?;
+        }
+        if seeds.is_empty() {
+            seeds = if hints.is_empty() {
+                found.into_iter().take(1).collect()
+            } else {
+                std::mem::take(&mut hints)
+            };
+        }
+        hints.extend(samples);
+        Ok(Self { seeds, hints, counts })
+    }
+}

@@ -1,0 +1,136 @@
+//! Ways to damage an input, chosen so that between them they reach each way of failing.
+
+use std::ops::Range;
+
+use crate::grammar::generate::{Dice, Random};
+use crate::grammar::is_word;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Damage {
+    DropToken,
+    CopyToken,
+    SwapTokens,
+    /// One bracket, quote or other mark is put in.
+    StrayMark,
+    /// A few marks are put in together.
+    StrayMarks,
+    /// Junk follows the input.
+    Tail,
+    /// The input's tokens are drawn at random.
+    Salad,
+    /// Many bytes are replaced by printable ones.
+    Noise,
+    Truncate,
+    /// A stretch is kept, and the rest dropped.
+    Excerpt,
+    /// A line, or all of the input, comes twice.
+    Repeat,
+    /// A control character or one outside ASCII is put in.
+    OddCharacter,
+    NotUtf8,
+    Empty,
+    /// The input is followed by more junk than a target with a size limit takes.
+    Overlong,
+}
+
+use Damage::*;
+
+impl Damage {
+    /// One small change, after which an input of any format is often invalid.
+    pub const LIGHT: [Self; 6] = [DropToken, CopyToken, SwapTokens, StrayMark, StrayMarks, Tail];
+
+    /// These use only the input's own tokens, so they pass a lexer and fail a parser.
+    pub const OWN: [Self; 4] = [DropToken, CopyToken, SwapTokens, Salad];
+
+    /// After these, an input of any format is usually invalid.
+    pub const HEAVY: [Self; 2] = [Salad, Noise];
+
+    /// These may leave most inputs valid and yet send them down paths that no seed takes.
+    pub const OTHER: [Self; 4] = [Truncate, Excerpt, Repeat, OddCharacter];
+
+    /// These find the checks that a target makes before it parses. One input of each is enough.
+    pub const EXTREME: [Self; 3] = [NotUtf8, Empty, Overlong];
+
+    pub fn apply(self, input: &[u8], random: &mut Random) -> Vec<u8> {
+        // Many targets treat a last line without its line end differently, which is no failure.
+        let (text, end) = input.split_at(input.trim_ascii_end().len());
+        let tokens = tokens(text);
+        let mut token = || tokens.get(random.below(tokens.len().max(1))).cloned().unwrap_or(0..0);
+        let (mut first, mut second) = (token(), token());
+        if first.start > second.start {
+            (first, second) = (second, first);
+        }
+        let (one, other) = if random.below(2) == 0 { (&first, &second) } else { (&second, &first) };
+        let insert = |new: &[u8]| [&text[..one.start], new, &text[one.start..], end].concat();
+        match self {
+            DropToken => [&text[..one.start], &text[one.end..], end].concat(),
+            CopyToken => insert(&[&text[other.clone()], spacer(text)].concat()),
+            SwapTokens if first == second => insert(&text[first.clone()]),
+            SwapTokens => {
+                let (before, between, after) =
+                    (&text[..first.start], &text[first.end..second.start], &text[second.end..]);
+                [before, &text[second], between, &text[first], after, end].concat()
+            }
+            StrayMark => insert(&marks(1, random)),
+            StrayMarks => insert(&marks(2 + random.below(4), random)),
+            Tail => [text, spacer(text), &marks(1 + random.below(3), random), end].concat(),
+            Salad => {
+                let mut salad = Vec::new();
+                for _ in 0..4 + random.below(12) {
+                    let token = tokens.get(random.below(tokens.len().max(1)));
+                    salad.extend(token.map_or(&[][..], |token| &text[token.clone()]));
+                    salad.extend(spacer(text));
+                }
+                [&salad, end].concat()
+            }
+            Noise => {
+                let one_in = 1 + random.below(4);
+                let padded = text
+                    .iter()
+                    .copied()
+                    .chain(std::iter::repeat_n(0x80, 4_usize.saturating_sub(text.len())));
+                let noisy = |byte: u8| match !byte.is_ascii() || random.below(one_in) == 0 {
+                    true => b' ' + random.below(95) as u8,
+                    false => byte,
+                };
+                padded.map(noisy).chain(end.iter().copied()).collect()
+            }
+            Empty => Vec::new(),
+            Overlong => [input, b"\x01", &[b' '; 70_000]].concat(),
+            Truncate => input[..random.below(input.len() + 1)].to_vec(),
+            Excerpt => text[first.start..second.end].to_vec(),
+            Repeat => {
+                let lines: Vec<&[u8]> = input.split_inclusive(|&byte| byte == b'\n').collect();
+                let line = random.below(lines.len().max(1));
+                [lines[..lines.len().min(line + 1)].concat(), lines[line..].concat()].concat()
+            }
+            OddCharacter => {
+                let odd = ["\0", "\x01", "\t", "\r", "\n", "é", "→"];
+                insert(odd[random.below(odd.len())].as_bytes())
+            }
+            NotUtf8 => insert(b"\xff"),
+        }
+    }
+}
+
+/// Words and single marks. A character outside ASCII is never cut.
+fn tokens(text: &[u8]) -> Vec<Range<usize>> {
+    let is_text = str::from_utf8(text).is_ok();
+    let joins = |byte: &u8| is_word(*byte) || is_text && !byte.is_ascii();
+    let mut start = 0;
+    let ranges = text.chunk_by(|a, b| joins(a) && joins(b)).map(|token| {
+        start += token.len();
+        start - token.len()..start
+    });
+    ranges.filter(|range| text[range.start] != b' ').collect()
+}
+
+/// What keeps words apart, in a format that has spaces.
+fn spacer(text: &[u8]) -> &'static [u8] {
+    if text.contains(&b' ') { b" " } else { b"" }
+}
+
+fn marks(count: usize, random: &mut Random) -> Vec<u8> {
+    const MARKS: &[u8] = br##"(())[[]]{{}}<>""''\,;:=!#$%&*+-./?@^`|~"##;
+    (0..count).map(|_| MARKS[random.below(MARKS.len())]).collect()
+}

@@ -1,0 +1,180 @@
+//! Edits of whole tokens. A token here is a word, or any other single byte.
+
+use std::ops::Range;
+
+use super::cache::Cache;
+use super::operators::TokenEdit;
+use crate::grammar::generate::{Deriver, Dice, Goal, Random, draw_limit};
+use crate::grammar::{Grammar, RuleId, is_word};
+
+/// The most bytes in a phrase.
+const MAX_PHRASE_LEN: usize = 32;
+
+/// The ends of the usual integer and floating-point types and of Unicode, and their neighbours.
+const NUMBERS: [&str; 36] = [
+    "0",
+    "-0",
+    "00",
+    "1",
+    "-1",
+    "127",
+    "128",
+    "-128",
+    "-129",
+    "255",
+    "256",
+    "32767",
+    "32768",
+    "-32768",
+    "65535",
+    "65536",
+    "1114112",
+    "2147483647",
+    "2147483648",
+    "-2147483648",
+    "4294967295",
+    "4294967296",
+    "9007199254740993",
+    "9223372036854775807",
+    "9223372036854775808",
+    "-9223372036854775808",
+    "-9223372036854775809",
+    "18446744073709551615",
+    "18446744073709551616",
+    "340282366920938463463374607431768211456",
+    "1.7976931348623157e308",
+    "1e309",
+    "4.9e-324",
+    "0.000000000000000000001",
+    "d800",
+    "10ffff",
+];
+
+/// The first and last characters of each length in UTF-8, and some that text handling singles out.
+const CHARACTERS: [&str; 12] = [
+    "\0",
+    "\x7f",
+    "\u{80}",
+    "\u{a0}",
+    "ß",
+    "\u{7ff}",
+    "\u{800}",
+    "\u{2028}",
+    "\u{feff}",
+    "\u{ffff}",
+    "\u{10000}",
+    "\u{10ffff}",
+];
+
+pub(super) struct TokenEditor<'m> {
+    pub grammar: &'m Grammar,
+    pub cache: &'m Cache,
+    pub words: &'m [Vec<u8>],
+    pub deriver: &'m mut Deriver,
+    pub random: &'m mut Random,
+    /// Receives the result.
+    pub out: &'m mut Vec<u8>,
+}
+
+impl<'m> TokenEditor<'m> {
+    pub fn apply(mut self, edit: TokenEdit, text: &[u8]) -> Option<()> {
+        let start = self.token_start(text);
+        let few = self.random.below(4);
+        match edit {
+            TokenEdit::ReplaceWithWord => {
+                // A word is seldom wanted where a space is.
+                let start = text.len() - text[start..].trim_ascii_start().len();
+                let word = self.word()?;
+                self.put(text, tokens(text, start, 1), word)
+            }
+            TokenEdit::InsertWord => {
+                let word = self.word()?;
+                self.put(text, start..start, word)
+            }
+            TokenEdit::EndWithWord => {
+                let (word, start) = (self.word()?, if few < 2 { text.len() } else { start });
+                self.put(text, start..text.len(), word)
+            }
+            TokenEdit::Phrase => {
+                let rule = RuleId::new(self.random.below(self.grammar.rules().len()));
+                let limit =
+                    draw_limit(self.grammar.lengths().of_rule(rule), MAX_PHRASE_LEN, self.random)?;
+                self.deriver.derive(self.grammar, Goal::rule(rule, limit), self.random);
+                let phrase = std::mem::take(&mut self.deriver.text);
+                let done = self.put(text, tokens(text, start, few.saturating_sub(1)), &phrase);
+                self.deriver.text = phrase;
+                done
+            }
+            TokenEdit::Transplant => {
+                let donor = &self.cache.any(self.random)?.text;
+                let (from, count) = (self.token_start(donor), 1 << self.random.below(6));
+                let count = 1 + self.random.below(count);
+                let old = if few == 3 { start..text.len() } else { tokens(text, start, few) };
+                self.put(text, old, &donor[tokens(donor, from, count)])
+            }
+            TokenEdit::Drop => self.put(text, tokens(text, start, 1 + few), b""),
+            TokenEdit::Boundary => self.boundary(text, start, few),
+        }
+    }
+
+    fn boundary(&mut self, text: &[u8], start: usize, few: usize) -> Option<()> {
+        let digits = (start..text.len()).chain(0..start).find(|&at| text[at].is_ascii_digit());
+        self.out.clear();
+        if let Some(first) = digits.filter(|_| few < 2) {
+            let len = text[first..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+            let number = NUMBERS[self.random.below(NUMBERS.len())];
+            self.out
+                .extend(text[..first].iter().chain(number.as_bytes()).chain(&text[first + len..]));
+        } else if few == 2 {
+            // Buffers and counters tend to end near a power of two.
+            let len = (8 << self.random.below(6)) - 1 + self.random.below(3);
+            let run = std::iter::repeat_n(text.get(start)?, len);
+            self.out
+                .extend(text[..start].iter().chain(run).chain(&text[tokens(text, start, 1).end..]));
+        } else {
+            let character = CHARACTERS[self.random.below(CHARACTERS.len())];
+            self.out.extend(text[..start].iter().chain(character.as_bytes()).chain(&text[start..]));
+        }
+        Some(())
+    }
+
+    /// The dictionary is ranked, so its first words are drawn more often.
+    fn word(&mut self) -> Option<&'m [u8]> {
+        let reach = (self.words.len() >> (2 * self.random.below(3))).max(self.words.len().min(64));
+        self.words.get(self.random.below(reach.max(1))).map(Vec::as_slice)
+    }
+
+    /// The start of a token, or the end of the text.
+    fn token_start(&mut self, text: &[u8]) -> usize {
+        let mut at = self.random.below(text.len() + 1);
+        while at > 0 && at < text.len() && joins(text[at - 1], text[at]) {
+            at -= 1;
+        }
+        at
+    }
+
+    /// Puts `new` in place of a range, mostly with spaces where two words would run together.
+    fn put(&mut self, text: &[u8], old: Range<usize>, new: &[u8]) -> Option<()> {
+        let is_spaced = self.random.below(8) > 0;
+        self.out.clear();
+        for part in [&text[..old.start], new, &text[old.end..]] {
+            let touch = self.out.last().zip(part.first());
+            if is_spaced && touch.is_some_and(|(last, first)| is_word(*last) && is_word(*first)) {
+                self.out.push(b' ');
+            }
+            self.out.extend_from_slice(part);
+        }
+        Some(())
+    }
+}
+
+/// Whether two bytes are in one word or one character.
+fn joins(before: u8, after: u8) -> bool {
+    is_word(before) && is_word(after) || after & 0xc0 == 0x80
+}
+
+/// The range of up to `count` tokens from `start` on.
+fn tokens(text: &[u8], start: usize, count: usize) -> Range<usize> {
+    let taken = text[start..].chunk_by(|&before, &after| joins(before, after)).take(count);
+    start..start + taken.map(<[u8]>::len).sum::<usize>()
+}

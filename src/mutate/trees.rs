@@ -1,0 +1,303 @@
+//! Edits of the parse tree.
+
+use super::ByteMutation;
+use super::cache::Cache;
+use super::input::Input;
+use super::operators::TreeEdit;
+use crate::grammar::generate::{Deriver, Dice, Goal, Random, draw_limit};
+use crate::grammar::tree::Span;
+use crate::grammar::{Grammar, RuleId};
+
+/// An input and all that is needed to edit it. Each edit is `None` if it changed nothing.
+pub(super) struct TreeEditor<'m> {
+    pub grammar: &'m Grammar,
+    pub cache: &'m Cache,
+    pub input: &'m mut Input,
+    /// What is about to be put in.
+    pub piece: &'m mut Input,
+    pub spare: &'m mut Input,
+    pub deriver: &'m mut Deriver,
+    pub bytes: &'m mut Vec<u8>,
+    pub random: &'m mut Random,
+    pub max_size: usize,
+}
+
+impl TreeEditor<'_> {
+    pub fn apply(&mut self, edit: TreeEdit, mutate_bytes: ByteMutation) -> Option<()> {
+        self.piece.clear();
+        match edit {
+            TreeEdit::Regenerate => self.regenerate(),
+            TreeEdit::Alternative => self.alternative(),
+            TreeEdit::Shorten => self.shorten(),
+            TreeEdit::Splice => self.splice(),
+            TreeEdit::Insert => self.insert(),
+            TreeEdit::Delete => {
+                self.pick(|span| span.role.removable).and_then(|index| self.put(index))
+            }
+            TreeEdit::Repeat => self.repeat(),
+            TreeEdit::Shuffle => self.shuffle(),
+            TreeEdit::Nest => self.nest(),
+            TreeEdit::Enclose => self.enclose(),
+            TreeEdit::Hoist => self.hoist(),
+            TreeEdit::Bytes => {
+                let index = self.pick(|span| span.len() > 0)?;
+                self.mutate_bytes(self.input.spans[index].range(), mutate_bytes)
+            }
+        }
+    }
+
+    /// Replaces a subtree with one of the same rule from an entry of the cache.
+    pub fn splice_from(&mut self, entry: usize) -> Option<()> {
+        let (donor, index) = (self.cache.get(entry), self.pick_subtree()?);
+        let rule = self.input.spans[index].rule;
+        let found = find(&donor.spans, self.random, |span| span.rule == rule)?;
+        self.piece.clear();
+        self.piece.append(donor, found);
+        self.put(index)
+    }
+
+    fn splice(&mut self) -> Option<()> {
+        let index = self.pick_subtree()?;
+        let (donor, found) = self.cache.subtree(self.input.spans[index].rule, self.random)?;
+        self.piece.append(donor, found);
+        self.put(index)
+    }
+
+    fn alternative(&mut self) -> Option<()> {
+        let index = self.pick_subtree()?;
+        let Span { rule, alternative: old, .. } = self.input.spans[index];
+        let lengths = self.grammar.lengths().of_alternatives(rule);
+        let new = (old as usize + 1 + self.random.below(lengths.len().max(2) - 1)) % lengths.len();
+        (self.grammar.rule(rule).alternatives[new].weight > 0.0).then_some(())?;
+        let limit = draw_limit(lengths[new], self.room(index)?, self.random)?;
+        self.derive_goal(Goal { rule, limit, alternative: Some(new), item: None });
+        self.put(index)
+    }
+
+    fn shuffle(&mut self) -> Option<()> {
+        let first = self.pick(|span| span.role.repeatable && span.descendants > 0)?;
+        let (spans, mut second) = (&self.input.spans, first);
+        for _ in 0..=self.random.below(4) {
+            let next = self.input.subtree(second).end;
+            let is_sibling = |span: &Span| {
+                span.rule == spans[first].rule
+                    && span.role.repeatable
+                    && span.start == spans[second].end
+            };
+            second = if spans.get(next).is_some_and(is_sibling) { next } else { second };
+        }
+        (self.input.text_of(first) != self.input.text_of(second)).then_some(())?;
+        self.spare.clear();
+        self.spare.append(self.input, second);
+        self.piece.append(self.input, first);
+        // The later one goes first, which leaves the index of the earlier one as it is.
+        self.input.replace(second, self.piece);
+        self.input.replace(first, self.spare);
+        Some(())
+    }
+
+    fn regenerate(&mut self) -> Option<()> {
+        if self.input.spans.is_empty() || self.random.below(64) == 0 {
+            self.derive(RuleId::START, self.max_size)?;
+            std::mem::swap(self.input, self.piece);
+            return Some(());
+        }
+        let index = self.pick_subtree()?;
+        self.derive(self.input.spans[index].rule, self.room(index)?)?;
+        self.put(index)
+    }
+
+    fn shorten(&mut self) -> Option<()> {
+        let lengths = self.grammar.lengths();
+        let index = self.pick(|span| span.len() > lengths.of_rule(span.rule))?;
+        let rule = self.input.spans[index].rule;
+        self.derive(rule, lengths.of_rule(rule))?;
+        self.put(index)
+    }
+
+    fn insert(&mut self) -> Option<()> {
+        let index = self.pick(|span| span.role.repeatable)?;
+        let item = self.input.spans[index];
+        let room = self.room(index)?.checked_sub(item.len())?;
+        if self.random.below(2) == 0 {
+            self.piece.append(self.input, index);
+            self.derive(item.rule, room)?;
+        } else {
+            self.derive(item.rule, room)?;
+            self.piece.append(self.input, index);
+        }
+        self.put(index)
+    }
+
+    fn repeat(&mut self) -> Option<()> {
+        let index = self.pick(|span| span.role.repeatable && span.len() > 0)?;
+        let most = self.room(index)? / self.input.spans[index].len();
+        for _ in 0..=self.few(most.checked_sub(1)?)? {
+            self.piece.append(self.input, index);
+        }
+        self.put(index)
+    }
+
+    fn nest(&mut self) -> Option<()> {
+        let (outer, inner) = self.pick_recursion()?;
+        let spans = &self.input.spans;
+        let (length, wrapping) = (spans[outer].len(), spans[outer].len() - spans[inner].len());
+        let times = self.few(self.room(outer)?.checked_sub(length)? / wrapping)?;
+        self.piece.append(self.input, outer);
+        for time in 0..times {
+            self.input.replace(inner + time * (inner - outer), self.piece);
+        }
+        self.keep_unique(outer);
+        Some(())
+    }
+
+    fn enclose(&mut self) -> Option<()> {
+        let lengths = self.grammar.lengths();
+        let index = self.pick(|span| span.len() > 0 && lengths.nests(span.rule))?;
+        let span = self.input.spans[index];
+        let room = self.room(index)?.checked_sub(span.len())?;
+        let inner = (0..4).find_map(|_| {
+            self.piece.clear();
+            self.derive(span.rule, room)?;
+            let descendants = self.piece.spans.get(1..)?;
+            find(descendants, self.random, |other| other.rule == span.rule && !other.role.linked)
+        })?;
+        self.spare.clear();
+        self.spare.append(self.input, index);
+        self.piece.replace(1 + inner, self.spare);
+        self.put(index)
+    }
+
+    fn hoist(&mut self) -> Option<()> {
+        let (outer, inner) = self.pick_recursion()?;
+        self.piece.append(self.input, inner);
+        self.put(outer)
+    }
+
+    fn mutate_bytes(
+        &mut self,
+        range: std::ops::Range<usize>,
+        mutate_bytes: ByteMutation,
+    ) -> Option<()> {
+        let text = &self.input.text;
+        let room = self.max_size.checked_sub(text.len() - range.len()).filter(|&room| room > 0)?;
+        self.bytes.clear();
+        self.bytes.extend_from_slice(&text[range.clone()]);
+        self.bytes.resize(room.max(range.len()), 0);
+        let size = mutate_bytes(self.bytes, range.len(), room).min(room);
+        self.piece.text.extend(
+            text[..range.start].iter().chain(&self.bytes[..size]).chain(&text[range.end..]),
+        );
+        (self.piece.text != *text).then(|| self.input.rewrite(&self.piece.text))
+    }
+
+    /// A span that passes `test` and is not part of a pair that must stay equal.
+    fn pick(&mut self, test: impl Fn(&Span) -> bool) -> Option<usize> {
+        let index = find(&self.input.spans, self.random, |span| !span.role.linked && test(span))?;
+        self.name_around(index, |span| span.role.linked).is_none().then_some(index)
+    }
+
+    /// Any span, but mostly one that can nest. Most spans are single characters and spaces.
+    fn pick_subtree(&mut self) -> Option<usize> {
+        let (lengths, is_any) = (self.grammar.lengths(), self.random.below(4) == 0);
+        self.pick(|span| is_any || lengths.nests(span.rule)).or_else(|| self.pick(|_| true))
+    }
+
+    /// A span that encloses another and passes `test`. Only names are looked for, which are small,
+    /// so it is not far before.
+    fn name_around(&self, index: usize, test: impl Fn(&Span) -> bool) -> Option<usize> {
+        let mut near = index.saturating_sub(32)..index;
+        near.find(|&other| {
+            test(&self.input.spans[other]) && self.input.subtree(other).contains(&index)
+        })
+    }
+
+    /// A span and a shorter descendant of the same rule.
+    fn pick_recursion(&mut self) -> Option<(usize, usize)> {
+        let lengths = self.grammar.lengths();
+        (0..4).find_map(|_| {
+            let outer = self.pick(|span| span.descendants > 0 && lengths.nests(span.rule))?;
+            let subtree = &self.input.spans[self.input.subtree(outer)];
+            let inner = find(subtree, self.random, |span| {
+                span.rule == subtree[0].rule && span.len() < subtree[0].len()
+            })?;
+            Some((outer, outer + inner))
+        })
+    }
+
+    /// A count from 1 to `most`, usually small.
+    fn few(&mut self, most: usize) -> Option<usize> {
+        let bound = most.min(1 << self.random.below(6));
+        (bound > 0).then(|| 1 + self.random.below(bound))
+    }
+
+    /// The most bytes that may stand where a span is.
+    fn room(&self, index: usize) -> Option<usize> {
+        self.max_size.checked_sub(self.input.text.len() - self.input.spans[index].len())
+    }
+
+    /// Appends a fresh tree of at most `room` bytes to the piece.
+    fn derive(&mut self, rule: RuleId, room: usize) -> Option<()> {
+        let limit = draw_limit(self.grammar.lengths().of_rule(rule), room, self.random)?;
+        self.derive_goal(Goal::rule(rule, limit));
+        Some(())
+    }
+
+    fn derive_goal(&mut self, goal: Goal) {
+        self.deriver.derive(self.grammar, goal, self.random);
+        let mut derived = Input {
+            text: std::mem::take(&mut self.deriver.text),
+            spans: std::mem::take(&mut self.deriver.spans),
+        };
+        self.piece.append(&derived, 0);
+        std::mem::swap(&mut derived.text, &mut self.deriver.text);
+        std::mem::swap(&mut derived.spans, &mut self.deriver.spans);
+    }
+
+    /// Puts the piece in place of a span, if that changes the text and does not overgrow it.
+    fn put(&mut self, index: usize) -> Option<()> {
+        let old = self.input.text_of(index);
+        let fits =
+            self.piece.text.len() < old.len() || self.piece.text.len() <= self.room(index)?;
+        let empties = self.piece.text.is_empty() && old.len() == self.input.text.len();
+        (fits && !empties && self.piece.text != old).then(|| {
+            let first = self.name_around(index, |span| span.role.unique).unwrap_or(index);
+            self.input.replace(index, self.piece);
+            self.keep_unique(first);
+        })
+    }
+
+    /// Renames unique spans from `first` on that have the text of another.
+    fn keep_unique(&mut self, first: usize) {
+        const MAX_CHECKED: usize = 64;
+        let mut index = first;
+        for _ in 0..MAX_CHECKED {
+            let spans = &self.input.spans;
+            let Some(offset) =
+                spans[index.min(spans.len())..].iter().position(|span| span.role.unique)
+            else {
+                return;
+            };
+            index += offset;
+            let text = self.input.text_of(index);
+            let clashes = |other: usize| {
+                other != index && spans[other].role.unique && self.input.text_of(other) == text
+            };
+            if !(0..spans.len()).any(clashes) {
+                index += 1;
+                continue;
+            }
+            self.piece.clear();
+            let (rule, room) = (spans[index].rule, self.room(index).unwrap_or(0).max(text.len()));
+            if self.derive(rule, room).is_some() {
+                self.input.replace(index, self.piece);
+            }
+        }
+    }
+}
+
+/// The first span from a random place on that passes `test`.
+fn find(spans: &[Span], random: &mut Random, test: impl Fn(&Span) -> bool) -> Option<usize> {
+    let start = random.below(spans.len().max(1));
+    (start..spans.len()).chain(0..start).find(|&index| test(&spans[index]))
+}
