@@ -66,7 +66,7 @@ impl<'s> Target<'s> {
             self.send(&match request {
                 Request::Judge(input) => Reply::Verdict(self.judge(&input).into()),
                 Request::Trace(input) => {
-                    let (verdict, edges) = coverage::trace(|| self.run_body(&input));
+                    let (verdict, edges) = coverage::trace(|| self.judge(&input));
                     Reply::Trace(verdict.into(), edges)
                 }
                 Request::Locate(edge) => {

@@ -1,5 +1,6 @@
 #!/bin/sh
-# Runs every test. The campaign tests build real fuzz targets, so they need cargo-fuzz and a C++ compiler.
+# Runs every test but the slow ones of tests/consumers. The campaign tests build real fuzz targets,
+# so they need cargo-fuzz and a C++ compiler.
 set -eu
 cd "$(dirname "$0")/.."
 cargo fuzz --version >/dev/null 2>&1 || cargo install cargo-fuzz --locked

@@ -28,18 +28,21 @@ pub fn load(folder: &Path, accepts: &Recogniser) -> Result<Data> {
             );
         }
     }
-    let seed_folder = folder.join("seeds");
-    let mut files: Vec<_> = fs::read_dir(&seed_folder)
-        .with_context(|| format!("cannot read {}", seed_folder.display()))?
-        .map(|entry| Ok(entry?.path()))
-        .collect::<Result<_>>()?;
-    files.sort();
-    let seeds: Vec<Vec<u8>> = files.iter().map(fs::read).collect::<Result<_, _>>()?;
+    let seeds = files(&folder.join("seeds"))?;
     let tests = json_lines(&folder.join("test.jsonl"))?;
     let tests = tests.iter().filter_map(Value::as_str).map(|test| test.as_bytes().to_vec());
     let (seeds, bad_seeds): (Vec<_>, Vec<_>) = seeds.into_iter().partition(|seed| accepts(seed));
     let (tests, bad_tests): (Vec<_>, Vec<_>) = tests.partition(|test| accepts(test));
     Ok(Data { seeds, tests, dropped_seeds: bad_seeds.len(), dropped_tests: bad_tests.len() })
+}
+
+/// The contents of the files in a folder, in the order of their names.
+pub fn files(folder: &Path) -> Result<Vec<Vec<u8>>> {
+    let entries =
+        fs::read_dir(folder).with_context(|| format!("cannot read {}", folder.display()))?;
+    let mut paths: Vec<_> = entries.map(|entry| Ok(entry?.path())).collect::<Result<_>>()?;
+    paths.sort();
+    Ok(paths.iter().map(fs::read).collect::<Result<_, _>>()?)
 }
 
 /// Takes the first 30 of some valid inputs as seeds, and the rest as tests.

@@ -35,7 +35,8 @@ pub fn run(options: &Options) -> Result<()> {
         let _ = fs::remove_dir_all(project.dir.join("mixed").join(language));
         for (index, input) in data.seeds.iter().chain(&grown).enumerate() {
             let hash = sha1_smol::Sha1::from(input).digest().to_string();
-            let name = if index < data.seeds.len() { format!("seed-{index}") } else { hash.clone() };
+            let name =
+                if index < data.seeds.len() { format!("seed-{index}") } else { hash.clone() };
             project.write(&format!("{named}/{name}"), input)?;
             project.write(&format!("{hashed}/{hash}"), input)?;
         }
@@ -61,7 +62,8 @@ pub fn run(options: &Options) -> Result<()> {
 
 /// The files that libFuzzer writes from the seeds without a grammar. They are kept for later runs.
 fn grow(project: &Project, language: &str, seeds: &Path) -> Result<Vec<Vec<u8>>> {
-    let (target, corpus) = (format!("{language}_discard"), project.dir.join("grown").join(language));
+    let (target, corpus) =
+        (format!("{language}_discard"), project.dir.join("grown").join(language));
     if !corpus.exists() {
         // `judge` builds the target without a grammar.
         output(project.arvada("judge", &target).arg(std::path::absolute(seeds)?))?;
@@ -69,14 +71,13 @@ fn grow(project: &Project, language: &str, seeds: &Path) -> Result<Vec<Vec<u8>>>
         // Value profiles and keeping superseded files bring the small parsers to enough files.
         // Each round ends after five seconds or at a crash.
         let started = Instant::now();
-        while started.elapsed() < Duration::from_secs(120) && fs::read_dir(&corpus)?.count() < FILES {
-                let mut command = Command::new(project.binary(&target)?);
-                command.args([&corpus, seeds]).arg("-exact_artifact_path=/dev/null");
-                command.args(["-max_total_time=5", "-len_control=100", "-use_value_profile=1"]);
-                command.args(["-reduce_inputs=0", "-timeout=2"]).output()?;
+        while started.elapsed() < Duration::from_secs(120) && fs::read_dir(&corpus)?.count() < FILES
+        {
+            let mut command = Command::new(project.binary(&target)?);
+            command.args([&corpus, seeds]).arg("-exact_artifact_path=/dev/null");
+            command.args(["-max_total_time=5", "-len_control=100", "-use_value_profile=1"]);
+            command.args(["-reduce_inputs=0", "-timeout=2"]).output()?;
         }
     }
-    let mut paths: Vec<_> = fs::read_dir(corpus)?.flatten().map(|entry| entry.path()).collect();
-    paths.sort();
-    Ok(paths.iter().take(FILES).map(fs::read).collect::<Result<_, _>>()?)
+    Ok(data::files(&corpus)?.into_iter().take(FILES).collect())
 }

@@ -34,6 +34,9 @@ pub struct Options {
     /// Limit each paper language to Crucio's mean query count, or 20,000 if that is more
     #[arg(long, conflicts_with = "max_queries")]
     crucio_queries: bool,
+    /// Give the learner the files in this folder as hints
+    #[arg(long)]
+    hints: Option<PathBuf>,
     /// Write each grammar, and the inputs that it fails on, into this folder
     #[arg(long)]
     out: Option<PathBuf>,
@@ -84,7 +87,9 @@ fn measure(language: &str, options: &Options) -> Result<Row> {
             data.dropped_seeds, data.dropped_tests
         );
     }
+    let hints = options.hints.as_deref().map(data::files).transpose()?;
     let learner = Learner::new()
+        .hints(hints.unwrap_or_default())
         .algorithm(if options.paper { Algorithm::Paper } else { Algorithm::Default })
         .max_time(Duration::try_from_secs_f64(options.max_time)?)
         .max_queries(
@@ -111,6 +116,7 @@ fn measure(language: &str, options: &Options) -> Result<Row> {
             score.failures[0].1.is_empty(),
             "run {run} learned a grammar that does not parse every seed"
         );
+        eprintln!("{language}, run {run}: {:.3?}", &score.figures[..4]);
         rows.push(score.figures);
     }
     Ok(mean(&rows))

@@ -121,7 +121,9 @@ impl Project {
         fs::copy(root.join("target/debug/cargo-arvada-fuzz"), &project.tool)?;
         let mut manifest = MANIFEST.to_owned();
         let forms = PARSERS.iter().flat_map(|(language, parse, print)| {
-            FORMS.map(|(form, closure)| (format!("{language}_{form}"), source(closure, parse, print)))
+            FORMS.map(|(form, closure)| {
+                (format!("{language}_{form}"), source(closure, parse, print))
+            })
         });
         let campaigns = targets::for_coverage().into_iter().chain(targets::with_bugs());
         for (name, source) in forms.chain(campaigns.flat_map(|target| target.binaries())) {
@@ -129,13 +131,17 @@ impl Project {
             project.write(&format!("{name}.rs"), source)?;
         }
         let rivals = benchmarks.join("rivals/target/release").display().to_string();
-        let script = format!("println!(\"cargo::rerun-if-changed=build.rs\ncargo::rustc-link-search={{}}\", {rivals:?});");
+        let script = format!(
+            "println!(\"cargo::rerun-if-changed=build.rs\ncargo::rustc-link-search={{}}\", {rivals:?});"
+        );
         project.write("build.rs", format!("fn main() {{ {script} }}"))?;
         project.write("Cargo.toml", manifest)?;
         if !project.dir.join("Cargo.lock").exists() {
             fs::copy(benchmarks.join("Cargo.lock"), project.dir.join("Cargo.lock"))?;
         }
-        output(Command::new(&project.tool).args(["init", "json_returned"]).current_dir(&project.dir))?;
+        output(
+            Command::new(&project.tool).args(["init", "json_returned"]).current_dir(&project.dir),
+        )?;
         Ok(project)
     }
 
@@ -189,7 +195,8 @@ impl Project {
     /// Learns a target's grammar, and returns it with the report.
     pub fn learn(&self, target: &str, seeds: &Path) -> Result<(Grammar, serde_json::Value)> {
         let seeds = std::path::absolute(seeds)?;
-        let report = output(self.arvada("learn", target).args(["--fresh", "--json", "--seeds"]).arg(seeds))?;
+        let report =
+            output(self.arvada("learn", target).args(["--fresh", "--json", "--seeds"]).arg(seeds))?;
         let text = fs::read(self.dir.join(format!("grammars/{target}.grammar")))?;
         Ok((Grammar::from_text(text)?, serde_json::from_str(&report)?))
     }

@@ -72,7 +72,10 @@ fn alternatives_used(grammar: &Grammar, inputs: &[Vec<u8>]) -> f64 {
 }
 
 pub fn recall_and_validity(grammar: &Grammar, data: &Data, accepts: &Recogniser) -> [f64; 2] {
-    [failing(&data.tests, &|input| grammar.accepts(input)).0, failing(&generated(grammar), accepts).0]
+    [
+        failing(&data.tests, &|input| grammar.accepts(input)).0,
+        failing(&generated(grammar), accepts).0,
+    ]
 }
 
 fn generated(grammar: &Grammar) -> Vec<Vec<u8>> {

@@ -24,8 +24,10 @@ pub struct Options {
 
 pub fn run(options: &Options) -> Result<()> {
     let project = Project::set_up(&options.project)?;
-    println!("| target | agreement | wrongly valid | wrongly invalid | recall | validity | seconds |");
-    println!("|---|--:|--:|--:|--:|--:|--:|");
+    println!(
+        "| target | agreement | wrongly valid | wrongly invalid | recall | validity | seconds | in the oracle |"
+    );
+    println!("|---|--:|--:|--:|--:|--:|--:|--:|");
     for (language, ..) in PARSERS {
         let accepts = languages::recogniser(&format!("real/{language}"))?;
         let folder = options.project.data.join("real").join(language);
@@ -43,17 +45,20 @@ pub fn run(options: &Options) -> Result<()> {
             let lines = output(project.arvada("judge", target).arg(&judged))?;
             let wrong = |says_valid: bool| {
                 let is_wrong = |line: &&str| {
-                    line.starts_with("valid") == says_valid && line.contains("/valid/") != says_valid
+                    line.starts_with("valid") == says_valid
+                        && line.contains("/valid/") != says_valid
                 };
                 lines.lines().filter(is_wrong).count()
             };
-            let agreement = 1.0 - (wrong(true) + wrong(false)) as f64 / lines.lines().count() as f64;
+            let agreement =
+                1.0 - (wrong(true) + wrong(false)) as f64 / lines.lines().count() as f64;
             let [recall, validity] = score::recall_and_validity(&grammar, &data, &accepts);
             println!(
-                "| {target} | {agreement:.4} | {} | {} | {recall:.3} | {validity:.3} | {:.1} |",
+                "| {target} | {agreement:.4} | {} | {} | {recall:.3} | {validity:.3} | {:.2} | {:.2} |",
                 wrong(true),
                 wrong(false),
                 report["seconds"].as_f64().unwrap_or_default(),
+                report["oracle_seconds"].as_f64().unwrap_or_default(),
             );
         }
     }

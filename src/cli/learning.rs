@@ -9,6 +9,7 @@ use clap::{Args, ValueEnum};
 
 use super::cache::Cache;
 use super::console::{self, LearningBar, advice, count};
+use super::grammar_file;
 use super::interrupt::{self, Grace};
 use super::options::seconds;
 use super::project::FuzzTarget;
@@ -17,7 +18,7 @@ use super::seeds::{self, Seed, habits};
 use super::target::in_process::{self, Watch};
 use super::target::served::ServedTarget;
 use super::target::verdict;
-use super::{grammar_file, words};
+use super::words::Discovery;
 use crate::wire::{self, Failure, Job, Journal};
 use crate::{CommandOracle, Grammar, Learned, Oracle, Report};
 
@@ -38,6 +39,12 @@ pub struct LearnOptions {
     /// Start over, instead of keeping what the grammar that is there already knows
     #[arg(long)]
     fresh: bool,
+    /// Do not look for words in the target's binary
+    #[arg(long)]
+    no_words: bool,
+    /// The user's own words, which are tried as well.
+    #[arg(skip)]
+    pub words: Vec<Vec<u8>>,
     /// The random seed
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub seed: u64,
@@ -91,9 +98,18 @@ impl LearnOptions {
         let started = Instant::now();
         let cache = Cache::of_target(&served.binary);
         verdict::settle(served, seeds, self.max_time / 3, cache.as_ref())?;
+        // A limit on queries leaves no room for these, and the paper has nothing like them.
+        let discovery =
+            if self.max_queries.is_none() && self.algorithm == Algorithm::Default && !self.no_words
+            {
+                Discovery::make(served, seeds, &self.words, self.max_time / 6)?
+            } else {
+                Discovery::default()
+            };
         let (edges, settling) = (served.edges().clone(), started.elapsed());
         let conditions = format!("{edges:?} {:?}", served.timeout);
         let mut job = self.job(cache.as_ref().map(|cache| cache.journal(&conditions)));
+        job.hints.clone_from(&discovery.inputs);
         job.max_time = Some(self.max_time.saturating_sub(settling).max(self.max_time / 2));
         let journal = job.journal.clone();
         let target = served.binary.build.target.clone();
@@ -105,11 +121,8 @@ impl LearnOptions {
             let _ = journal.map(std::fs::remove_file);
         }
         lesson.verdict = if edges.edges().next().is_some() { "coverage" } else { "returned" };
+        discovery.save(path)?;
         summarise(&lesson.learned, path);
-        // These queries are for the mutator, and a limit on queries leaves no room for them.
-        if self.max_queries.is_none() && !interrupt::happened() {
-            words::find(served, seeds, path, self.max_time / 6)?;
-        }
         Ok(lesson)
     }
 
@@ -171,8 +184,10 @@ impl LearnOptions {
         );
         let old =
             (!self.fresh && !job.paper).then(|| Grammar::from_text(std::fs::read(path).ok()?).ok());
-        let selection = Selection::new(seeds, old.flatten().as_ref(), job.paper, oracle)?;
-        (job.seeds, job.hints) = (selection.seeds, selection.hints);
+        let old = old.flatten();
+        let selection = Selection::new(seeds, old.as_ref(), job.paper, oracle)?;
+        job.seeds.clone_from(&selection.seeds);
+        job.hints.extend_from_slice(&selection.hints);
         let bar = LearningBar::start(self.max_time);
         let mut result = learn(oracle, job, &|stage, queries| {
             bar.update(stage, queries);
@@ -183,7 +198,18 @@ impl LearnOptions {
             if let Some(counts) = selection.counts {
                 [learned.report.seeds_used, learned.report.seeds_rejected] = counts;
             }
-            grammar_file::save(path, &learned.grammar)?;
+            match old {
+                Some(old)
+                    if learned.report.cut_short
+                        && selection.favours(&old, &learned.grammar, oracle)? =>
+                {
+                    console::note(
+                        "learning ended before it had caught up with the grammar that is there, which stays",
+                    );
+                    learned.grammar = old;
+                }
+                _ => grammar_file::save(path, &learned.grammar)?,
+            }
         }
         let all_valid = result.as_ref().is_ok_and(|learned| learned.report.seeds_rejected == 0);
         if !all_valid && !interrupt::happened() {

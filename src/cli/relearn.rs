@@ -10,6 +10,7 @@ use super::learning::LearnOptions;
 use super::target::build::Binary;
 use super::target::served::ServedTarget;
 use super::{campaign, console, files, grammar_file, interrupt, seeds, words};
+use crate::Grammar;
 
 /// Each wait is this many times the one before.
 const BACKOFF: u32 = 3;
@@ -47,7 +48,9 @@ impl Relearner {
                     }
                     Err(_) if interrupt::happened() => return,
                     Err(error) => {
-                        return console::warn(format_args!("the grammar stays as it is: {error:#}"));
+                        return console::warn(format_args!(
+                            "the grammar stays as it is: {error:#}"
+                        ));
                     }
                 }
                 wait = (wait * BACKOFF).max(started.elapsed() * REST).min(LONGEST_WAIT);
@@ -58,9 +61,10 @@ impl Relearner {
     fn extend(&self) -> Result<usize> {
         let target = &self.binary.build.target;
         let mut served = ServedTarget::new(self.binary.clone(), self.timeout);
-        // The fuzzer must see the new dictionary by the time that it notices the new grammar.
+        // The fuzzer must find the new dictionary in place when it notices the new grammar.
         let draft = self.live_grammar.with_extension("draft");
-        files::write(&draft, files::read(&self.live_grammar)?)?;
+        let _ = std::fs::remove_file(&draft);
+        grammar_file::save(&draft, &Grammar::from_text(files::read(&self.live_grammar)?)?)?;
         let corpus = seeds::in_corpus(Some(target));
         let lesson =
             self.options.clone().extending().learn_from_target(&mut served, &corpus, &draft)?;

@@ -1,49 +1,110 @@
 //! The words that a target knows, and the dictionary that is made with them.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
+use super::scores::valid_among;
 use super::seeds::Seed;
 use super::target::served::ServedTarget;
 use super::target::strings;
-use super::{console, files, interrupt};
+use super::{console, files};
+use crate::Grammar;
 use crate::export::dictionary;
+use crate::infer::{self, Vocabulary};
 use crate::wire::read_dictionary;
-use crate::{Grammar, infer};
 
-/// The most time for trying the binary's strings.
-const LIMIT: Duration = Duration::from_secs(5);
+/// The most time for trying the binary's strings, and as much again for completing inputs.
+const LIMIT: Duration = Duration::from_secs(4);
+
+/// The most words that inputs are completed with.
+const MAX_TELLING: usize = 400;
 
 /// How many seeds are searched for places to try words in.
 const MAX_SEEDS: usize = 200;
+
+/// Inputs are completed only if a seed is this short, since each step runs one.
+const MAX_SEED_LEN: usize = 4096;
 
 /// The file of words beside a grammar. It lets `dict` work without building the target.
 fn place(grammar_path: &Path) -> PathBuf {
     grammar_path.with_extension("words")
 }
 
-/// Tries the strings of the target's binary, and saves those that it reacts to.
-pub fn find(
-    served: &mut ServedTarget,
-    seeds: &[Seed],
-    grammar_path: &Path,
-    limit: Duration,
-) -> Result<()> {
-    let mut seeds: Vec<&Seed> = seeds.iter().collect();
-    seeds.sort_by_key(|seed| (!seed.is_chosen(), seed.bytes.len(), &seed.bytes));
-    let seeds: Vec<&[u8]> = seeds.iter().take(MAX_SEEDS).map(|seed| &seed.bytes[..]).collect();
-    let candidates = strings::candidates(&served.binary.path);
-    let words = infer::known_words(&candidates, &seeds, served, Instant::now() + limit.min(LIMIT))?;
-    if words.is_empty() || interrupt::happened() {
-        return Ok(());
+/// The words that a target reacts to, best first, and valid inputs that have them.
+#[derive(Default)]
+pub struct Discovery {
+    words: Vec<Vec<u8>>,
+    pub inputs: Vec<Vec<u8>>,
+}
+
+impl Discovery {
+    /// Tries `given` words and the strings of the target's binary.
+    pub fn make(
+        served: &mut ServedTarget,
+        seeds: &[Seed],
+        given: &[Vec<u8>],
+        limit: Duration,
+    ) -> Result<Self> {
+        let deadline = || Instant::now() + LIMIT.min(limit / 2);
+        let mut seeds: Vec<&Seed> = seeds.iter().collect();
+        seeds.sort_by_key(|seed| (!seed.is_chosen(), seed.bytes.len(), &seed.bytes));
+        let seeds = valid_among(
+            seeds.iter().take(MAX_SEEDS).map(|seed| seed.bytes.clone()).collect(),
+            served,
+        )?;
+        let seeds: Vec<&[u8]> =
+            seeds.iter().map(Vec::as_slice).filter(|seed| !seed.is_empty()).collect();
+        // One with a space shows that tokens may be parted by one.
+        let spaced = seeds.iter().find(|seed| seed.contains(&b' '));
+        let Some(&shortest) = spaced.or(seeds.first()) else { return Ok(Self::default()) };
+
+        let strings = strings::read(&served.binary.path);
+        let mut seen = HashSet::new();
+        let candidates = given.iter().chain(strings.tables.iter().flatten()).chain(&strings.loose);
+        let candidates: Vec<&[u8]> = candidates
+            .map(Vec::as_slice)
+            .filter(|word| word.len() > 1 && seen.insert(*word))
+            .collect();
+        let Vocabulary { known, telling, leading, mut inputs } =
+            infer::vocabulary(&candidates, &seeds, served, deadline())?;
+        let [known, telling, leading] = [known, telling, leading]
+            .map(|indices| Vec::from_iter(indices.into_iter().map(|index| candidates[index])));
+        if shortest.len() <= MAX_SEED_LEN {
+            let telling = &telling[..telling.len().min(MAX_TELLING)];
+            inputs.extend(infer::completions(&leading, telling, shortest, served, deadline())?);
+        }
+
+        // Most keywords change nothing where they are not expected, but they share a table with
+        // some that do.
+        let is_known: HashSet<&[u8]> = known.iter().copied().collect();
+        let is_of_keywords = |table: &&Vec<Vec<u8>>| {
+            let confirmed = table.iter().filter(|word| is_known.contains(&word[..])).count();
+            confirmed >= 3 && 100 * confirmed >= table.len()
+        };
+        let listed = strings.tables.iter().filter(is_of_keywords).flatten().map(Vec::as_slice);
+        let mut seen = HashSet::new();
+        let words = telling
+            .into_iter()
+            .chain(known)
+            .chain(listed)
+            .filter(|word| seen.insert(word.to_ascii_lowercase()));
+        Ok(Self { words: words.map(Into::into).collect(), inputs })
     }
-    console::status(
-        "Found",
-        format_args!("{} that the target knows", console::count(words.len(), "word")),
-    );
-    files::write(&place(grammar_path), dictionary::write(&words)).map(drop)
+
+    /// Saves the words beside the grammar, if there are any.
+    pub fn save(&self, grammar_path: &Path) -> Result<()> {
+        if !self.words.is_empty() {
+            console::status(
+                "Found",
+                format_args!("{} that the target knows", console::count(self.words.len(), "word")),
+            );
+            files::write(&place(grammar_path), dictionary::write(&self.words))?;
+        }
+        Ok(())
+    }
 }
 
 /// The text of the dictionary for a grammar.

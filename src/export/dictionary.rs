@@ -101,7 +101,9 @@ fn is_space(grammar: &Grammar, item: &Item) -> bool {
             _ if grammar.lengths().of_item(item) != 1 => return false,
             Symbol::Rule(rule) => *rule,
             Symbol::Set(set) => {
-                return set.iter().all(|byte| byte.is_ascii_whitespace() || byte.is_ascii_control());
+                return set
+                    .iter()
+                    .all(|byte| byte.is_ascii_whitespace() || byte.is_ascii_control());
             }
             Symbol::Literal(bytes) | Symbol::Caseless(bytes) => {
                 return bytes[0].is_ascii_whitespace();

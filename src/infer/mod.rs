@@ -1,4 +1,5 @@
-//! What coverage tells about a target: the `words` that it knows, and a verdict if it returns none.
+//! What coverage tells about a target: the `words` that it knows, the inputs that they begin
+//! (`complete`), and a verdict if it returns none.
 //!
 //! Nothing says which inputs are valid, but damage has a direction: it often makes a valid input
 //! fail, and hardly ever mends an invalid one. `parents` uses that to find files that are valid.
@@ -6,6 +7,7 @@
 //! `errors` adds what the debug information shows.
 //! `docs/verdicts.md` gives the reasons.
 
+mod complete;
 mod damage;
 mod errors;
 mod parents;
@@ -21,8 +23,9 @@ use rustc_hash::FxHashSet;
 use crate::OracleError;
 use crate::grammar::generate::Random;
 use crate::oracle::edges::EdgeVerdict;
+pub use complete::completions;
 use sample::Sample;
-pub use words::known_words;
+pub use words::{Vocabulary, vocabulary};
 
 /// How many inputs of each verdict are shown to the user.
 const EXAMPLES: usize = 3;
@@ -32,11 +35,24 @@ const ONCE_OR_SO: u8 = 3;
 
 /// A target whose coverage can be seen.
 pub trait Tracer {
-    /// The edges that an input takes, ascending and with their counts. `None` if the target rejects it outright or crashes.
-    fn trace(&mut self, input: &[u8]) -> Result<Option<Vec<(u32, u8)>>, OracleError>;
+    /// Runs an input. `None` if it crashes or hangs.
+    fn trace(&mut self, input: &[u8]) -> Result<Option<Trace>, OracleError>;
 
     /// If `edge` is known to be in code that drops an error, all the edges of that drop.
     fn error_drop(&mut self, edge: u32) -> Result<Vec<u32>, OracleError>;
+}
+
+pub struct Trace {
+    /// By the verdict that is known so far.
+    pub is_valid: bool,
+    /// The edges that were taken, ascending, each with its count.
+    pub counts: Vec<(u32, u8)>,
+}
+
+impl Trace {
+    fn edges(&self) -> impl Iterator<Item = u32> {
+        self.counts.iter().map(|(edge, _)| *edge)
+    }
 }
 
 /// The inputs to start from, shortest first.
@@ -108,13 +124,15 @@ struct Target<'t> {
 }
 
 impl Target<'_> {
-    /// The edges that an input takes.
+    /// The edges that an input takes, unless the target rejects it outright or crashes.
     fn trace(&mut self, input: &[u8]) -> Result<Option<Vec<u32>>, OracleError> {
-        let Some(counts) = self.tracer.trace(input)? else { return Ok(None) };
+        let Some(trace) = self.tracer.trace(input)?.filter(|trace| trace.is_valid) else {
+            return Ok(None);
+        };
         self.loops.extend(
-            counts.iter().filter(|(_, count)| *count > self.most_times).map(|(edge, _)| edge),
+            trace.counts.iter().filter(|(_, count)| *count > self.most_times).map(|(edge, _)| edge),
         );
-        Ok(Some(counts.into_iter().map(|(edge, _)| edge).collect()))
+        Ok(Some(trace.edges().collect()))
     }
 }
 

@@ -1,6 +1,8 @@
 //! How long a mutated input may be. A custom mutator turns libFuzzer's own control of this off.
 
-/// The limit rises after this many fruitless mutations for each of its bits, as libFuzzer's does.
+use crate::grammar::generate::{Dice, Random};
+
+/// The limit rises after this many mutations without a new edge, for each of its bits, as libFuzzer's does.
 const PATIENCE: usize = 100;
 
 pub(super) struct Growth {
@@ -20,13 +22,14 @@ impl Growth {
     }
 
     /// The most bytes for the next mutation of an input of `size` bytes.
-    pub fn allow(&mut self, size: usize) -> usize {
+    pub fn allow(&mut self, size: usize, random: &mut Random) -> usize {
         let bits = self.limit.ilog2() as usize;
         self.fruitless += 1;
         if self.fruitless > PATIENCE * bits {
             (self.limit, self.fruitless) = (self.limit + bits, 0);
         }
-        // A long seed may still change, and no input grows in leaps.
-        self.limit.max(size + 16).min(size + size.max(128))
+        // A long seed may still change, and inputs seldom grow in leaps.
+        let step = size.max(if random.below(8) == 0 { 1024 } else { 128 });
+        self.limit.max(size + 16).min(size + step)
     }
 }

@@ -4,6 +4,7 @@
 //! chain ends early when a result joins the corpus, which is how the mutator hears of its finds.
 
 mod cache;
+mod frontier;
 mod growth;
 mod input;
 mod mix;
@@ -16,6 +17,7 @@ use rand::SeedableRng;
 use crate::grammar::Grammar;
 use crate::grammar::generate::{Deriver, Dice, Random};
 use cache::Cache;
+use frontier::Frontier;
 use growth::Growth;
 use input::Input;
 use mix::Mix;
@@ -34,7 +36,7 @@ const ATTEMPTS: usize = 4;
 const CHAIN_LEN: usize = 5;
 
 /// What a find without a new edge is worth, such as a shorter input or a new count for a loop.
-const SMALL_REWARD: f32 = 0.1;
+const SMALL_REWARD: f32 = 0.02;
 
 /// Changes inputs by editing their parse trees.
 ///
@@ -57,6 +59,7 @@ pub struct Mutator {
     new_edges: Option<fn() -> usize>,
     cache: Cache,
     mix: Mix,
+    frontier: Frontier,
     growth: Growth,
     chain: Chain,
     /// The chain's latest input that has a tree, if `chain.has_tree`.
@@ -85,6 +88,7 @@ impl Mutator {
             new_edges: None,
             cache: Cache::default(),
             mix: Mix::new(|operator| !matches!(operator, Operator::Token(_))),
+            frontier: Frontier::default(),
             growth: Growth::default(),
             chain: Chain::default(),
             tree: Input::default(),
@@ -137,7 +141,9 @@ impl Mutator {
             && !self.cache.contains(&data[..size]);
         let size = if is_stale { latest.len() } else { size };
         self.follow(&data[..size], random);
-        let limit = max_size.min(self.growth.allow(size).max(self.grammar.shortest_len()));
+        let size =
+            if is_shrinking { size } else { self.choose_base(&mut data[..max_size], random) };
+        let limit = max_size.min(self.growth.allow(size, random).max(self.grammar.shortest_len()));
         for _ in 0..ATTEMPTS {
             let index = (!is_shrinking).then(|| self.mix.draw(random));
             let operator = index
@@ -157,7 +163,7 @@ impl Mutator {
     pub fn crossover(&mut self, first: &[u8], second: &[u8], out: &mut [u8], seed: u32) -> usize {
         let random = &mut Random::seed_from_u64(seed.into());
         self.follow(first, random);
-        let limit = out.len().min(self.growth.allow(first.len()));
+        let limit = out.len().min(self.growth.allow(first.len(), random));
         let crossed = self.load_tree(random).and_then(|()| {
             let donor = self.cache.entry(&self.grammar, second, random)?;
             let mut editor = self.tree_editor(limit, random);
@@ -175,9 +181,13 @@ impl Mutator {
         }
         if let Some(new_edges) = self.new_edges.filter(|_| (1..CHAIN_LEN).contains(&self.chain.len))
         {
-            let reward = if new_edges() > 0 { 1.0 } else { SMALL_REWARD };
+            let is_new = new_edges() > 0;
+            let reward = if is_new { 1.0 } else { SMALL_REWARD };
             self.chain.operator.inspect(|&operator| self.mix.reward(operator, reward));
-            self.growth.note_find();
+            if is_new {
+                self.growth.note_find();
+                self.frontier.add(&self.chain.latest);
+            }
             if self.chain.has_tree
                 && self.tree.text == self.chain.latest
                 && !self.cache.contains(&self.tree.text)
@@ -190,6 +200,28 @@ impl Mutator {
             text.extend_from_slice(input);
         }
         (self.chain.len, self.chain.has_tree) = (0, false);
+    }
+
+    /// May put a more promising input in place of the chain's latest, and returns the size.
+    fn choose_base(&mut self, data: &mut [u8], random: &mut Random) -> usize {
+        let chain = &mut self.chain;
+        if chain.len == 0 {
+            if let Some(other) =
+                self.frontier.draw(random).filter(|other| other.len() <= data.len())
+            {
+                chain.first.clear();
+                chain.first.extend_from_slice(other);
+                chain.has_tree = false;
+            }
+        } else if self.new_edges.is_none() || random.below(2) == 0 {
+            // Stacked edits reach further, but each one may undo what made the entry worth keeping.
+            return chain.latest.len();
+        }
+        if let Some(data) = data.get_mut(..chain.first.len()) {
+            data.copy_from_slice(&chain.first);
+            chain.latest.clone_from(&chain.first);
+        }
+        chain.latest.len()
     }
 
     /// Mutates the chain's latest input, which `data` holds, and returns the new size.

@@ -127,7 +127,7 @@ impl<'m> TokenEditor<'m> {
                 .extend(text[..first].iter().chain(number.as_bytes()).chain(&text[first + len..]));
         } else if few == 2 {
             // Buffers and counters tend to end near a power of two.
-            let len = (8 << self.random.below(6)) - 1 + self.random.below(3);
+            let len = (8 << self.random.below(8)) - 1 + self.random.below(3);
             let run = std::iter::repeat_n(text.get(start)?, len);
             self.out
                 .extend(text[..start].iter().chain(run).chain(&text[tokens(text, start, 1).end..]));

@@ -59,7 +59,7 @@ pub mod probe {
 pub enum Request {
     /// Answered by [`Reply::Verdict`], after a [`Reply::Panic`] if there is one.
     Judge(Vec<u8>),
-    /// Like `Judge`, but answered by [`Reply::Trace`], with the verdict that the body returned.
+    /// Like `Judge`, but answered by [`Reply::Trace`].
     Trace(Vec<u8>),
     /// Answered by the [`Reply::Function`] that this edge is in.
     Locate(u32),

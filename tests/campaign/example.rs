@@ -28,7 +28,9 @@ fn the_grammar_finds_a_nested_bug_that_plain_libfuzzer_does_not() {
     let path = format!("{}:{}", project.path("bin").display(), std::env::var("PATH").unwrap());
     let run = Outcome::of(
         project
-            .arvada_command(&format!("run --seeds seeds --max-time 9999 -- {RUNS} seeds"))
+            .arvada_command(&format!(
+                "run --seeds seeds --max-time 9999 --no-relearn -- {RUNS} seeds"
+            ))
             .env("PATH", path),
     );
     let run = run.fails().says("mutating with a grammar").says(BUG);
@@ -61,7 +63,10 @@ fn the_grammar_finds_a_nested_bug_that_plain_libfuzzer_does_not() {
     project.cargo(&format!("fuzz run -s none check '{name}'")).fails().says(BUG);
 
     project.cargo("fuzz cmin -s none check").succeeds();
-    assert_eq!(project.files("fuzz/grammars").keys().filter(|path| !path.ends_with("check.words")).count(), 2);
+    assert_eq!(
+        project.files("fuzz/grammars").keys().filter(|path| !path.ends_with("check.words")).count(),
+        2
+    );
     project
         .cargo("fuzz run -s none -j 2 check -- -runs=20000000")
         .fails()

@@ -1,6 +1,6 @@
 //! Targets that return a verdict, from `init` to a campaign.
 
-use crate::support::Folder;
+use crate::support::{Folder, Outcome, signal, start, wait_until};
 use crate::{build_lock, coverage, wired_project};
 
 #[test]
@@ -8,6 +8,8 @@ fn targets_of_every_kind_work() {
     let _lock = build_lock();
     let project = wired_project("targets");
     serde_json_is_learned_and_fuzzed(&project);
+    a_campaign_extends_the_grammar_of_one_small_seed(&project);
+    statements_that_no_seed_has_are_found_from_the_binary(&project);
     a_text_target_with_init_is_learned(&project);
     libfuzzers_own_mutations_still_find_bugs(&project);
     long_and_deep_seeds_are_learned_and_mutated(&project);
@@ -43,6 +45,32 @@ fn serde_json_is_learned_and_fuzzed(project: &Folder) {
         project.arvada("eval json --test generated --json").succeeds().json()["f1"].as_f64()
             > Some(0.8)
     );
+}
+
+fn a_campaign_extends_the_grammar_of_one_small_seed(project: &Folder) {
+    std::fs::remove_dir_all(project.path("corpus/json")).unwrap();
+    project.write_seeds("corpus/json", &["[1]"]).arvada("learn json --fresh").succeeds();
+    let has_everything = || {
+        let grammar =
+            arvada_fuzz::Grammar::from_text(project.read("grammars/json.grammar")).unwrap();
+        [r#"{"a":1}"#, r#"["x",2.5]"#, "[true,false,null]"]
+            .iter()
+            .all(|input| grammar.accepts(input.as_bytes()))
+    };
+    assert!(!has_everything());
+    // Nobody reads the log while this waits, so it has to be short.
+    let mut run = project.arvada_command("run json --relearn-after 2 -- -seed=1 -verbosity=0");
+    let child = start(&mut run);
+    wait_until(has_everything);
+    signal(&child, "INT");
+    Outcome::of_child(child).says("Fuzzing json");
+}
+
+fn statements_that_no_seed_has_are_found_from_the_binary(project: &Folder) {
+    project.write_seeds("corpus/orders", &["show a", "show b"]).arvada("learn orders").succeeds();
+    project.write("order", "rename q into z").arvada("parse orders order").succeeds();
+    let dictionary = project.arvada("dict orders -o /dev/stdout").succeeds().stdout;
+    assert!(dictionary.contains("\"into\"") && !dictionary.contains("libFuzzer"), "{dictionary}");
 }
 
 fn a_text_target_with_init_is_learned(project: &Folder) {

@@ -30,7 +30,8 @@ fn learning_survives_whatever_a_target_does() {
 
 fn each_distinct_fault_becomes_one_artifact(project: &Folder) {
     project.write_seeds("corpus/faults", &["1", "2+3"]);
-    let learn = project.arvada("learn faults --json --max-time 9999 --timeout 5").succeeds();
+    let learn =
+        project.arvada("learn faults --no-words --json --max-time 9999 --timeout 5").succeeds();
     assert!(
         learn.json()["crashes"].as_u64() > Some(6) && learn.json()["timeouts"] == 1,
         "{}",
@@ -68,7 +69,8 @@ fn frequent_crashes_do_not_stop_learning(project: &Folder) {
     project.arvada("parse often nested").succeeds();
 }
 
-const LEARN_STALLS: &str = "learn stalls --seeds seeds --json --max-time 9999 --timeout 9999";
+const LEARN_STALLS: &str =
+    "learn stalls --seeds seeds --json --fresh --no-words --max-time 9999 --timeout 9999";
 
 /// Starts `line`, and returns once the target has stalled.
 fn stall(project: &Folder, line: &str) -> Child {
@@ -115,7 +117,7 @@ fn an_interrupted_run_saves_its_grammar_and_a_changed_target_starts_afresh(proje
 
 fn a_killed_campaign_takes_its_fuzzer_with_it(project: &Folder) {
     for name in ["INT", "KILL"] {
-        let child = stall(project, "run stalls");
+        let child = stall(project, "run stalls --no-relearn");
         signal(&child, name);
         assert_all_end(project);
         Outcome::of_child(child).says("Fuzzing stalls");

@@ -77,7 +77,9 @@ fn separate_stages_of_failure_are_all_found(project: &Folder) {
 fn a_grown_corpus_is_learned_from(project: &Folder) {
     std::fs::remove_file(project.path("grammars/discard.grammar")).unwrap();
     project.write_seeds("corpus/discard", &JSON_SEEDS);
-    project.cargo("fuzz run --fuzz-dir . -s none discard -- -runs=200000 -seed=1 -len_control=100").succeeds();
+    project
+        .cargo("fuzz run --fuzz-dir . -s none discard -- -runs=200000 -seed=1 -len_control=100")
+        .succeeds();
     // As `cmin` leaves it: no name tells which files were the seeds.
     for index in 0..JSON_SEEDS.len() {
         let folder = project.path("corpus/discard");

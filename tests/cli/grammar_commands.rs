@@ -183,3 +183,36 @@ fn every_command_has_an_example_and_completions() {
         $(complete -p cargo-arvada-fuzz | grep -o "_cargo[^ ]*") cargo-arvada-fuzz --min-p eval; echo $COMPREPLY'"#;
     assert_eq!(folder.run("bash", complete).succeeds().stdout, "--min-precision\n");
 }
+
+#[test]
+fn the_dictionary_has_brackets_fragments_and_the_targets_words_but_no_seeds() {
+    let folder = with_grammar(
+        r#"query = "order" " "+ "by" name | "f" space "(" name ")" | unexplained_seed
+           space = " "*   name = [a-z]+   unexplained_seed = "my_table""#,
+    );
+    folder.write("g.words", "\"truncate\"\n\"by\"\n");
+    let dictionary = folder.arvada("dict --grammar g").succeeds().stdout;
+    let entries: Vec<&str> =
+        dictionary.lines().skip(1).map(|line| line.trim_matches('"')).collect();
+    for entry in ["order by", "()", "f(", "order", "truncate"] {
+        assert!(entries.contains(&entry), "{entry} in {entries:?}");
+    }
+    assert!(!dictionary.contains("my_table") && dictionary.matches("\"by\"").count() == 1);
+}
+
+#[test]
+fn learning_again_extends_the_grammar_unless_told_to_start_over() {
+    let folder = Folder::new();
+    folder.write_seeds("first", &["north"]).write_seeds("second", &["south"]);
+    let learn = |options: &str| {
+        let oracle = "--oracle-cmd 'grep -aqxzE north|south' --timeout 60 --max-time 9999";
+        folder.arvada(&format!("learn {oracle} --grammar g {options}")).succeeds()
+    };
+    learn("--seeds first");
+    learn("--seeds second");
+    folder.arvada("parse --grammar g first/0 second/0").succeeds();
+    learn("--seeds second --max-queries 1").says("which stays");
+    folder.arvada("parse --grammar g first/0").succeeds();
+    learn("--seeds second --fresh");
+    folder.arvada("parse --grammar g first/0").fails();
+}

@@ -130,3 +130,29 @@ fn a_long_seed_teaches_a_small_grammar() {
     assert_verdicts(&learned, &[&seed, r#"{"x":[null,7]}"#], &["[null"]);
     assert!(learned.to_string().len() < 3000, "{learned}");
 }
+
+#[test]
+fn hints_add_what_the_seed_lacks_and_their_noise_adds_nothing() {
+    let hints = [
+        "{}",
+        "{\"k\":[2],\"j\":3}",
+        "\"a\"\t ",
+        "[1,\n2.5]",
+        "true",
+        "[false]",
+        "null",
+        "[1,,]",
+        "{1}",
+    ];
+    let grammar = arvada_fuzz::Learner::new()
+        .max_time(None)
+        .hints(hints)
+        .learn(["[1]"], is_json)
+        .unwrap()
+        .grammar;
+    assert_verdicts(
+        &grammar,
+        &[r#"{"a":[true,{"b":null}],"c":0.25}"#, r#"[false,"x"]"#],
+        &["[1,,]", "{1}"],
+    );
+}

@@ -140,3 +140,17 @@ fn oracles_and_seeds_with_nothing_to_teach_are_errors() {
         LearnError::AcceptsEverything
     ));
 }
+
+#[test]
+fn an_oracle_that_lies_now_and_then_still_gives_a_grammar() {
+    for algorithm in [Algorithm::Default, Algorithm::Paper] {
+        let (language, mut calls) = (grammar(LISTS), 0);
+        let fickle = |input: &[u8]| {
+            calls += 1;
+            language.accepts(input) != (calls % 11 == 0)
+        };
+        let learned =
+            learner(algorithm).max_queries(20_000).learn(["[1,[23]]", "4"], fickle).unwrap();
+        assert!(learned.grammar.accepts(b"[1,[23]]"));
+    }
+}

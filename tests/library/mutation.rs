@@ -17,7 +17,7 @@ fn neighbours(rules: &str, input: &str, max_size: usize) -> HashSet<String> {
 }
 
 #[test]
-fn subtrees_are_deleted_repeated_nested_hoisted_and_spliced() {
+fn subtrees_are_deleted_repeated_nested_hoisted_spliced_and_swapped() {
     let results = neighbours(LISTS, "[1111,[2222],3333]", 100);
     for expected in [
         "[1111,3333]",
@@ -25,6 +25,7 @@ fn subtrees_are_deleted_repeated_nested_hoisted_and_spliced() {
         "[1111,[[[2222]]],3333]",
         "[2222]",
         "[3333,[2222],3333]",
+        "[1111,3333,[2222]]",
     ] {
         assert!(results.contains(expected), "{expected}");
     }
@@ -66,6 +67,38 @@ fn byte_mutations_stay_in_the_mix() {
         buffer[..size].contains(&b'!')
     });
     assert!((250..750).contains(&spoiled.count()));
+}
+
+#[test]
+fn even_the_rarest_alternative_is_tried() {
+    assert!(
+        neighbours(r#"a = "x" | "y" @0.000001 | "z" @0"#, "x", 9)
+            == ["x", "y"].map(String::from).into()
+    );
+}
+
+#[test]
+fn words_and_boundary_values_go_where_tokens_are() {
+    let mut mutator = Mutator::new(grammar(LISTS)).with_words(vec![b"null".to_vec()]);
+    let mutate = |seed| {
+        let mut buffer = format!("[12,34]{:93}", "").into_bytes();
+        let size = mutator.mutate(&mut buffer, 7, 100, seed, &mut |_, size, _| size);
+        String::from_utf8_lossy(&buffer[..size]).into_owned()
+    };
+    let results: HashSet<String> = (0..30_000).map(mutate).collect();
+    for expected in ["[null,34]", "[12,null 34]", "[12,null", "[12,4294967296]", "[12 34]"] {
+        assert!(results.contains(expected), "{expected}");
+    }
+}
+
+#[test]
+fn inputs_grow_slowly_however_much_room_there_is() {
+    let mut mutator = Mutator::new(grammar(LISTS));
+    let (mut buffer, mut size) = (vec![b'1'; 1 << 20], 1);
+    for seed in 0..30 {
+        size = mutator.mutate(&mut buffer, size, 1 << 20, seed, &mut |_, _, max_size| max_size);
+    }
+    assert!((128..1000).contains(&size), "{size}");
 }
 
 #[test]

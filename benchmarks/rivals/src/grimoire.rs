@@ -42,10 +42,13 @@ pub fn fuzz(run: &dyn Fn(&[u8]), seeds: &Path, corpus: &Path) -> Result<(), Erro
         ShadowTracingStage::new(),
         StdMutationalStage::new(HavocScheduledMutator::new(tuple_list!(I2SRandReplace::new()))),
         StdMutationalStage::new(HavocScheduledMutator::new(havoc_mutations())),
-        StdMutationalStage::<_, _, _, BytesInput, _, _, _>::transforming(HavocScheduledMutator::with_max_stack_pow(grimoire, 3)),
+        StdMutationalStage::<_, _, _, BytesInput, _, _, _>::transforming(
+            HavocScheduledMutator::with_max_stack_pow(grimoire, 3)
+        ),
     );
     let scheduler = IndexesLenTimeMinimizerScheduler::new(&edges, QueueScheduler::new());
-    let (mut fuzzer, mut events) = (StdFuzzer::new(scheduler, feedback, objective), NopEventManager::new());
+    let (mut fuzzer, mut events) =
+        (StdFuzzer::new(scheduler, feedback, objective), NopEventManager::new());
     let executor = InProcessExecutor::builder()
         .harness(|input: &BytesInput| {
             run(input.as_ref());
@@ -56,8 +59,14 @@ pub fn fuzz(run: &dyn Fn(&[u8]), seeds: &Path, corpus: &Path) -> Result<(), Erro
         .state(&mut state)
         .event_mgr(&mut events)
         .build()?;
-    let mut executor = ShadowExecutor::new(executor, tuple_list!(CmpLogObserver::new("cmplog", true)));
-    state.load_initial_inputs(&mut fuzzer, &mut executor, &mut events, &[seeds.into(), corpus.into()])?;
+    let mut executor =
+        ShadowExecutor::new(executor, tuple_list!(CmpLogObserver::new("cmplog", true)));
+    state.load_initial_inputs(
+        &mut fuzzer,
+        &mut executor,
+        &mut events,
+        &[seeds.into(), corpus.into()],
+    )?;
 
     let mut saved = state.corpus().count();
     loop {

@@ -9,7 +9,9 @@ use libafl::executors::{ExitKind, InProcessExecutor};
 use libafl::feedbacks::{CrashFeedback, MaxMapFeedback, NautilusChunksMetadata, NautilusFeedback};
 use libafl::generators::{NautilusContext, NautilusGenerator};
 use libafl::inputs::NautilusInput;
-use libafl::mutators::{HavocScheduledMutator, NautilusRandomMutator, NautilusRecursionMutator, NautilusSpliceMutator};
+use libafl::mutators::{
+    HavocScheduledMutator, NautilusRandomMutator, NautilusRecursionMutator, NautilusSpliceMutator,
+};
 use libafl::schedulers::QueueScheduler;
 use libafl::stages::StdMutationalStage;
 use libafl::state::{HasCorpus, StdState};
@@ -32,7 +34,8 @@ pub fn fuzz(run: &dyn Fn(&[u8]), corpus: &Path, grammar: &Path) -> Result<(), Er
     let chunks = corpus.with_extension("chunks");
     state.add_metadata(NautilusChunksMetadata::new(chunks.to_string_lossy().into()));
 
-    let (regenerate, splice) = (|| NautilusRandomMutator::new(&context), || NautilusSpliceMutator::new(&context));
+    let (regenerate, splice) =
+        (|| NautilusRandomMutator::new(&context), || NautilusSpliceMutator::new(&context));
     let mutators = tuple_list!(
         regenerate(),
         regenerate(),
@@ -43,8 +46,11 @@ pub fn fuzz(run: &dyn Fn(&[u8]), corpus: &Path, grammar: &Path) -> Result<(), Er
         splice(),
         splice(),
     );
-    let mut stages = tuple_list!(StdMutationalStage::new(HavocScheduledMutator::with_max_stack_pow(mutators, 2)));
-    let (mut fuzzer, mut events) = (StdFuzzer::new(QueueScheduler::new(), feedback, objective), NopEventManager::new());
+    let mut stages = tuple_list!(StdMutationalStage::new(
+        HavocScheduledMutator::with_max_stack_pow(mutators, 2)
+    ));
+    let (mut fuzzer, mut events) =
+        (StdFuzzer::new(QueueScheduler::new(), feedback, objective), NopEventManager::new());
     let (mut running, mut saving) = (Vec::new(), Vec::new());
     let mut executor = InProcessExecutor::builder()
         .harness(|input: &NautilusInput| {

@@ -13,16 +13,29 @@ const CRASHED: i32 = 77;
 
 pub fn run(options: &Options) -> Result<()> {
     let project = Project::set_up(&options.project)?;
-    let wanted = targets::with_bugs().into_iter().filter(|target| options.project.wants(&target.name));
-    let prepared = wanted.map(|target| Prepared::new(&project, &target, options, false)).collect::<Result<Vec<_>>>()?;
+    let wanted =
+        targets::with_bugs().into_iter().filter(|target| options.project.wants(&target.name));
+    let prepared = wanted
+        .map(|target| Prepared::new(&project, &target, options, false))
+        .collect::<Result<Vec<_>>>()?;
     println!("| bug | libFuzzer, seconds | arvada-fuzz, seconds | learning s |\n|---|--:|--:|--:|");
     for target in prepared {
-        let trials: Vec<(Arm, usize)> =
-            (0..options.trials).flat_map(|trial| [(Arm::Libfuzzer, trial), (Arm::Arvada, trial)]).collect();
-        let times = in_parallel(&trials, options.jobs, |&(arm, trial)| hunt(&target, arm, trial, options.seconds))?;
+        let trials: Vec<(Arm, usize)> = (0..options.trials)
+            .flat_map(|trial| [(Arm::Libfuzzer, trial), (Arm::Arvada, trial)])
+            .collect();
+        let times = in_parallel(&trials, options.jobs, |&(arm, trial)| {
+            hunt(&target, arm, trial, options.seconds)
+        })?;
         let [plain, ours] = [0, 1].map(|arm| {
-            let text = |time: f64| if time.is_finite() { format!("{time:.2}") } else { format!("over {}", options.seconds) };
-            let [least, median, most] = spread(times.iter().copied().skip(arm).step_by(2)).map(text);
+            let text = |time: f64| {
+                if time.is_finite() {
+                    format!("{time:.2}")
+                } else {
+                    format!("over {}", options.seconds)
+                }
+            };
+            let [least, median, most] =
+                spread(times.iter().copied().skip(arm).step_by(2)).map(text);
             format!("{median} ({least} to {most})")
         });
         println!("| {} | {plain} | {ours} | {:.1} |", target.name, target.learning_seconds);
@@ -36,7 +49,9 @@ fn hunt(target: &Prepared, arm: Arm, trial: usize, seconds: f64) -> Result<f64> 
     while started.elapsed().as_secs_f64() < seconds {
         thread::sleep(Duration::from_millis(2));
         match child.try_wait()? {
-            Some(status) if status.code() == Some(CRASHED) => return Ok(started.elapsed().as_secs_f64()),
+            Some(status) if status.code() == Some(CRASHED) => {
+                return Ok(started.elapsed().as_secs_f64());
+            }
             // A hang or a stack overflow is not the bug that was planted.
             Some(_) => child = target.fuzzer(arm, &corpus)?.spawn()?,
             None => {}

@@ -20,7 +20,10 @@ impl Curve {
     }
 
     fn time_to(&self, edges: f64) -> f64 {
-        self.0.iter().find(|(_, reached)| *reached >= edges).map_or(f64::INFINITY, |(time, _)| *time)
+        self.0
+            .iter()
+            .find(|(_, reached)| *reached >= edges)
+            .map_or(f64::INFINITY, |(time, _)| *time)
     }
 }
 
@@ -32,20 +35,33 @@ pub struct Results {
 
 pub fn run(options: &Options) -> Result<()> {
     let rivals = Path::new(env!("CARGO_MANIFEST_DIR")).join("rivals");
-    output(Command::new("cargo").args(["build", "--release", "--target-dir", "target"]).current_dir(rivals))?;
+    output(
+        Command::new("cargo")
+            .args(["build", "--release", "--target-dir", "target"])
+            .current_dir(rivals),
+    )?;
     let project = Project::set_up(&options.project)?;
-    let wanted = targets::for_coverage().into_iter().filter(|target| options.project.wants(&target.name));
-    let prepared = wanted.map(|target| Prepared::new(&project, &target, options, true)).collect::<Result<Vec<_>>>()?;
+    let wanted =
+        targets::for_coverage().into_iter().filter(|target| options.project.wants(&target.name));
+    let prepared = wanted
+        .map(|target| Prepared::new(&project, &target, options, true))
+        .collect::<Result<Vec<_>>>()?;
 
     let arms: String = options.arms.iter().map(|arm| format!(" {arm:?} |")).collect();
-    println!("| target |{arms} ratio | learning s | ratio with learning | share of time to draw level |");
+    println!(
+        "| target |{arms} ratio | learning s | ratio with learning | share of time to draw level |"
+    );
     println!("|---|{}", "--:|".repeat(options.arms.len() + 4));
     let mut all = Vec::new();
     for target in prepared {
-        let trials: Vec<(Arm, usize)> =
-            (0..options.trials).flat_map(|trial| options.arms.iter().map(move |&arm| (arm, trial))).collect();
-        let curves = in_parallel(&trials, options.jobs, |&(arm, trial)| campaign(&target, arm, trial, options.seconds))?;
-        let mut results = Results { name: target.name, arms: options.arms.iter().map(|_| Vec::new()).collect() };
+        let trials: Vec<(Arm, usize)> = (0..options.trials)
+            .flat_map(|trial| options.arms.iter().map(move |&arm| (arm, trial)))
+            .collect();
+        let curves = in_parallel(&trials, options.jobs, |&(arm, trial)| {
+            campaign(&target, arm, trial, options.seconds)
+        })?;
+        let mut results =
+            Results { name: target.name, arms: options.arms.iter().map(|_| Vec::new()).collect() };
         for (index, curve) in curves.into_iter().enumerate() {
             results.arms[index % options.arms.len()].push(curve);
         }
@@ -67,9 +83,15 @@ fn print_row(results: &Results, learning: f64, options: &Options) {
         print!(" {median:.0} ({least} to {most}) |");
     }
     let of = |arm| Some(&results.arms[options.arms.iter().position(|other| *other == arm)?]);
-    let (Some(plain), Some(ours)) = (of(Arm::Libfuzzer), of(Arm::Arvada)) else { return println!(" | | | |") };
+    let (Some(plain), Some(ours)) = (of(Arm::Libfuzzer), of(Arm::Arvada)) else {
+        return println!(" | | | |");
+    };
     let goal = edges(plain, options.seconds)[1];
-    let charged = if learning < options.seconds { edges(ours, options.seconds - learning)[1] } else { plain[0].at(0.0) };
+    let charged = if learning < options.seconds {
+        edges(ours, options.seconds - learning)[1]
+    } else {
+        plain[0].at(0.0)
+    };
     println!(
         " {:.3} | {learning:.1} | {:.3} | {:.2} |",
         edges(ours, options.seconds)[1] / goal,
@@ -81,8 +103,11 @@ fn print_row(results: &Results, learning: f64, options: &Options) {
 /// Runs one trial. A fuzzer that crashes is started again on its corpus.
 fn campaign(target: &Prepared, arm: Arm, trial: usize, seconds: f64) -> Result<Curve> {
     let corpus = target.corpus(arm, trial)?;
-    let files = |folder: &Path| -> Result<Vec<PathBuf>> { Ok(fs::read_dir(folder)?.flatten().map(|file| file.path()).collect()) };
-    let mut found: Vec<(f64, PathBuf)> = files(&target.seeds)?.into_iter().map(|seed| (0.0, seed)).collect();
+    let files = |folder: &Path| -> Result<Vec<PathBuf>> {
+        Ok(fs::read_dir(folder)?.flatten().map(|file| file.path()).collect())
+    };
+    let mut found: Vec<(f64, PathBuf)> =
+        files(&target.seeds)?.into_iter().map(|seed| (0.0, seed)).collect();
     if arm == Arm::Arvada {
         found.extend(files(&target.dir.join("generated"))?.into_iter().map(|input| (0.0, input)));
     }
@@ -104,7 +129,11 @@ fn campaign(target: &Prepared, arm: Arm, trial: usize, seconds: f64) -> Result<C
             let link = kept.join(found.len().to_string());
             found.extend(fs::hard_link(file, &link).ok().map(|()| (next_look, link)));
         }
-        next_look = if next_look < seconds { seconds.min(next_look + seconds / 50.0) } else { f64::INFINITY };
+        next_look = if next_look < seconds {
+            seconds.min(next_look + seconds / 50.0)
+        } else {
+            f64::INFINITY
+        };
     }
     child.kill()?;
     child.wait()?;
@@ -113,9 +142,13 @@ fn campaign(target: &Prepared, arm: Arm, trial: usize, seconds: f64) -> Result<C
 
 fn count_edges(target: &Prepared, mut found: Vec<(f64, PathBuf)>, list: &Path) -> Result<Curve> {
     loop {
-        fs::write(list, found.iter().map(|(_, file)| format!("{}\n", file.display())).collect::<String>())?;
+        fs::write(
+            list,
+            found.iter().map(|(_, file)| format!("{}\n", file.display())).collect::<String>(),
+        )?;
         let counts = Command::new(target.dir.join("rival")).arg("count").arg(list).output()?.stdout;
-        let counts = String::from_utf8(counts)?.lines().map(str::parse).collect::<Result<Vec<f64>, _>>()?;
+        let counts =
+            String::from_utf8(counts)?.lines().map(str::parse).collect::<Result<Vec<f64>, _>>()?;
         if counts.len() == found.len() {
             return Ok(Curve(found.iter().map(|(time, _)| *time).zip(counts).collect()));
         }

@@ -31,7 +31,11 @@ pub struct Options {
     #[arg(short, long, default_value_t = 2)]
     jobs: usize,
     /// The fuzzers to compare
-    #[arg(long, value_delimiter = ',', default_value = "libfuzzer,dictionary,arvada,grimoire,nautilus")]
+    #[arg(
+        long,
+        value_delimiter = ',',
+        default_value = "libfuzzer,dictionary,arvada,grimoire,nautilus"
+    )]
     arms: Vec<Arm>,
     /// Draw coverage over time in this SVG file
     #[arg(long)]
@@ -63,11 +67,19 @@ struct Prepared {
 }
 
 impl Prepared {
-    fn new(project: &Project, target: &Target, options: &Options, needs_rival: bool) -> Result<Self> {
+    fn new(
+        project: &Project,
+        target: &Target,
+        options: &Options,
+        needs_rival: bool,
+    ) -> Result<Self> {
         let [ours, plain, rival] = target.binaries().map(|(name, _)| name);
-        let seeds = std::path::absolute(options.project.data.join("real").join(target.language).join("seeds"))?;
+        let seeds = std::path::absolute(
+            options.project.data.join("real").join(target.language).join("seeds"),
+        )?;
         let dir = project.dir.join("campaigns").join(&target.name);
-        let (grammar, time) = (project.dir.join(format!("grammars/{ours}.grammar")), dir.join("seconds"));
+        let (grammar, time) =
+            (project.dir.join(format!("grammars/{ours}.grammar")), dir.join("seconds"));
         eprintln!("preparing {}", target.name);
         // This builds it, so that the build is not timed.
         output(project.arvada("judge", &ours).arg(&seeds))?;
@@ -76,17 +88,34 @@ impl Prepared {
             fs::create_dir_all(&dir)?;
             let started = Instant::now();
             project.learn(&ours, &seeds)?;
-            output(project.arvada("generate", &ours).args(["-n", "200", "-o"]).arg(dir.join("generated")))?;
+            output(
+                project
+                    .arvada("generate", &ours)
+                    .args(["-n", "200", "-o"])
+                    .arg(dir.join("generated")),
+            )?;
             fs::write(&time, started.elapsed().as_secs_f64().to_string())?;
         }
         fs::copy(grammar, dir.join("grammar"))?;
         output(project.tool().args(["dict", &ours, "-o"]).arg(dir.join("dict")))?;
-        output(project.tool().args(["export", &ours, "--format", "nautilus", "-o"]).arg(dir.join("nautilus.json")))?;
+        output(
+            project
+                .tool()
+                .args(["export", &ours, "--format", "nautilus", "-o"])
+                .arg(dir.join("nautilus.json")),
+        )?;
         fs::copy(project.binary(&ours)?, dir.join("ours"))?;
-        for (name, kind) in [(plain, "plain"), (rival, "rival")].into_iter().take(1 + usize::from(needs_rival)) {
+        for (name, kind) in
+            [(plain, "plain"), (rival, "rival")].into_iter().take(1 + usize::from(needs_rival))
+        {
             fs::copy(project.build_plainly(&name)?, dir.join(kind))?;
         }
-        Ok(Self { name: target.name.clone(), seeds, learning_seconds: fs::read_to_string(time)?.parse()?, dir })
+        Ok(Self {
+            name: target.name.clone(),
+            seeds,
+            learning_seconds: fs::read_to_string(time)?.parse()?,
+            dir,
+        })
     }
 
     /// An empty folder for one trial's corpus.
@@ -109,9 +138,13 @@ impl Prepared {
         match arm {
             Arm::Libfuzzer => command.args([corpus, &self.seeds]),
             Arm::Dictionary => command.args([corpus, &self.seeds]).arg(dictionary),
-            Arm::Arvada => command.args([corpus, &self.seeds, &self.dir.join("generated")]).arg(dictionary),
+            Arm::Arvada => command
+                .args([corpus, &self.seeds, &self.dir.join("generated")])
+                .args([&dictionary, "-entropic=0"]),
             Arm::Grimoire => command.arg("grimoire").args([&self.seeds, corpus]),
-            Arm::Nautilus => command.arg("nautilus").args([corpus, &self.dir.join("nautilus.json")]),
+            Arm::Nautilus => {
+                command.arg("nautilus").args([corpus, &self.dir.join("nautilus.json")])
+            }
         };
         command.args((program != "rival").then_some("-timeout=5"));
         command.env("ARVADA_FUZZ_GRAMMAR", self.dir.join("grammar")).current_dir(corpus.join(".."));
@@ -121,7 +154,11 @@ impl Prepared {
 }
 
 /// `work` on each item, `jobs` at a time, with the results in order.
-fn in_parallel<T: Sync, R: Send>(items: &[T], jobs: usize, work: impl Fn(&T) -> Result<R> + Sync) -> Result<Vec<R>> {
+fn in_parallel<T: Sync, R: Send>(
+    items: &[T],
+    jobs: usize,
+    work: impl Fn(&T) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
     let next = AtomicUsize::new(0);
     let drain = || {
         let indices = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));

@@ -18,7 +18,10 @@ pub fn svg(all: &[Results], arms: &[String], seconds: f64) -> String {
          <rect width='100%' height='100%' fill='white'/><text x='10' y='18'>Median edges over time</text>"
     )];
     for (index, (arm, colour)) in arms.iter().zip(COLOURS).enumerate() {
-        lines.push(format!("<text x='{}' y='18' fill='{colour}' font-weight='bold'>{arm}</text>", 220 + 110 * index));
+        lines.push(format!(
+            "<text x='{}' y='18' fill='{colour}' font-weight='bold'>{arm}</text>",
+            220 + 110 * index
+        ));
     }
     for (index, results) in all.iter().enumerate() {
         let [x, y] = [index % COLUMNS * PANEL[0] + 50, index / COLUMNS * PANEL[1] + 55];
@@ -29,7 +32,9 @@ pub fn svg(all: &[Results], arms: &[String], seconds: f64) -> String {
 
 fn panel(results: &Results, seconds: f64) -> String {
     let medians = results.arms.iter().map(|curves| {
-        let at = |step: usize| spread(curves.iter().map(|curve| curve.at(seconds * step as f64 / STEPS as f64)))[1];
+        let at = |step: usize| {
+            spread(curves.iter().map(|curve| curve.at(seconds * step as f64 / STEPS as f64)))[1]
+        };
         (0..=STEPS).map(at).collect::<Vec<f64>>()
     });
     let medians: Vec<Vec<f64>> = medians.collect();
@@ -44,10 +49,16 @@ fn panel(results: &Results, seconds: f64) -> String {
     );
     for (edges, colour) in medians.iter().zip(COLOURS) {
         let point = |(step, edges): (usize, &f64)| {
-            format!("{:.0},{:.1} ", width * step as f64 / STEPS as f64, height * (high - edges) / (high - low).max(1.0))
+            format!(
+                "{:.0},{:.1} ",
+                width * step as f64 / STEPS as f64,
+                height * (high - edges) / (high - low).max(1.0)
+            )
         };
         let points: String = edges.iter().enumerate().map(point).collect();
-        text += &format!("<polyline points='{points}' fill='none' stroke='{colour}' stroke-width='2'/>");
+        text += &format!(
+            "<polyline points='{points}' fill='none' stroke='{colour}' stroke-width='2'/>"
+        );
     }
     text
 }

@@ -79,9 +79,11 @@ fn trap<const LEN: usize>(text: &str, needle: u64) {
 ";
 
 pub fn for_coverage() -> Vec<Target> {
-    let parsers = PARSERS.map(|(language, parse, _)| (language, language, format!("black_box({parse}).is_ok()")));
+    let parsers = PARSERS
+        .map(|(language, parse, _)| (language, language, format!("black_box({parse}).is_ok()")));
     let deeper = DEEPER.map(|(name, language, check)| (name, language, check.into()));
-    let target = |(name, language, check): (&str, _, _)| Target { name: name.into(), language, check };
+    let target =
+        |(name, language, check): (&str, _, _)| Target { name: name.into(), language, check };
     parsers.into_iter().chain(deeper).map(target).collect()
 }
 
@@ -116,7 +118,10 @@ extern \"C\" fn main() -> i32 {{ {init}; rivals_main(target); 0 }}"
         );
         [
             ("ours", format!("arvada_fuzz::fuzz_target!(init: {init}, |data| check(data));")),
-            ("plain", format!("libfuzzer_sys::fuzz_target!(init: {init}, |data| {{ check(data); }});")),
+            (
+                "plain",
+                format!("libfuzzer_sys::fuzz_target!(init: {init}, |data| {{ check(data); }});"),
+            ),
             ("rival", rival),
         ]
         .map(|(kind, entry)| (format!("{name}_{kind}"), format!("{shared}{entry}\n")))

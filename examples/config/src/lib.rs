@@ -16,14 +16,18 @@ pub struct ParseError {
 /// Each setting, under the name `section.key`.
 pub fn parse(text: &str) -> Result<Vec<(String, Value)>, ParseError> {
     let (mut section, mut settings) = ("", Vec::new());
-    for line in text.lines().map(str::trim_ascii).filter(|line| !line.is_empty() && !line.starts_with('#')) {
+    for line in
+        text.lines().map(str::trim_ascii).filter(|line| !line.is_empty() && !line.starts_with('#'))
+    {
         let error = || ParseError { line: line.into() };
         if let Some(header) = line.strip_prefix('[') {
             section = header.strip_suffix(']').and_then(name).ok_or_else(error)?;
             continue;
         }
         let (key, rest) = line.split_once('=').ok_or_else(error)?;
-        let (Some(key), Some((value, ""))) = (name(key), value(rest, 0)) else { return Err(error()) };
+        let (Some(key), Some((value, ""))) = (name(key), value(rest, 0)) else {
+            return Err(error());
+        };
         settings.push((format!("{section}.{key}"), value));
     }
     Ok(settings)
@@ -31,7 +35,8 @@ pub fn parse(text: &str) -> Result<Vec<(String, Value)>, ParseError> {
 
 fn name(text: &str) -> Option<&str> {
     let name = text.trim_ascii();
-    (!name.is_empty() && name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_')).then_some(name)
+    (!name.is_empty() && name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_'))
+        .then_some(name)
 }
 
 /// The value at the start of `text`, and what follows it.

@@ -41,7 +41,15 @@ pub struct Run {
 }
 
 impl Run {
-    pub fn execute(self) -> Result<ExitCode> {
+    pub fn execute(mut self) -> Result<ExitCode> {
+        let is_flag = |argument: &&OsString| argument.as_encoded_bytes().starts_with(b"-");
+        let (flags, paths): (Vec<&OsString>, Vec<&OsString>) =
+            self.libfuzzer.iter().partition(is_flag);
+        // Only the last `-dict=` counts, so the user's entries are merged with ours.
+        let own = flags.iter().rev().find_map(|flag| flag.to_str()?.strip_prefix("-dict="));
+        let own = own.map(|path| files::read(path.as_ref())).transpose()?.unwrap_or_default();
+        self.campaign.learning.words = wire::read_dictionary(&own);
+
         let Some(campaign) = self.campaign.prepare(&self.build)? else {
             return Ok(ExitCode::SUCCESS);
         };
@@ -49,9 +57,6 @@ impl Run {
         let Campaign { binary, grammar_path, dictionary, .. } = campaign;
         let target = &binary.build.target;
 
-        let is_flag = |argument: &&OsString| argument.as_encoded_bytes().starts_with(b"-");
-        let (flags, paths): (Vec<&OsString>, Vec<&OsString>) =
-            self.libfuzzer.iter().partition(is_flag);
         let mut command = binary.build.cargo_fuzz("run");
         // libFuzzer writes to the first folder, which must never be one of the user's. Files are
         // inputs to replay, and cannot be mixed with folders.
@@ -67,12 +72,10 @@ impl Run {
         // These two are the running fuzzer's own, so that they can be replaced while it runs.
         let [live_grammar, live_dictionary] = ["grammar", "dict"]
             .map(|kind| PathBuf::from(format!("{}.live.{kind}", binary.path.display())));
-        // Only the last `-dict=` counts, so the user's entries are merged with ours.
-        let own = flags.iter().rev().find_map(|flag| flag.to_str()?.strip_prefix("-dict="));
-        let own = own.map(|path| files::read(path.as_ref())).transpose()?.unwrap_or_default();
         files::write(&live_dictionary, [&own, &b"\n"[..], dictionary.as_bytes()].concat())?;
         files::write(&live_grammar, files::read(&grammar_path)?)?;
-        command.args(&flags).arg(format!("-dict={}", live_dictionary.display()));
+        // The mutator favours the inputs that found edges, and the two schedules work against each other.
+        command.arg("-entropic=0").args(&flags).arg(format!("-dict={}", live_dictionary.display()));
         command.env(wire::GRAMMAR_VARIABLE, &live_grammar);
         let name = target.name.clone();
         if !self.no_relearn && !replays {

@@ -11,6 +11,9 @@ use crate::{Generator, Grammar, Oracle};
 /// How many inputs stand for what an earlier grammar knows.
 const OLD_SAMPLES: usize = 3000;
 
+/// How many hints two grammars are compared on.
+const COMPARED: usize = 200;
+
 pub struct Selection {
     pub seeds: Vec<Vec<u8>>,
     pub hints: Vec<Vec<u8>>,
@@ -67,5 +70,18 @@ impl Selection {
         }
         hints.extend(samples);
         Ok(Self { seeds, hints, counts })
+    }
+
+    /// Whether the `old` grammar has every valid seed too, and more valid hints than the `new` one.
+    pub fn favours(&self, old: &Grammar, new: &Grammar, oracle: &mut dyn Oracle) -> Result<bool> {
+        let lost = self.seeds.iter().filter(|seed| !old.accepts(seed) && new.accepts(seed));
+        if lost.count() > 0 {
+            return Ok(false);
+        }
+        let hints = self.hints.iter().step_by(self.hints.len().div_ceil(COMPARED).max(1));
+        let disputed =
+            hints.filter(|hint| old.accepts(hint) != new.accepts(hint)).cloned().collect();
+        let disputed = valid_among(disputed, oracle)?;
+        Ok(2 * disputed.iter().filter(|hint| old.accepts(hint)).count() > disputed.len())
     }
 }

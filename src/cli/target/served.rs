@@ -11,7 +11,7 @@ use super::build::Binary;
 use super::process::{Heard, Process};
 use super::symbols::Symbols;
 use crate::cli::interrupt;
-use crate::infer::Tracer;
+use crate::infer::{Trace, Tracer};
 use crate::wire::{EdgeVerdict, Reply, Request};
 use crate::{Oracle, OracleError, Verdict};
 
@@ -139,11 +139,14 @@ impl Oracle for ServedTarget {
 }
 
 impl Tracer for ServedTarget {
-    fn trace(&mut self, input: &[u8]) -> Result<Option<Vec<(u32, u8)>>, OracleError> {
-        Ok(match self.query(&Request::Trace(input.to_vec()), input)? {
-            Ok(Reply::Trace(code, edges)) if Verdict::from(code) == Verdict::Valid => Some(edges),
-            _ => None,
-        })
+    fn trace(&mut self, input: &[u8]) -> Result<Option<Trace>, OracleError> {
+        let Ok(Reply::Trace(code, counts)) = self.query(&Request::Trace(input.to_vec()), input)?
+        else {
+            return Ok(None);
+        };
+        let verdict = Verdict::from(code);
+        Ok((verdict != Verdict::Crash)
+            .then(|| Trace { is_valid: verdict == Verdict::Valid, counts }))
     }
 
     fn error_drop(&mut self, edge: u32) -> Result<Vec<u32>, OracleError> {

@@ -62,6 +62,11 @@ pub fn remove(bnf: &mut Bnf, notes: &mut Vec<String>) -> Result<(), ExportError>
     Ok(())
 }
 
+/// Adds a rule that is named after another.
+fn add_like(bnf: &mut Bnf, other: usize, alternatives: Alternatives) -> usize {
+    bnf.add(&bnf.rules[other].name.clone(), alternatives)
+}
+
 /// The strongly connected components of a graph that have a cycle.
 fn cycles(edges: impl Iterator<Item = (usize, usize)>) -> Vec<Vec<usize>> {
     let graph = DiGraph::<(), (), usize>::from_edges(edges);
@@ -114,7 +119,7 @@ impl<'b> Splitter<'b> {
             return term.clone();
         };
         Term::Rule(*self.solids.entry(rule).or_insert_with(|| {
-            let place = self.bnf.add_like(rule, Vec::new());
+            let place = add_like(self.bnf, rule, Vec::new());
             self.pending.push((place, self.bnf.rules[rule].alternatives.clone()));
             place
         }))
@@ -211,7 +216,7 @@ impl Corners {
         // All entries share these.
         let mut share = |owner: usize, mut alternatives: Alternatives| match alternatives.len() {
             1 => alternatives.remove(0),
-            _ => vec![Term::Rule(bnf.add_like(owner, alternatives))],
+            _ => vec![Term::Rule(add_like(bnf, owner, alternatives))],
         };
         let bases: Vec<_> =
             self.bases.into_iter().map(|(rule, bases)| (rule, share(rule, bases))).collect();

@@ -65,11 +65,6 @@ impl Bnf {
         }
     }
 
-    /// Adds a rule that is named after another.
-    pub fn add_like(&mut self, other: usize, alternatives: Vec<Vec<Term>>) -> usize {
-        self.add(&self.rules[other].name.clone(), alternatives)
-    }
-
     /// The least fixed point of `value`, which gives a rule's value from those of all rules so far.
     pub fn solve<T: Clone + Default + PartialEq>(
         &self,

@@ -4,15 +4,18 @@
 //! rules in place, reducing a hint strips that off and leaves the one thing that is new.
 
 use super::Session;
-use super::lower::Findings;
+use super::polish::GOOD;
 use crate::oracle::OracleError;
-use crate::oracle::judge::Stop;
 
 /// Longer hints are slow to reduce, and seldom have anything that a shorter one lacks.
 const MAX_HINT_LEN: usize = 1024;
 
+/// How much precision new syntax may cost, once that is below good.
+const MAX_LOSS: f64 = 0.1;
+
 impl Session<'_, '_> {
-    pub(super) fn extend(&mut self, seeds: &[&[u8]], hints: &[Vec<u8>]) -> Result<(), OracleError> {
+    /// `precision` is that of the grammar so far.
+    pub(super) fn extend(&mut self, hints: &[Vec<u8>], precision: f64) -> Result<(), OracleError> {
         let mut hints: Vec<&[u8]> =
             hints.iter().map(Vec::as_slice).filter(|hint| hint.len() <= MAX_HINT_LEN).collect();
         if hints.is_empty() {
@@ -21,36 +24,43 @@ impl Session<'_, '_> {
         hints.sort_unstable_by_key(|hint| (hint.len(), *hint));
         hints.dedup();
         // The finished grammar is a little wider than the model. What it has is not new.
-        let so_far = self.grammar(seeds, &mut Findings::default());
-        let size = self.model.productions.len();
+        let Some(so_far) = self.draft() else { return Ok(()) };
         let mut new = Vec::new();
-        self.stage("learning from hints", 0.85, |session| {
+        self.stage("sifting hints", 0.78, |session| {
             for hint in hints {
                 session.judge.check_budget()?;
                 if !so_far.accepts(hint) && !session.parses(hint) && session.judge.accepts(hint)? {
                     new.push(hint);
                 }
             }
-            session.learn_hints(&new)
+            Ok(())
         })?;
-        if self.model.productions.len() > size {
-            self.stage("repairing", 0.91, |session| {
-                session.repair(session.samples_per_round(), true).and_then(|_| session.weed())
+        if new.is_empty() {
+            return Ok(());
+        }
+        let kept = self.try_out(precision.min(GOOD) - MAX_LOSS, |session| {
+            session.stage("learning from hints", 0.8, |session| {
+                session.is_exploring = false;
+                session.unprobed.clear();
+                session.find_keywords(&new)?;
+                session.cover_seeds(&new, false)?;
+                session.settle_edges()
+            })?;
+            session.polish(0.86)
+        })?;
+        // What makes the new rules general also spreads their faults, so it must cost nothing.
+        if let Some(precision) = kept {
+            self.try_out(precision.min(0.97) - 0.01, |session| {
+                session.stage("combining rules", 0.86, |session| {
+                    session.probe_new()?;
+                    session.complete()?;
+                    session.settle_edges()?;
+                    session.repair(session.samples_per_round(), true)?;
+                    session.cover_seeds(&new, false)
+                })?;
+                session.polish(0.9)
             })?;
         }
         Ok(())
-    }
-
-    fn learn_hints(&mut self, hints: &[&[u8]]) -> Result<(), Stop> {
-        if hints.is_empty() {
-            return Ok(());
-        }
-        self.find_keywords(hints)?;
-        self.is_exploring = false;
-        self.cover_seeds(hints, true)?;
-        self.complete()?;
-        self.settle_edges()?;
-        self.repair(self.samples_per_round(), true)?;
-        self.cover_seeds(hints, false)
     }
 }

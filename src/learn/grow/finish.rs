@@ -11,21 +11,26 @@ use crate::learn::{UNEXPLAINED_RULE, tidy};
 impl Session<'_, '_> {
     /// The tidy grammar. Seeds that the model does not explain are kept in it as they are.
     pub(super) fn grammar(&self, seeds: &[&[u8]], findings: &mut Findings) -> Grammar {
-        let (model, spacing) = (&self.model, &self.lexicon.spacing);
-        let tidied = |findings: &Findings| {
-            let rules = lower(model, spacing, findings, false).rules;
-            (!rules[0].alternatives.is_empty()).then(|| tidy::tidy(rules))
-        };
-        let mut grammar = tidied(findings);
+        let mut grammar = self.tidied(findings);
         let (mut unparsed, mut uses) = survey(grammar.as_ref(), seeds);
         if !unparsed.is_empty() && grammar.is_some() && self.waive_gaps(&unparsed, findings) {
-            grammar = tidied(findings);
+            grammar = self.tidied(findings);
             (unparsed, uses) = survey(grammar.as_ref(), seeds);
         }
         match grammar.map(|grammar| weights::follow_seeds(&grammar, &uses)) {
             Some(grammar) if unparsed.is_empty() => grammar,
             grammar => with_literals(grammar, &unparsed),
         }
+    }
+
+    /// The grammar of the model as it is, unless that has no inputs.
+    pub(super) fn draft(&self) -> Option<Grammar> {
+        self.tidied(&Findings::default())
+    }
+
+    fn tidied(&self, findings: &Findings) -> Option<Grammar> {
+        let rules = lower(&self.model, &self.lexicon.spacing, findings, false).rules;
+        (!rules[0].alternatives.is_empty()).then(|| tidy::tidy(rules))
     }
 
     /// Lets the gaps be empty that are so in `seeds`, and says whether there were any.

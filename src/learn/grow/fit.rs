@@ -147,9 +147,15 @@ impl Session<'_, '_> {
 
     fn is_eligible(&self, slot: SlotId, production: ProductionId) -> bool {
         let (candidate, place) = (&self.model.productions[production], &self.model.slots[slot]);
-        // An operator is no operand, although a keyword may pass for a name.
+        // An operator is no operand, and a keyword is no value, although it may pass for a name.
         let is_operator = |slot: SlotId| self.model.takes_only_literals(slot);
+        let takes_names =
+            |slot: &Slot| slot.fillers.iter().any(|id| self.model.productions[id].is_name());
+        let is_keyword = matches!(&candidate.parts[..], [part] if part.literal().is_some_and(|text| text.len() > 1 && text[0].is_ascii_alphabetic()));
         !candidate.private
+            && (!is_keyword
+                || !takes_names(place)
+                || takes_names(&self.model.slots[candidate.home]))
             && !place.is_lexical
             && (!place.is_numeric
                 || self

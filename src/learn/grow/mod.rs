@@ -11,7 +11,7 @@
 //! 5. `probes` and `splice` suggest inputs beyond the seeds. Those that look natural (`neighbours`)
 //!    go back to step 2.
 //! 6. `repair` and `split` take out what random samples show to be wrong, `prune` what is needless.
-//!    `extend` then does the same again for the hints.
+//!    `polish` goes on while that measurably helps, and `extend` adds what the hints show.
 //! 7. After `respell` and `constraints`, `finish` has `lower` write the rules, and `weights` makes
 //!    unreliable ones rare.
 
@@ -35,6 +35,7 @@ mod lower;
 mod model;
 mod neighbours;
 mod pieces;
+mod polish;
 mod probes;
 mod prune;
 mod rank;
@@ -146,10 +147,12 @@ pub(super) fn learn(
         session.stage("splicing seeds", 0.7, |session| session.splice_seeds(seeds, 12_000))?;
         session.stage("exploring", 0.7, |session| session.explore())?;
     }
-    session.stage("repairing", if hints.is_empty() { 0.88 } else { 0.75 }, |session| {
-        session.refine(seeds)
-    })?;
-    session.extend(seeds, hints)?;
+    let share = if hints.is_empty() { 0.88 } else { 0.72 };
+    let is_refined = session.stage("repairing", share, |session| session.refine(seeds))?;
+    if (is_refined || !hints.is_empty()) && !session.model.productions.is_empty() {
+        let precision = session.polish(share)?;
+        session.extend(hints, precision)?;
+    }
     session.stage("explaining seeds", 0.93, |session| session.cover_seeds(seeds, false))?;
     session.part_words_from_marks();
     session.spell_text_singly();

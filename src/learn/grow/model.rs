@@ -152,6 +152,7 @@ impl Slot {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Model {
     pub productions: Vec<Production>,
     pub slots: Vec<Slot>,

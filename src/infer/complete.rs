@@ -1,0 +1,83 @@
+//! Finds a valid input for each way to begin one, by adding the token that gets furthest.
+//!
+//! A campaign finds `UPDATE` at once, but takes long to guess all that must follow it.
+
+use std::time::Instant;
+
+use rustc_hash::FxHashSet;
+
+use super::{Trace, Tracer};
+use crate::OracleError;
+
+/// How many unfinished inputs are extended for each beginning.
+const MAX_STEPS: usize = 24;
+
+/// Tried at every step, besides each mark.
+const OPERANDS: [&str; 5] = ["x", "1", "'x'", "\"x\"", "(x)"];
+
+struct Search {
+    /// Unfinished inputs, the most promising last.
+    open: Vec<Vec<u8>>,
+    reached: FxHashSet<u32>,
+}
+
+/// Valid inputs that begin with one of `beginnings`, and go on with operands, marks and `words`.
+/// `seed` is a short valid input.
+pub fn completions(
+    beginnings: &[&[u8]],
+    words: &[&[u8]],
+    seed: &[u8],
+    tracer: &mut dyn Tracer,
+    deadline: Instant,
+) -> Result<Vec<Vec<u8>>, OracleError> {
+    let marks: Vec<u8> = (0..=u8::MAX).filter(u8::is_ascii_punctuation).collect();
+    let simple: Vec<&[u8]> =
+        OPERANDS.iter().map(|text| text.as_bytes()).chain(marks.chunks(1)).chain([seed]).collect();
+    let space: &[u8] = if seed.contains(&b' ') { b" " } else { b"" };
+    let mut trace = |start: &[u8], token: &[u8]| tracer.trace(&[start, space, token].concat());
+
+    // What any token does where it is out of place is no progress.
+    let mut usual = FxHashSet::default();
+    for token in simple.iter().chain(words) {
+        for start in [&b"x"[..], seed] {
+            usual.extend(trace(start, token)?.iter().flat_map(Trace::edges));
+        }
+    }
+    let search = |beginning: &&[u8]| Search {
+        open: vec![beginning.to_vec()],
+        reached: FxHashSet::default(),
+    };
+    let mut searches: Vec<Search> = beginnings.iter().map(search).collect();
+    let mut found = Vec::new();
+    // They take turns, so that the deadline cuts off only the hardest.
+    for index in
+        (0..MAX_STEPS).flat_map(|_| 0..beginnings.len()).take_while(|_| Instant::now() < deadline)
+    {
+        let Search { open, reached } = &mut searches[index];
+        let Some(start) = open.pop() else { continue };
+        reached.extend(trace(&start, b"")?.iter().flat_map(Trace::edges));
+        let mut advances: Vec<(usize, Vec<u8>)> = Vec::new();
+        let mut tokens = simple.iter().chain(words).enumerate();
+        // Words are many, so they are tried only where nothing simple helps.
+        while let Some((_, token)) =
+            tokens.next().filter(|(tried, _)| *tried != simple.len() || advances.is_empty())
+        {
+            let (Some(trace), input) = (trace(&start, token)?, [&start, space, token].concat())
+            else {
+                continue;
+            };
+            if trace.is_valid {
+                found.push(input);
+                open.clear();
+                advances.clear();
+                break;
+            }
+            let new =
+                trace.edges().filter(|edge| !usual.contains(edge) && reached.insert(*edge)).count();
+            advances.extend((new > 0).then_some((new, input)));
+        }
+        advances.sort_by_key(|(new, _)| *new);
+        open.extend(advances.into_iter().map(|(_, input)| input));
+    }
+    Ok(found)
+}
