@@ -5,7 +5,20 @@
 //!
 //! - [`Learner`], which turns seeds and an [`Oracle`] into a [`Grammar`];
 //! - [`Grammar`], to read, write and parse with;
-//! - [`Generator`] and [`Mutator`], to make inputs.
+//! - [`Generator`] and [`Mutator`], to make inputs;
+//! - [`Grammar::arbitrary`], for a field of a structured fuzz input or a property test.
+//!
+//! ```
+//! use arvada_fuzz::{Generator, Grammar, Learner};
+//!
+//! let is_json = |input: &[u8]| serde_json::from_slice::<serde_json::Value>(input).is_ok();
+//! let saved = Learner::new().learn(["[1,2]", "true"], is_json)?.grammar.to_string();
+//!
+//! let grammar = Grammar::from_text(saved)?;
+//! assert!(grammar.parse(b"[[true],30]").is_ok());
+//! assert!(Generator::new(&grammar, 0).corpus(20, 40).iter().any(|input| is_json(input)));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]

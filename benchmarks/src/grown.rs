@@ -42,12 +42,11 @@ pub fn run(options: &Options) -> Result<()> {
         }
         for (kind, seeds, form) in [
             ("clean", seeds, "returned"),
-            ("named", project.dir.join(&named), "returned"),
             ("named", project.dir.join(&named), "discard"),
-            ("hashed", project.dir.join(&hashed), "returned"),
             ("hashed", project.dir.join(&hashed), "discard"),
         ] {
-            let (grammar, report) = project.learn(&format!("{language}_{form}"), &seeds)?;
+            let (grammar, report) =
+                project.learn(&format!("{language}_{form}"), &seeds, &["--no-words"])?;
             let [recall, validity] = score::recall_and_validity(&grammar, &data, &accepts);
             println!(
                 "| {language} | {} | {valid} | {kind} | {form} | {recall:.3} | {validity:.3} | {} | {:.1} |",
@@ -71,7 +70,7 @@ fn grow(project: &Project, language: &str, seeds: &Path) -> Result<Vec<Vec<u8>>>
         // Value profiles and keeping superseded files bring the small parsers to enough files.
         // Each round ends after five seconds or at a crash.
         let started = Instant::now();
-        while started.elapsed() < Duration::from_secs(120) && fs::read_dir(&corpus)?.count() < FILES
+        while started.elapsed() < Duration::from_secs(40) && fs::read_dir(&corpus)?.count() < FILES
         {
             let mut command = Command::new(project.binary(&target)?);
             command.args([&corpus, seeds]).arg("-exact_artifact_path=/dev/null");

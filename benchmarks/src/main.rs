@@ -2,6 +2,7 @@
 
 mod campaigns;
 mod data;
+mod generation;
 mod grown;
 mod languages;
 mod learning;
@@ -20,6 +21,7 @@ enum Benchmark {
     Scale,
     Verdicts(verdicts::Options),
     Grown(grown::Options),
+    Generation(generation::Options),
     /// Compare the coverage of five fuzzers
     Coverage(campaigns::Options),
     /// Compare the time to find planted bugs with plain libFuzzer's
@@ -39,6 +41,7 @@ fn main() -> Result<()> {
         Benchmark::Verdicts(options) => verdicts::run(&options),
         Benchmark::Coverage(options) => campaigns::coverage::run(&options),
         Benchmark::Bugs(options) => campaigns::bugs::run(&options),
+        Benchmark::Generation(options) => generation::run(&options),
         Benchmark::Grown(options) => grown::run(&options),
     }
 }

@@ -193,10 +193,19 @@ impl Project {
     }
 
     /// Learns a target's grammar, and returns it with the report.
-    pub fn learn(&self, target: &str, seeds: &Path) -> Result<(Grammar, serde_json::Value)> {
+    pub fn learn(
+        &self,
+        target: &str,
+        seeds: &Path,
+        flags: &[&str],
+    ) -> Result<(Grammar, serde_json::Value)> {
         let seeds = std::path::absolute(seeds)?;
-        let report =
-            output(self.arvada("learn", target).args(["--fresh", "--json", "--seeds"]).arg(seeds))?;
+        let report = output(
+            self.arvada("learn", target)
+                .args(flags)
+                .args(["--fresh", "--json", "--seeds"])
+                .arg(seeds),
+        )?;
         let text = fs::read(self.dir.join(format!("grammars/{target}.grammar")))?;
         Ok((Grammar::from_text(text)?, serde_json::from_str(&report)?))
     }

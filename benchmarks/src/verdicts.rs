@@ -41,7 +41,8 @@ pub fn run(options: &Options) -> Result<()> {
         }
         let targets = FORMS.map(|(form, _)| format!("{language}_{form}"));
         for target in targets.iter().filter(|target| options.project.wants(target)) {
-            let (grammar, report) = project.learn(target, &folder.join("seeds"))?;
+            let (grammar, report) =
+                project.learn(target, &folder.join("seeds"), &["--no-words"])?;
             let lines = output(project.arvada("judge", target).arg(&judged))?;
             let wrong = |says_valid: bool| {
                 let is_wrong = |line: &&str| {

@@ -98,6 +98,7 @@ impl LearnOptions {
         let started = Instant::now();
         let cache = Cache::of_target(&served.binary);
         verdict::settle(served, seeds, self.max_time / 3, cache.as_ref())?;
+        let _grace = Grace::begin();
         // A limit on queries leaves no room for these, and the paper has nothing like them.
         let discovery =
             if self.max_queries.is_none() && self.algorithm == Algorithm::Default && !self.no_words
@@ -117,6 +118,7 @@ impl LearnOptions {
         let report = &mut lesson.learned.report;
         report.time += settling;
         report.crashes = report.crashes.max(served.artifacts.crashes() as u64);
+        report.cut_short |= discovery.cut_short;
         if !report.cut_short {
             let _ = journal.map(std::fs::remove_file);
         }

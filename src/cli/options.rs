@@ -10,7 +10,7 @@ use super::project::{FuzzTarget, Project};
 use super::seeds::Seed;
 use super::target::build::{Binary, BuildOptions, Purpose};
 use super::target::served::ServedTarget;
-use super::target::verdict;
+use super::target::verdict::{self, NoVerdict};
 use super::{console, grammar_file};
 use crate::{CommandOracle, Grammar, Oracle};
 
@@ -133,6 +133,21 @@ impl OracleOptions {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let oracle = CommandOracle::new(program, arguments).with_timeout(self.timeout.timeout);
         Ok(Some(oracle.with_jobs(self.jobs.map_or_else(cores, usize::from))))
+    }
+
+    /// Like [`oracle`](Self::oracle), for work that can do without if the target has no verdict.
+    pub fn oracle_if_any(
+        &self,
+        target: Option<&FuzzTarget>,
+        examples: impl FnOnce() -> Result<Vec<Seed>>,
+    ) -> Result<Option<Box<dyn Oracle>>> {
+        match self.oracle(target, examples) {
+            Err(error) if error.is::<NoVerdict>() => {
+                console::note("the target gives no verdict, so no input is checked");
+                Ok(None)
+            }
+            oracle => oracle,
+        }
     }
 
     /// The command if there is one, or else the target if there is one. `examples` is asked for

@@ -10,17 +10,14 @@ use super::scores::valid_among;
 use super::seeds::Seed;
 use super::target::served::ServedTarget;
 use super::target::strings;
-use super::{console, files};
+use super::{console, files, interrupt};
 use crate::Grammar;
 use crate::export::dictionary;
 use crate::infer::{self, Vocabulary};
 use crate::wire::read_dictionary;
 
-/// The most time for trying the binary's strings, and as much again for completing inputs.
-const LIMIT: Duration = Duration::from_secs(4);
-
 /// The most words that inputs are completed with.
-const MAX_TELLING: usize = 400;
+const MAX_TRIED: usize = 300;
 
 /// How many seeds are searched for places to try words in.
 const MAX_SEEDS: usize = 200;
@@ -38,6 +35,7 @@ fn place(grammar_path: &Path) -> PathBuf {
 pub struct Discovery {
     words: Vec<Vec<u8>>,
     pub inputs: Vec<Vec<u8>>,
+    pub cut_short: bool,
 }
 
 impl Discovery {
@@ -48,7 +46,7 @@ impl Discovery {
         given: &[Vec<u8>],
         limit: Duration,
     ) -> Result<Self> {
-        let deadline = || Instant::now() + LIMIT.min(limit / 2);
+        let started = Instant::now();
         let mut seeds: Vec<&Seed> = seeds.iter().collect();
         seeds.sort_by_key(|seed| (!seed.is_chosen(), seed.bytes.len(), &seed.bytes));
         let seeds = valid_among(
@@ -69,12 +67,14 @@ impl Discovery {
             .filter(|word| word.len() > 1 && seen.insert(*word))
             .collect();
         let Vocabulary { known, telling, leading, mut inputs } =
-            infer::vocabulary(&candidates, &seeds, served, deadline())?;
+            infer::vocabulary(&candidates, &seeds, served, started + limit / 2)?;
+        let is_late = started.elapsed() > limit / 2;
         let [known, telling, leading] = [known, telling, leading]
             .map(|indices| Vec::from_iter(indices.into_iter().map(|index| candidates[index])));
         if shortest.len() <= MAX_SEED_LEN {
-            let telling = &telling[..telling.len().min(MAX_TELLING)];
-            inputs.extend(infer::completions(&leading, telling, shortest, served, deadline())?);
+            let others = known.iter().filter(|word| !telling.contains(word));
+            let words = Vec::from_iter(telling.iter().chain(others).copied().take(MAX_TRIED));
+            inputs.extend(infer::completions(&leading, &words, shortest, served, started + limit)?);
         }
 
         // Most keywords change nothing where they are not expected, but they share a table with
@@ -91,12 +91,16 @@ impl Discovery {
             .chain(known)
             .chain(listed)
             .filter(|word| seen.insert(word.to_ascii_lowercase()));
-        Ok(Self { words: words.map(Into::into).collect(), inputs })
+        Ok(Self {
+            words: words.map(Into::into).collect(),
+            inputs,
+            cut_short: is_late || started.elapsed() > limit,
+        })
     }
 
     /// Saves the words beside the grammar, if there are any.
     pub fn save(&self, grammar_path: &Path) -> Result<()> {
-        if !self.words.is_empty() {
+        if !self.words.is_empty() && !interrupt::happened() {
             console::status(
                 "Found",
                 format_args!("{} that the target knows", console::count(self.words.len(), "word")),

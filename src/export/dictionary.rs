@@ -77,7 +77,7 @@ fn fragments(grammar: &Grammar, items: &[Item]) -> Vec<Vec<u8>> {
         );
     }
     let mut previous: Option<&[u8]> = None;
-    for item in items {
+    for item in items.iter().filter(|item| !is_space(grammar, item)) {
         match (previous, literal(item)) {
             (Some(first), Some(second)) => {
                 let are_words = is_word(first[first.len() - 1]) && is_word(second[0]);
@@ -85,7 +85,7 @@ fn fragments(grammar: &Grammar, items: &[Item]) -> Vec<Vec<u8>> {
                 previous = Some(second);
             }
             (None, next @ Some(_)) => previous = next,
-            _ if grammar.lengths().of_item(item) == 0 || is_space(grammar, item) => {}
+            _ if grammar.lengths().of_item(item) == 0 => {}
             _ => previous = None,
         }
     }

@@ -61,7 +61,11 @@ pub fn find<'f>(
     deadline: Instant,
 ) -> Result<Vec<&'f [u8]>, OracleError> {
     let mut parents = breed(files, target, random, deadline)?;
-    let doors = find_doors(&mut parents, target)?;
+    let (doors, is_named) = find_doors(&mut parents, target)?;
+    // Among junk alone, the inputs that fail last would pass for valid.
+    if files.chosen.is_empty() && !is_named {
+        return Ok(Vec::new());
+    }
     if doors.is_empty() {
         parents.retain(|parent| parent.is_chosen);
     } else {
@@ -82,8 +86,12 @@ pub fn find<'f>(
     Ok(parents.iter().map(|parent| parent.text).collect())
 }
 
-/// Finds the doors one by one, and drops the parents that take them.
-fn find_doors(parents: &mut Vec<Parent>, target: &mut Target) -> Result<Vec<u32>, OracleError> {
+/// Finds the doors one by one, and drops the parents that take them. Also says whether one of them
+/// is known to drop an error.
+fn find_doors(
+    parents: &mut Vec<Parent>,
+    target: &mut Target,
+) -> Result<(Vec<u32>, bool), OracleError> {
     let mut doors = Vec::new();
     for _ in 0..MAX_DOORS {
         let candidates = next_doors(parents, &doors);
@@ -118,10 +126,10 @@ fn find_doors(parents: &mut Vec<Parent>, target: &mut Target) -> Result<Vec<u32>
         parents.retain(|parent| !new.iter().any(|&door| takes(parent, door)));
         doors.extend(&new);
         if is_last || new.is_empty() {
-            break;
+            return Ok((doors, is_last && !new.is_empty()));
         }
     }
-    Ok(doors)
+    Ok((doors, false))
 }
 
 /// Leaves out the parents that are seen to drop an error, unless too few others would be left.

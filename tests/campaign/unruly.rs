@@ -17,6 +17,12 @@ fn learning_survives_whatever_a_target_does() {
         .fails()
         .says("no valid seeds")
         .says("panic at");
+    project.write_seeds("corpus/greedy", &["1", "9"]);
+    project
+        .arvada("learn greedy --max-queries 20 --timeout 9999")
+        .succeeds()
+        .says("run out of memory")
+        .says("/oom-");
     frequent_crashes_do_not_stop_learning(&project);
     project
         .arvada("learn fickle --seeds seeds --max-queries 50000")
@@ -31,9 +37,9 @@ fn learning_survives_whatever_a_target_does() {
 fn each_distinct_fault_becomes_one_artifact(project: &Folder) {
     project.write_seeds("corpus/faults", &["1", "2+3"]);
     let learn =
-        project.arvada("learn faults --no-words --json --max-time 9999 --timeout 5").succeeds();
+        project.arvada("learn faults --no-words --json --max-time 9999 --timeout 3").succeeds();
     assert!(
-        learn.json()["crashes"].as_u64() > Some(6) && learn.json()["timeouts"] == 1,
+        learn.json()["crashes"].as_u64() >= Some(6) && learn.json()["timeouts"] == 1,
         "{}",
         learn.stdout
     );
@@ -48,14 +54,11 @@ fn each_distinct_fault_becomes_one_artifact(project: &Folder) {
         })
         .collect();
     found.sort();
-    assert_eq!(
-        found,
-        ["0 crash", "4 crash", "5 crash", "6 timeout", "7 crash", "8 crash", "9 oom"]
-    );
+    assert_eq!(found, ["0 crash", "4 crash", "5 crash", "6 timeout", "7 crash", "8 crash"]);
     let learn = learn.says("(stack overflow)");
     let commands: Vec<&str> =
         learn.stderr.lines().filter_map(|line| line.strip_prefix("    cargo ")).collect();
-    assert_eq!(commands.len(), 7);
+    assert_eq!(commands.len(), 6);
     for command in commands {
         project.cargo(command).fails().says("Fuzz target exited with");
     }

@@ -140,4 +140,11 @@ fn a_target_that_takes_everything_is_fuzzed_without_a_grammar(project: &Folder) 
         .says("-len_control=100")
         .says("Done 3000 runs");
     assert!(!project.path("grammars/markdown.grammar").exists());
+
+    project.write(
+        "grammars/markdown.grammar",
+        "arvada-fuzz grammar 1\nlines = (\"# \" [a-z]+ \"\\n\")+",
+    );
+    project.arvada("generate markdown -n 5 -o written").succeeds().says("no input is checked");
+    assert_eq!(project.files("written").len(), 5);
 }

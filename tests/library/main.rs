@@ -1,5 +1,6 @@
 //! The library through its public API.
 
+mod allocation;
 mod default_learner;
 mod format;
 mod generation;

@@ -87,7 +87,7 @@ impl Prepared {
             let _ = fs::remove_dir_all(&dir);
             fs::create_dir_all(&dir)?;
             let started = Instant::now();
-            project.learn(&ours, &seeds)?;
+            project.learn(&ours, &seeds, &[])?;
             output(
                 project
                     .arvada("generate", &ours)

@@ -17,6 +17,11 @@ impl Completions {
     pub fn execute(self, mut command: Command) -> Result<()> {
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut command, "cargo-arvada-fuzz", &mut script);
-        console::output(String::from_utf8_lossy(&script))
+        // In its bash script, clap_complete takes the hyphens of the name for subcommands in one of
+        // the two places that must agree.
+        let script = String::from_utf8_lossy(&script);
+        console::output(
+            script.replace("cargo__subcmd__arvada__subcmd__fuzz", "cargo__arvada__fuzz"),
+        )
     }
 }

@@ -54,8 +54,11 @@ impl Generate {
         );
 
         let examples = || Ok(seeds::stand_ins(&grammar, target.as_ref()));
-        let mut oracle =
-            if self.no_check { None } else { self.oracle.oracle(target.as_ref(), examples)? };
+        let mut oracle = if self.no_check {
+            None
+        } else {
+            self.oracle.oracle_if_any(target.as_ref(), examples)?
+        };
         let inputs = inputs(
             &grammar,
             self.count,

@@ -46,8 +46,11 @@ impl Show {
             seeds::read(&self.seeds)?
         };
         let examples = || Ok([seeds.clone(), seeds::stand_ins(grammar, None)].concat());
-        let mut oracle =
-            if self.no_check { None } else { self.oracle.oracle(target.as_ref(), examples)? };
+        let mut oracle = if self.no_check {
+            None
+        } else {
+            self.oracle.oracle_if_any(target.as_ref(), examples)?
+        };
 
         let mut unused = Vec::new();
         for seed in &seeds {

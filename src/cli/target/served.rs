@@ -140,6 +140,10 @@ impl Oracle for ServedTarget {
 
 impl Tracer for ServedTarget {
     fn trace(&mut self, input: &[u8]) -> Result<Option<Trace>, OracleError> {
+        // This ends any search at once, and leaves the learner to save what it can.
+        if interrupt::happened() {
+            return Ok(None);
+        }
         let Ok(Reply::Trace(code, counts)) = self.query(&Request::Trace(input.to_vec()), input)?
         else {
             return Ok(None);
