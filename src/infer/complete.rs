@@ -10,14 +10,14 @@ use super::{Trace, Tracer};
 use crate::OracleError;
 
 /// How many unfinished inputs are extended for each beginning.
-const MAX_STEPS: usize = 24;
+const MAX_STEPS: usize = 48;
 
 /// Tried at every step, besides each mark.
 const OPERANDS: [&str; 5] = ["x", "1", "'x'", "\"x\"", "(x)"];
 
 struct Search {
-    /// Unfinished inputs, the most promising last.
-    open: Vec<Vec<u8>>,
+    /// Unfinished inputs, the most promising last, each with whether it is the words' turn.
+    open: Vec<(Vec<u8>, bool)>,
     reached: FxHashSet<u32>,
 }
 
@@ -44,7 +44,7 @@ pub fn completions(
         }
     }
     let search = |beginning: &&[u8]| Search {
-        open: vec![beginning.to_vec()],
+        open: vec![(beginning.to_vec(), false)],
         reached: FxHashSet::default(),
     };
     let mut searches: Vec<Search> = beginnings.iter().map(search).collect();
@@ -54,14 +54,12 @@ pub fn completions(
         (0..MAX_STEPS).flat_map(|_| 0..beginnings.len()).take_while(|_| Instant::now() < deadline)
     {
         let Search { open, reached } = &mut searches[index];
-        let Some(start) = open.pop() else { continue };
+        let Some((start, takes_words)) = open.pop() else { continue };
         reached.extend(trace(&start, b"")?.iter().flat_map(Trace::edges));
         let mut advances: Vec<(usize, Vec<u8>)> = Vec::new();
-        let mut tokens = simple.iter().chain(words).enumerate();
-        // Words are many, so they are tried only where nothing simple helps.
-        while let Some((_, token)) =
-            tokens.next().filter(|(tried, _)| *tried != simple.len() || advances.is_empty())
-        {
+        // Words are many, so they are tried only once all that is simple has led nowhere.
+        open.extend((!takes_words).then(|| (start.clone(), true)));
+        for token in if takes_words { words } else { &simple } {
             let (Some(trace), input) = (trace(&start, token)?, [&start, space, token].concat())
             else {
                 continue;
@@ -77,7 +75,7 @@ pub fn completions(
             advances.extend((new > 0).then_some((new, input)));
         }
         advances.sort_by_key(|(new, _)| *new);
-        open.extend(advances.into_iter().map(|(_, input)| input));
+        open.extend(advances.into_iter().map(|(_, input)| (input, false)));
     }
     Ok(found)
 }

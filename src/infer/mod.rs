@@ -103,15 +103,35 @@ fn attempt(
 ) -> Result<Option<Inferred>, OracleError> {
     let mut random = Random::seed_from_u64(0);
     let halfway = Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2;
-    let parents = parents::find(files, target, &mut random, halfway)?;
-    if parents.is_empty() {
+    let (parents, is_named) = parents::find(files, target, &mut random, halfway)?;
+    // Among junk alone, the inputs that fail last would pass for valid.
+    if parents.is_empty() || files.chosen.is_empty() && !is_named {
         return Ok(None);
     }
     let sample = Sample::draw(&parents, target, &mut random, deadline)?;
     let Some(mut edges) = separate::separate(&sample) else { return Ok(None) };
     errors::widen(&mut edges, &sample, target.tracer)?;
+    // In a format that has no errors, some feature of one seed can look just like success.
+    if !is_named && !accepts_most(&files.chosen, &edges, target)? {
+        return Ok(None);
+    }
     let [valid, invalid] = [true, false].map(|valid| sample.examples(&edges, valid, EXAMPLES));
     Ok(Some(Inferred { edges, valid, invalid }))
+}
+
+fn accepts_most(
+    files: &[&[u8]],
+    verdict: &EdgeVerdict,
+    target: &mut Target,
+) -> Result<bool, OracleError> {
+    let (mut accepted, mut tried) = (0, 0);
+    for file in spread(files, 100) {
+        if let Some(edges) = target.trace(file)? {
+            accepted += usize::from(verdict.accepts(|edge| edges.binary_search(&edge).is_ok()));
+            tried += 1;
+        }
+    }
+    Ok(3 * accepted > 2 * tried || tried > 10 && 2 * accepted > tried)
 }
 
 /// A tracer that remembers which edges are in loops.

@@ -54,18 +54,15 @@ fn has(edges: &[u32], edge: u32) -> bool {
     edges.binary_search(&edge).is_ok()
 }
 
+/// The valid files, and whether the drop of an error vouches for them.
 pub fn find<'f>(
     files: &Files<'f>,
     target: &mut Target,
     random: &mut Random,
     deadline: Instant,
-) -> Result<Vec<&'f [u8]>, OracleError> {
+) -> Result<(Vec<&'f [u8]>, bool), OracleError> {
     let mut parents = breed(files, target, random, deadline)?;
     let (doors, is_named) = find_doors(&mut parents, target)?;
-    // Among junk alone, the inputs that fail last would pass for valid.
-    if files.chosen.is_empty() && !is_named {
-        return Ok(Vec::new());
-    }
     if doors.is_empty() {
         parents.retain(|parent| parent.is_chosen);
     } else {
@@ -83,7 +80,7 @@ pub fn find<'f>(
     if let Some(edge) = most_fragile(&parents, &target.loops) {
         parents.retain(|parent| has(&parent.edges, edge));
     }
-    Ok(parents.iter().map(|parent| parent.text).collect())
+    Ok((parents.iter().map(|parent| parent.text).collect(), is_named))
 }
 
 /// Finds the doors one by one, and drops the parents that take them. Also says whether one of them

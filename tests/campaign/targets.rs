@@ -95,9 +95,9 @@ fn libfuzzers_own_mutations_still_find_bugs(project: &Folder) {
     run("")
         .fails()
         .says("mutating with a grammar")
-        .says("Dictionary: 3 entries")
+        .says("Dictionary: 4 entries")
         .says("ungrammatical byte");
-    run("-dict=words -only_ascii=1").fails().says("Dictionary: 4 entries").says("dictionary word");
+    run("-dict=words -only_ascii=1").fails().says("Dictionary: 5 entries").says("dictionary word");
 }
 
 fn long_and_deep_seeds_are_learned_and_mutated(project: &Folder) {
