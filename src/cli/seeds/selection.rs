@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Seed;
 use crate::cli::scores::valid_among;
@@ -10,6 +11,9 @@ use crate::{Generator, Grammar, Oracle};
 
 /// How many inputs stand for what an earlier grammar knows.
 const OLD_SAMPLES: usize = 3000;
+
+/// How many files of a grown corpus stand in for its lost seeds.
+const STAND_INS: usize = 80;
 
 /// How many hints two grammars are compared on.
 const COMPARED: usize = 200;
@@ -62,11 +66,11 @@ impl Selection {
             seeds = valid_among(samples.iter().take(OLD_SAMPLES / 10).cloned().collect(), oracle)?;
         }
         if seeds.is_empty() {
-            seeds = if hints.is_empty() {
-                found.into_iter().take(1).collect()
-            } else {
-                std::mem::take(&mut hints)
-            };
+            // If most files are valid, no fuzzer grew them, whatever their names.
+            let count = if 5 * hints.len() > 4 * total { hints.len() } else { STAND_INS };
+            sort_by_oddness(&mut hints, &found);
+            seeds.extend(hints.drain(..count.min(hints.len())));
+            seeds.extend(found.into_iter().take(usize::from(seeds.is_empty())));
         }
         hints.extend(samples);
         Ok(Self { seeds, hints, counts })
@@ -84,4 +88,26 @@ impl Selection {
         let disputed = valid_among(disputed, oracle)?;
         Ok(2 * disputed.iter().filter(|hint| old.accepts(hint)).count() > disputed.len())
     }
+}
+
+/// Puts first the inputs that are likeliest to be what `corpus` grew from. A mutation is shared by
+/// a few descendants, and a seed's text by many.
+fn sort_by_oddness(inputs: &mut [Vec<u8>], corpus: &BTreeSet<Vec<u8>>) {
+    const MAX_FILES: usize = 20_000;
+    fn runs(input: &[u8]) -> impl Iterator<Item = &[u8]> {
+        input.windows(4).take(4096)
+    }
+    let mut files_with: FxHashMap<&[u8], usize> = FxHashMap::default();
+    for file in corpus.iter().step_by(corpus.len().div_ceil(MAX_FILES).max(1)) {
+        FxHashSet::from_iter(runs(file))
+            .into_iter()
+            .for_each(|run| *files_with.entry(run).or_default() += 1);
+    }
+    inputs.sort_by_cached_key(|input| {
+        let has_control =
+            input.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace());
+        let rarity: usize =
+            runs(input).map(|run| 10_000 / files_with.get(run).unwrap_or(&1).pow(2)).sum();
+        (has_control, input.len() < 4, rarity / input.len().max(1))
+    });
 }
