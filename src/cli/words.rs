@@ -22,6 +22,8 @@ const MAX_TRIED: usize = 300;
 /// How many seeds are searched for places to try words in.
 const MAX_SEEDS: usize = 200;
 
+const FEW_SEEDS: usize = 3;
+
 /// Inputs are completed only if a seed is this short, since each step runs one.
 const MAX_SEED_LEN: usize = 4096;
 
@@ -74,6 +76,14 @@ impl Discovery {
         if shortest.len() <= MAX_SEED_LEN {
             let others = known.iter().filter(|word| !telling.contains(word));
             let words = Vec::from_iter(telling.iter().chain(others).copied().take(MAX_TRIED));
+            // A few small seeds leave out most of what marks can do, too.
+            let marked = if seeds.len() < FEW_SEEDS {
+                infer::marked_beginnings(shortest)
+            } else {
+                Vec::new()
+            };
+            let leading =
+                Vec::from_iter(leading.into_iter().chain(marked.iter().map(Vec::as_slice)));
             inputs.extend(infer::completions(&leading, &words, shortest, served, started + limit)?);
         }
 

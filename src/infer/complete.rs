@@ -21,6 +21,16 @@ struct Search {
     reached: FxHashSet<u32>,
 }
 
+/// Each mark before each operand, and after each of the first few bytes of `seed`.
+pub fn marked_beginnings(seed: &[u8]) -> Vec<Vec<u8>> {
+    let mut beginnings = Vec::new();
+    for mark in (0..=u8::MAX).filter(u8::is_ascii_punctuation) {
+        beginnings.extend(OPERANDS.map(|operand| [&[mark], operand.as_bytes()].concat()));
+        beginnings.extend((1..seed.len().min(8)).map(|len| [&seed[..len], &[mark]].concat()));
+    }
+    beginnings
+}
+
 /// Valid inputs that begin with one of `beginnings`, and go on with operands, marks and `words`.
 /// `seed` is a short valid input.
 pub fn completions(

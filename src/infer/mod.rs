@@ -23,7 +23,7 @@ use rustc_hash::FxHashSet;
 use crate::OracleError;
 use crate::grammar::generate::Random;
 use crate::oracle::edges::EdgeVerdict;
-pub use complete::completions;
+pub use complete::{completions, marked_beginnings};
 use sample::Sample;
 pub use words::{Vocabulary, vocabulary};
 

@@ -49,19 +49,19 @@ fn serde_json_is_learned_and_fuzzed(project: &Folder) {
 
 fn a_campaign_extends_the_grammar_of_one_small_seed(project: &Folder) {
     std::fs::remove_dir_all(project.path("corpus/json")).unwrap();
-    project.write_seeds("corpus/json", &["[1]"]).arvada("learn json --fresh").succeeds();
-    let has_everything = || {
-        let grammar =
-            arvada_fuzz::Grammar::from_text(project.read("grammars/json.grammar")).unwrap();
-        [r#"{"a":1}"#, r#"["x",2.5]"#, "[true,false,null]"]
-            .iter()
-            .all(|input| grammar.accepts(input.as_bytes()))
+    let has = |inputs: &[&str]| {
+        let grammar = arvada_fuzz::Grammar::from_text(project.read("grammars/json.grammar"));
+        inputs.iter().all(|input| grammar.as_ref().unwrap().accepts(input.as_bytes()))
     };
-    assert!(!has_everything());
+    project.write_seeds("corpus/json", &["[1]"]).arvada("learn json --fresh").succeeds();
+    assert!(has(&[r#"{"a":1}"#, r#"["x",2.5]"#, "[true,false,null]"]));
+
+    project.arvada("learn json --fresh --no-words").succeeds();
+    assert!(!has(&["[null]"]));
     // Nobody reads the log while this waits, so it has to be short.
-    let mut run = project.arvada_command("run json --relearn-after 2 -- -seed=1 -verbosity=0");
-    let child = start(&mut run);
-    wait_until(has_everything);
+    let run = "run json --no-words --relearn-after 2 -- -seed=1 -verbosity=0";
+    let child = start(&mut project.arvada_command(run));
+    wait_until(|| has(&["[null]"]));
     signal(&child, "INT");
     Outcome::of_child(child).says("Fuzzing json");
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use libafl::corpus::{Corpus, CorpusId, InMemoryCorpus};
+use libafl::corpus::{Corpus, InMemoryCorpus};
 use libafl::events::NopEventManager;
 use libafl::executors::{ExitKind, InProcessExecutor, ShadowExecutor};
 use libafl::feedbacks::{CrashFeedback, MaxMapFeedback};
@@ -72,7 +72,11 @@ pub fn fuzz(run: &dyn Fn(&[u8]), seeds: &Path, corpus: &Path) -> Result<(), Erro
     loop {
         fuzzer.fuzz_one(&mut stages, &mut executor, &mut state, &mut events)?;
         for number in saved..state.corpus().count() {
-            save(corpus, number, state.corpus().cloned_input_for_id(CorpusId(number))?.as_ref())?;
+            save(
+                corpus,
+                number,
+                state.corpus().cloned_input_for_id(state.corpus().nth(number))?.as_ref(),
+            )?;
         }
         saved = state.corpus().count();
     }

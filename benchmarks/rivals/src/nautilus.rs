@@ -3,7 +3,7 @@
 
 use std::path::Path;
 
-use libafl::corpus::{Corpus, CorpusId, InMemoryCorpus};
+use libafl::corpus::{Corpus, InMemoryCorpus};
 use libafl::events::NopEventManager;
 use libafl::executors::{ExitKind, InProcessExecutor};
 use libafl::feedbacks::{CrashFeedback, MaxMapFeedback, NautilusChunksMetadata, NautilusFeedback};
@@ -69,7 +69,10 @@ pub fn fuzz(run: &dyn Fn(&[u8]), corpus: &Path, grammar: &Path) -> Result<(), Er
     let mut saved = 0;
     loop {
         for number in saved..state.corpus().count() {
-            state.corpus().cloned_input_for_id(CorpusId(number))?.unparse(&context, &mut saving);
+            state
+                .corpus()
+                .cloned_input_for_id(state.corpus().nth(number))?
+                .unparse(&context, &mut saving);
             save(corpus, number, &saving)?;
         }
         saved = state.corpus().count();

@@ -137,6 +137,7 @@ fn campaign(target: &Prepared, arm: Arm, trial: usize, seconds: f64) -> Result<C
     }
     child.kill()?;
     child.wait()?;
+    anyhow::ensure!(!seen.is_empty(), "{arm:?} found nothing on {}; does it start?", target.name);
     count_edges(target, found, &corpus.with_file_name("list"))
 }
 
