@@ -40,8 +40,9 @@ pub fn recall_or_settle(
 ) -> Result<()> {
     let cache = Cache::of_target(&served.binary);
     let stored = cache.as_ref().and_then(|cache| std::fs::read(cache.edges()).ok());
-    match stored.and_then(|json| serde_json::from_slice::<[Vec<u32>; 2]>(&json).ok()) {
-        Some([success, failure]) => {
+    match stored.and_then(|json| serde_json::from_slice::<Option<[Vec<u32>; 2]>>(&json).ok()) {
+        Some(None) => Err(nothing_separates(&served.binary.build.target)),
+        Some(Some([success, failure])) => {
             let edges = EdgeVerdict { success, failure };
             announce(&edges);
             served.use_edges(edges);
@@ -77,6 +78,10 @@ pub fn settle(
     } else {
         let Some(Inferred { edges, valid, invalid }) = infer::infer(&files, served, deadline)?
         else {
+            // Other commands have only the grammar's own inputs to go on, which are too alike.
+            let _ = cache
+                .filter(|_| !files.chosen.is_empty())
+                .map(|cache| files::write(&cache.edges(), "null"));
             return Err(if files.chosen.is_empty() {
                 cannot_tell(&target)
             } else {
