@@ -179,7 +179,7 @@ fn every_command_has_an_example_and_completions() {
         );
     }
     folder.write("script", folder.arvada("completions bash").succeeds().stdout);
-    let complete = r#"-c 'source script; COMP_WORDS=(cargo-arvada-fuzz eval --min-p); COMP_CWORD=2
+    let complete = r#"-c 'source ./script; COMP_WORDS=(cargo-arvada-fuzz eval --min-p); COMP_CWORD=2
         $(complete -p cargo-arvada-fuzz | grep -o "_cargo[^ ]*") cargo-arvada-fuzz --min-p eval; echo $COMPREPLY'"#;
     assert_eq!(folder.run("bash", complete).succeeds().stdout, "--min-precision\n");
 }
