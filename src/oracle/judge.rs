@@ -93,6 +93,12 @@ impl<'a> Judge<'a> {
         self.cut_short
     }
 
+    /// Whether the time limit is so far behind that even the last work must be given up.
+    pub fn is_overdue(&self) -> bool {
+        let grace = |limit: Duration| (limit / 4).max(Duration::from_secs(5));
+        self.budget.time.is_some_and(|limit| self.elapsed() > limit.saturating_add(grace(limit)))
+    }
+
     /// Runs `work` until it ends or `share` of the whole budget is spent, and says whether it ended.
     pub fn stage(
         &mut self,

@@ -132,6 +132,23 @@ fn a_long_seed_teaches_a_small_grammar() {
 }
 
 #[test]
+fn a_limit_on_numbers_costs_no_extra_rules() {
+    let learned = learn(&[r#"{"a":-1.0e+28}"#, "[2E5,0.25,7e-1]"], is_json);
+    assert_verdicts(&learned, &["[-30.5e+12,0E7]"], &["1e999"]);
+    assert!(learned.rule_names().count() <= 15, "{learned}");
+}
+
+#[test]
+fn the_lines_of_a_long_seed_become_a_list() {
+    let language = grammar(
+        r#"lines = ("put" " "+ word (" "+ word)* " "* ";" [ \n]*)+   word = [a-z]+ | [0-9]+"#,
+    );
+    let seed: String = (0..2000).map(|line| format!("put x {line};\n")).collect();
+    let learned = learn(&[&seed], |input| language.accepts(input));
+    assert_verdicts(&learned, &[&seed.repeat(10), "put a;put b c;"], &["put a put;;"]);
+}
+
+#[test]
 fn hints_add_what_the_seed_lacks_and_their_noise_adds_nothing() {
     let hints = [
         "{}",

@@ -68,6 +68,8 @@ pub(crate) struct Parser {
     /// Whether threads are dropped where there are many alike, and whether any were.
     may_thin: bool,
     was_thinned: bool,
+    /// Whether only the rules that began with the input are followed.
+    is_flat: bool,
     thinning: Vec<Thread>,
     /// Whether a rule may end before a byte that cannot follow it.
     fragment: bool,
@@ -152,12 +154,20 @@ impl Parser {
     /// it finds none, and may have lost one, is the full search made.
     fn run_to_end(&mut self, automaton: &Automaton, input: &[u8], budget: usize) -> Outcome {
         self.may_thin = true;
-        let outcome = self.run(automaton, input, budget);
-        if outcome == Outcome::Match || !self.was_thinned {
-            return outcome;
+        let mut outcome = self.run(automaton, input, budget);
+        if matches!(outcome, Outcome::Mismatch(_)) && self.was_thinned {
+            self.may_thin = false;
+            outcome = self.run(automaton, input, budget);
         }
-        self.may_thin = false;
-        self.run(automaton, input, budget)
+        // An input that the grammar spells out must parse, however ambiguous the other rules are.
+        if outcome == Outcome::OverBudget {
+            self.is_flat = true;
+            if self.run(automaton, input, budget) == Outcome::Match {
+                outcome = Outcome::Match;
+            }
+            self.is_flat = false;
+        }
+        outcome
     }
 
     fn run(&mut self, automaton: &Automaton, input: &[u8], budget: usize) -> Outcome {
@@ -191,7 +201,9 @@ impl Parser {
                 let ended = self.best.is_some_and(|(end, _)| end as usize == input.len());
                 return if ended { Outcome::Match } else { Outcome::Mismatch(offset) };
             }
-            if self.may_thin && !self.crowded.is_empty() {
+            if self.is_flat {
+                self.scanning.retain(|thread| self.calls[thread.call as usize].start == 0);
+            } else if self.may_thin && !self.crowded.is_empty() {
                 self.thin(first_call);
             }
             if !self.fragment && self.chart_len() > collect_at {

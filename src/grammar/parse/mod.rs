@@ -77,3 +77,19 @@ pub(crate) enum Outcome {
     Mismatch(usize),
     OverBudget,
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_input_that_is_spelt_out_parses_beside_hopeless_ambiguity() {
+        let long = "a".repeat(300) + "!";
+        let text =
+            format!("arvada-fuzz grammar 1\ns = e | l  e = e e | \"a\" | \"\"  l = {long:?}");
+        let grammar = Grammar::from_text(text).unwrap();
+        let outcome = |input: &str| Parser::default().recognise(&grammar, input.as_bytes(), 5000);
+        assert_eq!(outcome(&long), Outcome::Match);
+        assert_eq!(outcome(&long.replace('!', "?")), Outcome::OverBudget);
+    }
+}

@@ -2,11 +2,13 @@
 //!
 //! It scans whole literals, tokens and gaps at a step. Unlike the final grammar it never splits a
 //! word at a gap and never takes a keyword for a name, so that it does not overlook what is new.
+//!
+//! Hundreds of productions may begin with a slot for an operand. They wait as bits in a set, and
+//! become items only if what follows the operand suits them.
 
 use rustc_hash::FxHashSet;
 
 use super::atoms::is_inside_word;
-use super::fillers::Fillers;
 use super::model::{Gap, Model, Piece, ProductionId, ROOT, SlotId};
 use super::spacing::Spacing;
 use super::token::Token;
@@ -66,12 +68,42 @@ impl Barred {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 struct Item {
     production: u16,
     /// Twice the index of the next part, plus one once its gap is behind.
     place: u16,
     origin: u32,
+}
+
+/// The items of one offset. Most have a place in the table to themselves, which needs no clearing.
+#[derive(Default)]
+struct Seen {
+    clock: u64,
+    table: Vec<(u64, Item)>,
+    crowded: FxHashSet<Item>,
+}
+
+impl Seen {
+    const BITS: u32 = 11;
+
+    fn clear(&mut self) {
+        self.clock += 1;
+        self.table.resize(1 << Self::BITS, Default::default());
+        if !self.crowded.is_empty() {
+            self.crowded.clear();
+        }
+    }
+
+    fn insert(&mut self, item: Item) -> bool {
+        let hash = (u32::from(item.production) << 16 | u32::from(item.place) << 10) ^ item.origin;
+        let entry = &mut self.table[(hash.wrapping_mul(0x9e37_79b1) >> (32 - Self::BITS)) as usize];
+        if entry.0 == self.clock {
+            return entry.1 != item && self.crowded.insert(item);
+        }
+        *entry = (self.clock, item);
+        true
+    }
 }
 
 /// Parsing memory, reused from one text to the next.
@@ -82,9 +114,16 @@ pub(super) struct Chart {
     queued: Vec<(Item, u32)>,
     /// Items that wait for a slot, with the slot; those of one offset are together.
     waiting: Vec<(Item, u32)>,
-    /// Where each offset's items begin in `waiting`.
-    waiting_from: Vec<u32>,
-    seen: FxHashSet<Item>,
+    /// The sets of productions that wait for their first slot, one for each offset that is reached.
+    opening: Vec<u64>,
+    /// Where each offset's entries begin in `waiting` and `opening`.
+    entries_from: Vec<[u32; 2]>,
+    /// At this offset: the productions that can start and are not predicted yet, those that are
+    /// about to be, and those that can go on after their first part.
+    unpredicted: Vec<u64>,
+    wanted: Vec<u64>,
+    going_on: Vec<u64>,
+    seen: Seen,
     pub matches: Vec<Match>,
 }
 
@@ -103,6 +142,8 @@ impl Chart {
         barred: Barred,
     ) {
         Run { chart: self, model, lexicon, text, everywhere: true, barred }.run();
+        // Of equal matches, the learner takes the first. The oldest is the best tested.
+        self.matches.sort_unstable_by_key(|found| (found.end, found.start, found.production));
     }
 }
 
@@ -122,7 +163,8 @@ impl Run<'_> {
         self.chart.heads.resize(text.len() + 1, NONE);
         self.chart.queued.clear();
         self.chart.waiting.clear();
-        self.chart.waiting_from.clear();
+        self.chart.opening.clear();
+        self.chart.entries_from.clear();
         self.chart.matches.clear();
         let mut starts = Vec::new();
         spacing.ends(model.margins[0], text, 0, |start| starts.push(start));
@@ -139,28 +181,26 @@ impl Run<'_> {
         }
         let (mut work, mut reached) = (0, starts.last().copied().unwrap_or(0));
         for offset in 0..=text.len() {
-            self.chart.waiting_from.push(self.chart.waiting.len() as u32);
+            let entries = [self.chart.waiting.len(), self.chart.opening.len()];
+            self.chart.entries_from.push(entries.map(|len| len as u32));
             let is_start = starts.binary_search(&offset).is_ok();
             if self.chart.heads[offset] == NONE && !is_start && !self.everywhere {
                 continue;
             }
             reached = reached.max(offset);
-            self.chart.seen.clear();
-            let mut unpredicted =
-                text.get(offset).map_or_else(Fillers::default, |&byte| *model.starting_with(byte));
-            if self.everywhere || is_start {
-                let wanted = if self.everywhere { unpredicted } else { model.slots[ROOT].fillers };
-                self.predict(&wanted, &mut unpredicted, offset);
-            }
-            let mut solid = offset;
-            while let step @ 1.. = spacing.step(Gap::Free, &text[solid..]) {
-                solid += step;
+            let solid = self.enter(offset);
+            if self.everywhere {
+                self.chart.wanted.fill(u64::MAX);
+                self.predict(offset);
+            } else if is_start {
+                self.want(ROOT);
+                self.predict(offset);
             }
             while let Some(item) = self.pop(offset) {
                 let production = &model.productions[usize::from(item.production)];
                 if usize::from(item.place / 2) < production.parts.len() {
                     work += 1;
-                    self.advance(item, offset, &mut unpredicted);
+                    self.advance(item, offset);
                     continue;
                 }
                 let (id, start) = (usize::from(item.production), item.origin as usize);
@@ -202,15 +242,67 @@ impl Run<'_> {
         }
     }
 
-    fn predict(&mut self, wanted: &Fillers, unpredicted: &mut Fillers, offset: usize) {
-        let new = *wanted & *unpredicted;
-        *unpredicted = *unpredicted - new;
-        for id in new.iter() {
-            self.push(Item { production: id as u16, place: 0, origin: offset as u32 }, offset);
+    /// Sets up the sets for an offset, and returns where the gap that begins there ends.
+    fn enter(&mut self, offset: usize) -> usize {
+        let (model, text, chart) = (self.model, self.text, &mut *self.chart);
+        let count = model.productions.len();
+        let mut solid = offset;
+        while let step @ 1.. = self.lexicon.spacing.step(Gap::Free, &text[solid..]) {
+            solid += step;
+        }
+        chart.seen.clear();
+        chart.going_on.clear();
+        chart.going_on.extend_from_slice(model.ending_early.words(count));
+        for &byte in &text[offset..text.len().min(solid + 1)] {
+            add(&mut chart.going_on, model.going_on_with(byte).words(count));
+        }
+        let words = chart.going_on.len();
+        chart.opening.resize(chart.opening.len() + words, 0);
+        chart.wanted.clear();
+        chart.wanted.resize(words, 0);
+        chart.unpredicted.clone_from(&chart.wanted);
+        if let Some(&byte) = text.get(offset) {
+            add(&mut chart.unpredicted, model.starting_with(byte).words(count));
+        }
+        solid
+    }
+
+    fn want(&mut self, slot: SlotId) {
+        let fillers = &self.model.slots[slot].fillers;
+        add(&mut self.chart.wanted, fillers.words(self.model.productions.len()));
+    }
+
+    /// Starts the wanted productions, and those that they begin with.
+    fn predict(&mut self, offset: usize) {
+        let words = self.chart.wanted.len();
+        let opening = self.chart.opening.len() - words;
+        while let Some(word) =
+            (0..words).find(|&word| self.chart.wanted[word] & self.chart.unpredicted[word] != 0)
+        {
+            let new = self.chart.wanted[word] & self.chart.unpredicted[word];
+            self.chart.unpredicted[word] &= !new;
+            for id in members(word, new) {
+                let item = Item { production: id as u16, place: 0, origin: offset as u32 };
+                match self.model.productions[id].parts[0].piece {
+                    Piece::Slot(slot) if self.model.slots[slot].optional => self.push(item, offset),
+                    Piece::Slot(slot) => {
+                        self.chart.opening[opening + word] |= 1 << (id % 64);
+                        self.want(slot);
+                    }
+                    ref terminal => self.scan(terminal, Item { place: 2, ..item }, offset),
+                }
+            }
         }
     }
 
-    fn advance(&mut self, item: Item, offset: usize, unpredicted: &mut Fillers) {
+    fn scan(&mut self, terminal: &Piece, next: Item, offset: usize) {
+        let is_barred = |token| self.everywhere && self.barred.bars(token, offset);
+        if !matches!(terminal, Piece::Token(token) if is_barred(token)) {
+            scan(terminal, &self.text[offset..], |length| self.push(next, offset + length));
+        }
+    }
+
+    fn advance(&mut self, item: Item, offset: usize) {
         let (model, text) = (self.model, self.text);
         let part =
             &model.productions[usize::from(item.production)].parts[usize::from(item.place / 2)];
@@ -234,50 +326,62 @@ impl Run<'_> {
                 if text.get(offset).is_some_and(|&byte| model.slots[slot].first.contains(byte)) {
                     self.chart.waiting.push((next, slot as u32));
                     let own = usize::from(item.production);
+                    let before = self.chart.wanted[own / 64];
+                    self.want(slot);
                     if item.place > 1 && is_list_tail(model, own, slot) {
-                        self.predict(&model.slots[slot].fillers.without(own), unpredicted, offset);
-                    } else {
-                        self.predict(&model.slots[slot].fillers, unpredicted, offset);
+                        self.chart.wanted[own / 64] &= before | !(1 << (own % 64));
                     }
+                    self.predict(offset);
                 }
             }
-            Piece::Token(ref token) if self.everywhere && self.barred.bars(token, offset) => {}
-            ref terminal => {
-                scan(terminal, &text[offset..], |length| self.push(next, offset + length))
-            }
+            ref terminal => self.scan(terminal, next, offset),
         }
     }
 
     /// Moves on the items that wait for what `done` matched, and returns how many there were.
     fn complete(&mut self, done: Item, offset: usize, solid: usize) -> usize {
         let (id, start) = (usize::from(done.production), done.origin as usize);
-        let waiting =
-            self.chart.waiting_from[start] as usize..self.chart.waiting_from[start + 1] as usize;
-        let is_keyword = self.is_keyword(id, start, offset);
-        for index in waiting.clone() {
+        let [waiting, opening] = self.chart.entries_from[start].map(|index| index as usize);
+        let waiting = waiting..self.chart.entries_from[start + 1][0] as usize;
+        let (model, is_keyword) = (self.model, self.is_keyword(id, start, offset));
+        let takes = |slot: SlotId| {
+            let slot = &model.slots[slot];
+            slot.fillers.contains(id) && (slot.takes_reserved || !is_keyword)
+        };
+        let mut work = waiting.len();
+        for index in waiting {
             let (next, slot) = self.chart.waiting[index];
-            let slot = slot as usize;
-            if !self.model.slots[slot].fillers.contains(id)
-                || is_keyword && !self.fills(slot, id, start, offset)
-            {
-                continue;
-            }
-            let part = self.model.productions[usize::from(next.production)]
-                .parts
-                .get(usize::from(next.place / 2));
-            let viable = part.is_none_or(|part| {
-                let first = self.model.first_of(&part.piece);
-                let starts =
-                    |at: usize| self.text.get(at).is_some_and(|&byte| first.contains(byte));
-                self.model.is_optional(part)
-                    || starts(offset)
-                    || part.gap != Gap::Tight && (starts(solid) || (offset..solid).any(starts))
-            });
-            if viable {
-                self.push(next, offset);
+            if takes(slot as usize) {
+                self.push_if_viable(next, offset, solid);
             }
         }
-        waiting.len()
+        for word in 0..self.chart.going_on.len() {
+            for owner in
+                members(word, self.chart.opening[opening + word] & self.chart.going_on[word])
+            {
+                work += 1;
+                if model.productions[owner].parts[0].slot().is_some_and(takes) {
+                    let next = Item { production: owner as u16, place: 2, origin: done.origin };
+                    self.push_if_viable(next, offset, solid);
+                }
+            }
+        }
+        work
+    }
+
+    /// Queues an item unless its next part can start neither here nor up to `solid`.
+    fn push_if_viable(&mut self, item: Item, offset: usize, solid: usize) {
+        let parts = &self.model.productions[usize::from(item.production)].parts;
+        let viable = parts.get(usize::from(item.place / 2)).is_none_or(|part| {
+            let first = self.model.first_of(&part.piece);
+            let starts = |at: usize| self.text.get(at).is_some_and(|&byte| first.contains(byte));
+            self.model.is_optional(part)
+                || starts(offset)
+                || part.gap != Gap::Tight && (starts(solid) || (offset..solid).any(starts))
+        });
+        if viable {
+            self.push(item, offset);
+        }
     }
 
     fn is_keyword(&self, id: ProductionId, start: usize, end: usize) -> bool {
@@ -288,6 +392,19 @@ impl Run<'_> {
         let slot = &self.model.slots[slot];
         slot.fillers.contains(id) && (slot.takes_reserved || !self.is_keyword(id, start, end))
     }
+}
+
+fn add(set: &mut [u64], other: &[u64]) {
+    set.iter_mut().zip(other).for_each(|(word, other)| *word |= other);
+}
+
+/// The productions in one word of a set.
+fn members(word: usize, mut bits: u64) -> impl Iterator<Item = ProductionId> {
+    std::iter::from_fn(move || {
+        let bit = (bits != 0).then(|| bits.trailing_zeros() as usize)?;
+        bits &= bits - 1;
+        Some(word * 64 + bit)
+    })
 }
 
 impl Lexicon {

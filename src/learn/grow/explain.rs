@@ -23,6 +23,8 @@ pub(super) enum Effort {
     Best,
     /// The best way has been undone by repair, so nothing known fills the hole as it is.
     Afresh,
+    /// The example is known to be made of whole inputs, so no smaller hole is tried.
+    Whole,
 }
 
 /// What a hole was filled with.
@@ -52,7 +54,7 @@ impl Session<'_, '_> {
             return Ok(false);
         }
         let mut holes = Vec::new();
-        if example.text.len() <= MAX_EXAMPLE_LEN {
+        if example.text.len() <= MAX_EXAMPLE_LEN && effort != Effort::Whole {
             holes = holes::find(&self.model, &self.lexicon, &example);
             holes.retain(|hole| !only_cheaply || self.is_cheap(&example, hole));
             holes = self.rank(&example, holes)?;
@@ -171,7 +173,11 @@ impl Session<'_, '_> {
                 if run.is_empty() { Standard::LENIENT } else { Standard::STRICT },
             ),
         };
-        let standard = if effort == Effort::Best { standard } else { Standard::STRICT };
+        let standard = if matches!(effort, Effort::Best | Effort::Whole) {
+            standard
+        } else {
+            Standard::STRICT
+        };
         let is_new = self.model.slots[slot].is_bare();
         if !is_new && !self.takes_text(slot, text, standard)? {
             return Ok(None);

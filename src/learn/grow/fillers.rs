@@ -49,6 +49,12 @@ impl Fillers {
         (*self & *other).len() >= 3.max((*self | *other).len() * 2 / 3)
     }
 
+    /// The words that hold the first `count` productions, for work that must be quick.
+    #[inline]
+    pub fn words(&self, count: usize) -> &[u64] {
+        &self.0[..count.div_ceil(64)]
+    }
+
     pub fn iter(mut self) -> impl Iterator<Item = ProductionId> {
         let mut word = 0;
         std::iter::from_fn(move || {

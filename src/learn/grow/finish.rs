@@ -7,15 +7,20 @@ use super::{Session, weights};
 use crate::grammar::parse::{Outcome, Parser};
 use crate::grammar::{Alternative, Grammar, Item, Rule, RuleId};
 use crate::learn::{UNEXPLAINED_RULE, tidy};
+use crate::oracle::judge::Judge;
 
 impl Session<'_, '_> {
     /// The tidy grammar. Seeds that the model does not explain are kept in it as they are.
     pub(super) fn grammar(&self, seeds: &[&[u8]], findings: &mut Findings) -> Grammar {
         let mut grammar = self.tidied(findings);
-        let (mut unparsed, mut uses) = survey(grammar.as_ref(), seeds);
-        if !unparsed.is_empty() && grammar.is_some() && self.waive_gaps(&unparsed, findings) {
+        let (mut unparsed, mut uses) = survey(grammar.as_ref(), seeds, self.judge);
+        if !unparsed.is_empty()
+            && grammar.is_some()
+            && self.waive_gaps(&unparsed, findings)
+            && !self.judge.is_overdue()
+        {
             grammar = self.tidied(findings);
-            (unparsed, uses) = survey(grammar.as_ref(), seeds);
+            (unparsed, uses) = survey(grammar.as_ref(), seeds, self.judge);
         }
         match grammar.map(|grammar| weights::follow_seeds(&grammar, &uses)) {
             Some(grammar) if unparsed.is_empty() => grammar,
@@ -43,7 +48,9 @@ impl Session<'_, '_> {
             .for_each(|rule| rule.alternatives.push(Vec::new().into()));
         let Ok(loose) = Grammar::new(lowered.rules) else { return false };
         let (mut parser, mut spans) = (Parser::default(), Vec::new());
-        for seed in seeds.iter().filter(|seed| seed.len() < MAX_COUNTED_LEN) {
+        for seed in
+            seeds.iter().filter(|seed| seed.len() < MAX_COUNTED_LEN && !self.judge.is_overdue())
+        {
             spans.clear();
             parser.parse(&loose, seed, budget(seed), &mut spans);
             let empty = spans.iter().filter(|span| span.len() == 0);
@@ -60,13 +67,20 @@ fn budget(seed: &[u8]) -> usize {
     5_000_000 + 600 * seed.len()
 }
 
-/// The seeds that do not parse, and how many of the others use each alternative.
-fn survey<'s>(grammar: Option<&Grammar>, seeds: &[&'s [u8]]) -> (Vec<&'s [u8]>, Vec<Vec<u32>>) {
+/// The seeds that do not parse or that there is no time for, and how many of the others use each alternative.
+fn survey<'s>(
+    grammar: Option<&Grammar>,
+    seeds: &[&'s [u8]],
+    judge: &Judge,
+) -> (Vec<&'s [u8]>, Vec<Vec<u32>>) {
     let Some(grammar) = grammar else { return (seeds.to_vec(), Vec::new()) };
     let mut uses: Vec<Vec<u32>> =
         grammar.rules().iter().map(|rule| vec![0; rule.alternatives.len()]).collect();
     let (mut parser, mut spans, mut unparsed) = (Parser::default(), Vec::new(), seeds.to_vec());
     unparsed.retain(|seed| {
+        if judge.is_overdue() {
+            return true;
+        }
         spans.clear();
         // The tree of a huge seed would cost more memory than its one vote is worth.
         let outcome = match seed.len() {

@@ -106,8 +106,10 @@ pub(super) fn learn(
     random: &mut Random,
 ) -> Result<Grammar, OracleError> {
     let angles = atoms::has_angle_brackets(given);
-    let mut seeds = given.to_vec();
-    judge.stage("cutting up seeds", 0.1, |judge| pieces::find(given, angles, judge, &mut seeds))?;
+    let mut pieces = Vec::new();
+    judge
+        .stage("cutting up seeds", 0.1, |judge| pieces::find(given, angles, judge, &mut pieces))?;
+    let mut seeds = [given, &pieces].concat();
     seeds.sort_unstable_by_key(|seed| (seed.len(), *seed));
     seeds.dedup();
     let seeds = &seeds[..];
@@ -136,6 +138,7 @@ pub(super) fn learn(
     let mut findings = Findings::default();
     session.stage("finding tokens", 0.25, |session| session.calibrate(seeds))?;
     let is_covered = session.stage("explaining seeds", 0.8, |session| {
+        session.learn_sequence(&pieces)?;
         session.cover_seeds(seeds, true)?;
         session.reserve_values(seeds)?;
         session.cover_seeds(seeds, true)

@@ -85,6 +85,8 @@ pub(super) struct Production {
     pub is_escape: bool,
     /// At least the bytes that it can start with.
     pub first: ByteSet,
+    /// At least the bytes that can come after its first part.
+    second: ByteSet,
 }
 
 impl Production {
@@ -160,16 +162,21 @@ pub(super) struct Model {
     pub margins: [Gap; 2],
     /// For each byte, at least the productions that can start with it.
     starting_with: Vec<Fillers>,
+    /// The same for the byte after the first part.
+    going_on_with: Vec<Fillers>,
+    /// At least the productions that can end after their first part.
+    pub ending_early: Fillers,
 }
 
 impl Model {
     pub fn new() -> Self {
-        let starting_with = vec![Fillers::default(); 256];
         Self {
             productions: Vec::new(),
             slots: vec![Slot::default()],
             margins: [Gap::Tight; 2],
-            starting_with,
+            starting_with: vec![Fillers::default(); 256],
+            going_on_with: vec![Fillers::default(); 256],
+            ending_early: Fillers::default(),
         }
     }
 
@@ -182,6 +189,10 @@ impl Model {
         &self.starting_with[usize::from(byte)]
     }
 
+    pub fn going_on_with(&self, byte: u8) -> &Fillers {
+        &self.going_on_with[usize::from(byte)]
+    }
+
     /// Adds a production that no slot takes yet.
     pub fn add_production(&mut self, parts: Vec<Part>, home: SlotId) -> ProductionId {
         let id = self.productions.len();
@@ -192,6 +203,7 @@ impl Model {
             private: false,
             is_escape: false,
             first: ByteSet::EMPTY,
+            second: ByteSet::EMPTY,
         });
         self.set_parts(id, parts);
         id
@@ -248,7 +260,8 @@ impl Model {
                 slot.fillers.remove(id);
                 slot.pinned.remove(id);
             }
-            self.starting_with.iter_mut().for_each(|starters| starters.remove(id));
+            let tables = self.starting_with.iter_mut().chain(&mut self.going_on_with);
+            tables.chain([&mut self.ending_early]).for_each(|table| table.remove(id));
         }
         self.productions.truncate(productions);
     }
@@ -314,16 +327,27 @@ impl Model {
         }
     }
 
+    /// The bytes that `parts` can start with, and whether all of them may be left out.
+    fn first_of_row(&self, parts: &[Part]) -> (ByteSet, bool) {
+        let optional = parts.iter().take_while(|part| self.is_optional(part)).count();
+        let firsts = parts.iter().take(optional + 1).map(|part| self.first_of(&part.piece));
+        (firsts.fold(ByteSet::EMPTY, ByteSet::union), optional == parts.len())
+    }
+
     /// Updates `first` for a production and all that can start with it. The sets only grow.
     fn spread_first(&mut self, changed: ProductionId) {
         let mut pending = vec![changed];
         while let Some(id) = pending.pop() {
             let production = &self.productions[id];
-            let leading =
-                production.parts.iter().take_while(|part| self.is_optional(part)).count() + 1;
-            let firsts =
-                production.parts.iter().take(leading).map(|part| self.first_of(&part.piece));
-            let new = firsts.fold(ByteSet::EMPTY, ByteSet::union) - production.first;
+            let new = self.first_of_row(&production.parts).0 - production.first;
+            let (second, may_end) = self.first_of_row(&production.parts[1..]);
+            for byte in (second - production.second).iter() {
+                self.going_on_with[usize::from(byte)].insert(id);
+            }
+            self.productions[id].second |= second;
+            if may_end {
+                self.ending_early.insert(id);
+            }
             if new.is_empty() {
                 continue;
             }

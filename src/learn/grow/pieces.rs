@@ -1,6 +1,8 @@
 //! Finds small valid inputs inside large seeds. They teach nearly as much, at a fraction of the cost.
 
+use super::Session;
 use super::atoms::Nesting;
+use super::explain::Effort;
 use crate::oracle::judge::{Judge, Stop};
 
 /// Seeds longer than this are cut up, and pieces are no longer than it.
@@ -55,4 +57,26 @@ pub(super) fn find<'s>(
         );
     }
     Ok(())
+}
+
+impl Session<'_, '_> {
+    /// Learns that one valid line may follow another, from the shortest `pieces`. Left to reduction,
+    /// the end of one and the start of the next may pass for an operator, and a long list of them
+    /// then has more readings than any parser can follow.
+    pub(super) fn learn_sequence(&mut self, pieces: &[&[u8]]) -> Result<(), Stop> {
+        const TRIES: usize = 8;
+        let mut lines = Vec::from_iter(pieces.iter().filter(|piece| piece.ends_with(b"\n")));
+        lines.sort_unstable_by_key(|line| (line.len(), **line));
+        lines.dedup();
+        for pair in lines.windows(2).take(TRIES) {
+            let both = [*pair[0], *pair[1]].concat();
+            if self.judge.accepts(&both)? {
+                pair.iter().try_for_each(|line| self.cover(line.to_vec()))?;
+                if !self.parses(&both) && self.explain(both, Effort::Whole)? {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
 }

@@ -13,6 +13,9 @@ use crate::oracle::judge::Stop;
 /// Faults with more picks than this are too rare to be worth the copies.
 const MAX_PICKS: usize = 5;
 
+/// Once a production has this many copies, its bytes are narrowed without making more.
+const MAX_SPELLINGS: usize = 8;
+
 /// What one part must no longer allow.
 enum Narrowing {
     Fillers(Fillers),
@@ -20,8 +23,26 @@ enum Narrowing {
     /// Anything at all, in a slot that the plain text leaves out.
     Presence,
     Token(Token),
+    /// Numbers of more than this many digits.
+    Digits(usize),
     /// Some uses of this filler.
     Inside(ProductionId, Vec<(usize, Narrowing)>),
+}
+
+impl Narrowing {
+    fn is_of_bytes(&self) -> bool {
+        match self {
+            Self::Inside(_, inner) => inner.iter().all(|(_, inner)| inner.is_of_bytes()),
+            other => matches!(other, Self::Token(_)),
+        }
+    }
+
+    fn limits_digits(&self) -> bool {
+        match self {
+            Self::Inside(_, inner) => inner.iter().any(|(_, inner)| inner.limits_digits()),
+            other => matches!(other, Self::Digits(_)),
+        }
+    }
 }
 
 impl Session<'_, '_> {
@@ -39,6 +60,15 @@ impl Session<'_, '_> {
         else {
             return Ok(false);
         };
+        // Which of `\uXXXX` are letters takes hundreds of copies to say. A few of them will do.
+        let family = self.model.productions[id].family;
+        let copies = self.model.productions.iter().filter(|other| other.family == family).count();
+        if copies >= MAX_SPELLINGS
+            && self.model.productions[id].parts.len() > 2
+            && narrowings.iter().all(|(_, narrowing)| narrowing.is_of_bytes())
+        {
+            return self.narrow_in(&[fault.slot], id, &narrowings[..1], true);
+        }
         let (mut failing, mut sound) = (Vec::new(), 0);
         for slot in self.model.takers(id).collect::<Vec<_>>() {
             if self.is_rejected(&Fault { slot, pick: fault.pick.clone() })? {
@@ -128,6 +158,13 @@ impl Session<'_, '_> {
             path.push(index);
             let narrowing = match (self.model.productions[id].parts[index].piece.clone(), pick) {
                 (Piece::Slot(slot), _) => self.narrowing(fault, path, slot)?,
+                // Shrinking has left only the digits that the fault needs, so the number is too large.
+                (Piece::Token(token), Pick::Text(text))
+                    if text.len() > token.plain.len().max(2)
+                        && text.iter().all(u8::is_ascii_digit) =>
+                {
+                    Some(Narrowing::Digits(text.len() - 1))
+                }
                 (Piece::Token(token), Pick::Text(text)) => {
                     self.narrower_token(fault, path, *token, text)?.map(Narrowing::Token)
                 }
@@ -136,6 +173,10 @@ impl Session<'_, '_> {
             path.pop();
             let Some(narrowing) = narrowing else { return Ok(None) };
             inner.push((index, narrowing));
+        }
+        // Saying just when a large number is allowed would take a copy for each thing around it.
+        if let Some(limit) = inner.iter().position(|(_, narrowing)| narrowing.limits_digits()) {
+            inner = vec![inner.swap_remove(limit)];
         }
         if !inner.is_empty() {
             return Ok(Some(Narrowing::Inside(id, inner)));
@@ -203,9 +244,6 @@ impl Session<'_, '_> {
             Some((place, failing)) => {
                 *token.set_at(place, text.len()) = *token.set_at(place, text.len()) - failing
             }
-            None if text.len() > 2 && text.iter().all(u8::is_ascii_digit) => {
-                token.max_len = Some(text.len() - 1)
-            }
             None => return Ok(None),
         }
         let kept = token.clone();
@@ -255,6 +293,11 @@ impl Session<'_, '_> {
         let slot = match (&mut self.model.productions[id].parts[index].piece, narrowing) {
             (Piece::Token(token), Narrowing::Token(narrower)) => {
                 **token = narrower.clone();
+                return Ok(true);
+            }
+            (Piece::Token(token), &Narrowing::Digits(most)) => {
+                token.max_len = Some(most);
+                token.samples.retain(|sample| sample.len() <= most);
                 return Ok(true);
             }
             (Piece::Slot(slot), _) => *slot,

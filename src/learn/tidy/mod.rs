@@ -4,6 +4,7 @@ mod factor;
 mod inline;
 mod names;
 mod operators;
+mod words;
 
 use crate::grammar::{Grammar, Rule};
 
@@ -63,6 +64,14 @@ mod tests {
     fn near_twins_become_options_and_choices() {
         assert_eq!(tidied(r#"a = "x" [0-9] ";" | "x" ";" "#), r#"start = "x" [0-9]? ";""#);
         assert_eq!(tidied(r#"a = "if" [0-9] | "do" [0-9]"#), r#"start = ("if" | "do") [0-9]"#);
+    }
+
+    #[test]
+    fn rules_of_one_kind_are_named_after_their_places() {
+        let rules = r#"a = b "to" c | b "!" d | "by" c d   b = [0-9]+  c = [0-7]+  d = [01]+"#;
+        let text = tidied(rules);
+        assert!(text.contains("number_after_to = [0-7]+"), "{text}");
+        assert!(!text.contains("_2"), "{text}");
     }
 
     #[test]

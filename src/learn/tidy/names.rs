@@ -1,9 +1,11 @@
-//! Decides which rules are written as groups, and names the others after what they hold.
+//! Decides which rules are written as groups, and names the others after what they hold. Rules
+//! that hold the same kind of thing are told apart by where they are used.
 
 use rustc_hash::FxHashSet;
 
 use super::inline::{constrained, use_counts};
-use crate::grammar::{Alternative, ByteSet, Item, Rule, RuleId, Symbol};
+use super::words::{keyword, literal, mark};
+use crate::grammar::{Alternative, ByteSet, Item, Rule, Symbol};
 
 /// The most items, counting those of inner groups, in a rule that is written as a group.
 const MAX_GROUP_ITEMS: usize = 8;
@@ -20,15 +22,17 @@ pub(super) fn assign(rules: &mut [Rule]) {
             stems[id] = Namer { rules, stems: &stems }.by_content(&rules[id]);
         }
     }
+    let mut places = Namer { rules, stems: &stems }.places();
     for id in 0..rules.len() {
         if !groups[id] && rules[id].name.is_none() {
-            let stem = stems[id]
-                .clone()
-                .unwrap_or_else(|| Namer { rules, stems: &stems }.by_use(RuleId::new(id)));
-            let numbered = (2..).map(|number| format!("{stem}_{number}"));
-            rules[id].name = std::iter::once(stem.clone())
-                .chain(numbered)
-                .find(|name| taken.insert(name.clone()));
+            let stem = stems[id].clone().unwrap_or_else(|| "phrase".into());
+            let placed = std::mem::take(&mut places[id]).into_iter();
+            let mut names = vec![stem.clone()];
+            names.extend(placed.map(|place| format!("{stem}_{place}")));
+            let last_resort = names.get(1).cloned().unwrap_or(stem);
+            let numbered = (2..).map(|number| format!("{last_resort}_{number}"));
+            rules[id].name =
+                names.into_iter().chain(numbered).find(|name| taken.insert(name.clone()));
         }
     }
 }
@@ -87,7 +91,14 @@ impl Namer<'_> {
             _ if count(&|name| name.ends_with("_clause")) * 2 >= names.len() => "statement",
             _ if has("string") || has("number") || has("value") => "value",
             _ if has("name") => "term",
-            _ => return None,
+            _ => {
+                let commonest = names
+                    .iter()
+                    .flatten()
+                    .rev()
+                    .max_by_key(|name| count(&|other| other == *name))?;
+                return Some(commonest.clone());
+            }
         };
         Some(name.into())
     }
@@ -142,34 +153,69 @@ impl Namer<'_> {
         let numeric = |item: &&Item| {
             matches!(self.stem(item), Some("number" | "digit")) || literal(item).is_some()
         };
-        match items.iter().find_map(|item| keyword(item)) {
-            Some(word) => Some(format!("{word}_clause")),
-            None if items.iter().all(numeric) => Some("number".into()),
-            None => items
-                .iter()
-                .any(|item| matches!(literal(item), Some(b"=" | b":")))
-                .then(|| "pair".into()),
+        if let Some(word) = items.iter().find_map(|item| self.sign(item, keyword)) {
+            return Some(format!("{word}_clause"));
         }
+        let is_operator = |item: &&Item| self.stem(item) == Some("operator");
+        let marked =
+            items.iter().enumerate().find_map(|(at, item)| Some((at, self.sign(item, mark)?)));
+        Some(match marked {
+            _ if items.iter().all(numeric) => "number".into(),
+            _ if items.iter().any(|item| matches!(literal(item), Some(b"=" | b":"))) => {
+                "pair".into()
+            }
+            Some((0, mark)) => format!("{mark}_term"),
+            Some((_, mark)) if mark == "comma" => "comma_list".into(),
+            Some((_, mark)) if mark == "semicolon" => "statement".into(),
+            _ if items.iter().any(is_operator) => "operation".into(),
+            Some((_, mark)) => format!("{mark}_phrase"),
+            None => return None,
+        })
     }
 
-    /// Names a rule of mixed content after the place where it is first used.
-    fn by_use(&self, id: RuleId) -> String {
-        let alternatives =
-            self.rules.iter().flat_map(|rule| &rule.alternatives).map(|each| self.solid(each));
-        let mut names = alternatives.filter_map(|items| {
-            let place = items.iter().position(|item| item.rule() == Some(id))?;
-            if place == 0 {
-                let listed = matches!(items[..], [_, tail] if tail.repeat.max.is_none());
-                return listed.then(|| "operand".to_owned());
-            }
-            match literal(items[place - 1])?.trim_ascii().last()? {
-                b'(' => Some("paren_item".to_owned()),
-                b'[' => Some("bracket_item".to_owned()),
-                b'{' => Some("brace_item".to_owned()),
-                _ => keyword(items[place - 1]).map(|word| format!("after_{word}")),
-            }
+    /// The word for an item that is a literal, or a choice whose every alternative has one.
+    fn sign(&self, item: &Item, word: fn(&Item) -> Option<String>) -> Option<String> {
+        let Some(rule) = item.rule() else { return word(item) };
+        let mut words = self.rules[rule.index()].alternatives.iter().map(|alternative| {
+            matches!(alternative.items[..], [_]).then(|| word(&alternative.items[0]))?
         });
-        names.next().unwrap_or_else(|| "item".into())
+        words.next()?.filter(|_| words.all(|word| word.is_some()))
+    }
+
+    /// For each rule, words for the places where it is used, the most telling first.
+    fn places(&self) -> Vec<Vec<String>> {
+        let mut places: Vec<Vec<(usize, String)>> = vec![Vec::new(); self.rules.len()];
+        for (rule, stem) in self.rules.iter().zip(self.stems) {
+            for items in rule.alternatives.iter().map(|each| self.solid(each)) {
+                for (at, used) in items.iter().enumerate() {
+                    let Some(used) = used.rule() else { continue };
+                    let [before, after] = [at.wrapping_sub(1), at + 1].map(|at| items.get(at));
+                    let beside = |side: &str, item: Option<&&Item>, word| {
+                        Some(format!("{side}_{}", self.sign(item?, word)?))
+                    };
+                    let opens = before.and_then(|item| literal(item)?.trim_ascii().last());
+                    let words = [
+                        beside("after", before, keyword),
+                        beside("before", after, keyword),
+                        match opens {
+                            Some(b'(' | b'[' | b'{') => beside("in", before, mark),
+                            _ => beside("after", before, mark),
+                        },
+                        beside("before", after, mark),
+                        (stem.as_ref().filter(|_| *stem != self.stems[used.index()]))
+                            .map(|stem| format!("in_{stem}")),
+                    ];
+                    let ranked = words.into_iter().enumerate();
+                    places[used.index()]
+                        .extend(ranked.filter_map(|(rank, word)| Some((rank, word?))));
+                }
+            }
+        }
+        let best_first = |mut words: Vec<(usize, String)>| {
+            words.sort_by_key(|(rank, _)| *rank);
+            words.into_iter().map(|(_, word)| word).collect()
+        };
+        places.into_iter().map(best_first).collect()
     }
 }
 
@@ -201,24 +247,9 @@ fn describe_token(first: &Item, bytes: ByteSet, single: bool) -> &'static str {
     }
 }
 
-fn literal(item: &Item) -> Option<&[u8]> {
-    match &item.symbol {
-        Symbol::Literal(bytes) | Symbol::Caseless(bytes) => Some(bytes),
-        _ => None,
-    }
-}
-
 fn terminal_bytes(item: &Item) -> Option<ByteSet> {
     match item.symbol {
         Symbol::Set(set) => Some(set),
         _ => literal(item).map(|bytes| bytes.iter().copied().collect()),
     }
-}
-
-/// The first word of two to twenty letters in a literal, in lower case.
-fn keyword(item: &Item) -> Option<String> {
-    let word = literal(item)?
-        .split(|byte| !byte.is_ascii_alphabetic())
-        .find(|word| (2..=20).contains(&word.len()))?;
-    Some(String::from_utf8_lossy(word).to_ascii_lowercase())
 }
