@@ -84,7 +84,10 @@ impl State {
         let known: std::collections::HashSet<Vec<u8>> = words.iter().cloned().collect();
         let built_in = read_dictionary(embedded.map_or(&[], |(.., dictionary)| dictionary));
         words.extend(built_in.into_iter().filter(|word| !known.contains(word)));
-        self.mutator = Some(Mutator::new(grammar).with_words(words).with_feedback(new_edges));
+        // Whoever fixes the seed wants a campaign that can be repeated.
+        let is_timed = !env::args_os().any(|flag| flag.as_encoded_bytes().starts_with(b"-seed="));
+        let mutator = Mutator::new(grammar).with_words(words);
+        self.mutator = Some(mutator.with_feedback(new_edges, is_timed));
     }
 }
 

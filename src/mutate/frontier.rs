@@ -35,15 +35,15 @@ impl Frontier {
         }
     }
 
-    /// The input to begin a chain with, unless the fuzzer's own pick should stand.
-    pub fn draw(&mut self, random: &mut Random) -> Option<&[u8]> {
+    /// Whether the next chain should begin here, and not with the fuzzer's own pick.
+    pub fn has_turn(&mut self, random: &mut Random) -> bool {
         self.fruitless += 1;
-        if self.inputs.is_empty()
-            || random.below(10) >= SHARES[usize::from(self.fruitless > PATIENCE)]
-        {
-            return None;
-        }
+        let share = SHARES[usize::from(self.fruitless > PATIENCE)];
+        random.below(10) < share
+    }
+
+    pub fn draw(&self, random: &mut Random) -> Option<&[u8]> {
         let reach = (self.inputs.len() >> random.below(4)).max(1);
-        Some(&self.inputs[random.below(reach)])
+        self.inputs.get(random.below(reach)).map(Vec::as_slice)
     }
 }

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::grammar::Grammar;
+use crate::grammar::generate::{Deriver, Goal, Random};
 use crate::grammar::tree::Span;
 
 /// Text with trees over some or all of it, in preorder. Bytes outside every leaf are opaque.
@@ -37,14 +39,30 @@ impl Input {
 
     /// Appends a subtree of `source`.
     pub fn append(&mut self, source: &Self, index: usize) {
-        let (from, to) = (source.spans[index].start, self.text.len() as u32);
-        self.text.extend_from_slice(source.text_of(index));
+        self.append_tree(source.text_of(index), &source.spans[source.subtree(index)]);
+    }
+
+    /// Appends a fresh tree.
+    pub fn append_derived(
+        &mut self,
+        deriver: &mut Deriver,
+        grammar: &Grammar,
+        goal: Goal,
+        random: &mut Random,
+    ) {
+        deriver.derive(grammar, goal, random);
+        self.append_tree(&deriver.text, &deriver.spans);
+    }
+
+    fn append_tree(&mut self, text: &[u8], spans: &[Span]) {
+        let (from, to) = (spans[0].start, self.text.len() as u32);
+        self.text.extend_from_slice(text);
         let moved = |span: &Span| Span {
             start: span.start - from + to,
             end: span.end - from + to,
             ..*span
         };
-        self.spans.extend(source.spans[source.subtree(index)].iter().map(moved));
+        self.spans.extend(spans.iter().map(moved));
     }
 
     /// Puts the trees of `piece` in place of a subtree. They take over its role.

@@ -48,10 +48,9 @@ impl Mix {
         self.wheel[random.below(self.wheel.len())].into()
     }
 
-    /// Notes an output of this size. The cost stands in for the time that the target will take,
-    /// since measuring that would make equal seeds give unequal mutations.
-    pub fn charge(&mut self, operator: usize, size: usize) {
-        self.costs[operator] += 100.0 + size as f32;
+    /// Notes a run, with its time or what stands in for that.
+    pub fn charge(&mut self, operator: usize, cost: f32) {
+        self.costs[operator] += cost;
         self.mutations += 1;
         if self.mutations.is_multiple_of(PERIOD) {
             self.periods += 1;
@@ -92,13 +91,13 @@ mod tests {
     #[test]
     fn the_mix_follows_rewards_and_returns_when_they_end() {
         let (mut mix, mut random) = (Mix::new(|_| true), Random::seed_from_u64(0));
-        let share = |mix: &Mix| mix.wheel.iter().filter(|&&index| index == 5).count();
+        let share = |mix: &Mix| mix.wheel.iter().filter(|&&index| index == 6).count();
         let before = share(&mix);
         for step in 0..3_000_000 {
             let operator = mix.draw(&mut random);
-            mix.charge(operator, 10);
-            mix.reward(operator, f32::from(step < 100_000 && operator == 5 && step % 10 == 0));
-            assert!(step != 100_000 || share(&mix) > 10 * before && mix.wheel.contains(&18));
+            mix.charge(operator, 10.0);
+            mix.reward(operator, f32::from(step < 100_000 && operator == 6 && step % 10 == 0));
+            assert!(step != 100_000 || share(&mix) > 10 * before && mix.wheel.contains(&19));
         }
         assert!(share(&mix) <= 2 * before);
     }

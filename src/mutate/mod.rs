@@ -4,11 +4,13 @@
 //! chain ends early when a result joins the corpus, which is how the mutator hears of its finds.
 
 mod cache;
+mod descend;
 mod frontier;
 mod growth;
 mod input;
 mod mix;
 mod operators;
+mod pace;
 mod tokens;
 mod trees;
 
@@ -16,12 +18,14 @@ use rand::SeedableRng;
 
 use crate::grammar::Grammar;
 use crate::grammar::generate::{Deriver, Dice, Random};
+use crate::oracle::judge::fingerprint;
 use cache::Cache;
 use frontier::Frontier;
 use growth::Growth;
 use input::Input;
 use mix::Mix;
 use operators::{FUZZING, Operator, SHRINKING};
+use pace::Pace;
 use tokens::TokenEditor;
 use trees::TreeEditor;
 
@@ -57,6 +61,7 @@ pub struct Mutator {
     grammar: Grammar,
     words: Vec<Vec<u8>>,
     new_edges: Option<fn() -> usize>,
+    pace: Option<Pace>,
     cache: Cache,
     mix: Mix,
     frontier: Frontier,
@@ -72,6 +77,8 @@ pub struct Mutator {
 #[derive(Default)]
 struct Chain {
     first: Vec<u8>,
+    /// The fingerprint of `first`, if runs are timed.
+    key: u64,
     latest: Vec<u8>,
     len: usize,
     has_tree: bool,
@@ -86,6 +93,7 @@ impl Mutator {
             grammar,
             words: Vec::new(),
             new_edges: None,
+            pace: None,
             cache: Cache::default(),
             mix: Mix::new(|operator| !matches!(operator, Operator::Token(_))),
             frontier: Frontier::default(),
@@ -105,10 +113,11 @@ impl Mutator {
     }
 
     /// For the harness: the caller mutates in libFuzzer's chains, and `new_edges` counts the edges
-    /// that the latest run was the first to take.
+    /// that the latest run was the first to take. If the runs are timed, equal seeds no longer give
+    /// equal mutations.
     #[doc(hidden)]
-    pub fn with_feedback(self, new_edges: fn() -> usize) -> Self {
-        Self { new_edges: Some(new_edges), ..self }
+    pub fn with_feedback(self, new_edges: fn() -> usize, is_timed: bool) -> Self {
+        Self { new_edges: Some(new_edges), pace: is_timed.then(Pace::new), ..self }
     }
 
     /// Mutates `data[..size]` in place and returns the new size, which is at most `max_size`.
@@ -176,14 +185,17 @@ impl Mutator {
     /// Goes on with the chain if `input` is its latest, or else begins a new one.
     fn follow(&mut self, input: &[u8], random: &mut Random) {
         self.cache.earn();
-        if self.chain.latest == input {
+        let goes_on = self.chain.latest == input;
+        let has_joined = !goes_on && (1..CHAIN_LEN).contains(&self.chain.len);
+        let operator = self.chain.operator.take();
+        operator.inspect(|&operator| self.charge_latest_run(operator, has_joined));
+        if goes_on {
             return;
         }
-        if let Some(new_edges) = self.new_edges.filter(|_| (1..CHAIN_LEN).contains(&self.chain.len))
-        {
+        if let Some(new_edges) = self.new_edges.filter(|_| has_joined) {
             let is_new = new_edges() > 0;
             let reward = if is_new { 1.0 } else { SMALL_REWARD };
-            self.chain.operator.inspect(|&operator| self.mix.reward(operator, reward));
+            operator.inspect(|&operator| self.mix.reward(operator, reward));
             if is_new {
                 self.growth.note_find();
                 self.frontier.add(&self.chain.latest);
@@ -202,16 +214,34 @@ impl Mutator {
         (self.chain.len, self.chain.has_tree) = (0, false);
     }
 
+    fn charge_latest_run(&mut self, operator: usize, has_joined: bool) {
+        let cost = match self.pace.as_mut().map(|pace| (pace.lap(), pace)) {
+            // Most of that time went into writing the file.
+            Some((_, pace)) if has_joined => pace.typical(),
+            Some((time, pace)) => pace.note(self.chain.key, time),
+            None => 100.0 + self.chain.latest.len() as f32,
+        };
+        self.mix.charge(operator, cost);
+    }
+
     /// May put a more promising input in place of the chain's latest, and returns the size.
     fn choose_base(&mut self, data: &mut [u8], random: &mut Random) -> usize {
         let chain = &mut self.chain;
         if chain.len == 0 {
-            if let Some(other) =
-                self.frontier.draw(random).filter(|other| other.len() <= data.len())
-            {
-                chain.first.clear();
-                chain.first.extend_from_slice(other);
-                chain.has_tree = false;
+            let mut is_replaced = self.frontier.has_turn(random);
+            for _ in 0..ATTEMPTS {
+                let other = is_replaced.then(|| self.frontier.draw(random)).flatten();
+                if let Some(other) = other.filter(|other| other.len() <= data.len()) {
+                    chain.first.clear();
+                    chain.first.extend_from_slice(other);
+                    chain.has_tree = false;
+                }
+                let Some(pace) = &self.pace else { break };
+                chain.key = fingerprint(&chain.first);
+                is_replaced = !pace.admits(chain.key, random);
+                if !is_replaced {
+                    break;
+                }
             }
         } else if self.new_edges.is_none() || random.below(2) == 0 {
             // Stacked edits reach further, but each one may undo what made the entry worth keeping.
@@ -275,7 +305,6 @@ impl Mutator {
         self.chain.latest.clear();
         self.chain.latest.extend_from_slice(output);
         (self.chain.len, self.chain.operator) = (self.chain.len + 1, operator);
-        operator.inspect(|&operator| self.mix.charge(operator, output.len()));
         output.len()
     }
 }

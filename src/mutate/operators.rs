@@ -7,6 +7,8 @@ pub(super) enum TreeEdit {
     Regenerate,
     /// Derive a subtree by any other alternative, however rare.
     Alternative,
+    /// Derive a subtree that is one long, thin path through the rules.
+    Descend,
     /// Replace a subtree with the shortest of its rule.
     Shorten,
     /// Replace a subtree with one of the same rule from the corpus.
@@ -57,10 +59,11 @@ pub(super) enum Operator {
 use Operator::{Bytes, Token, Tree};
 
 /// Each operator with its weight before anything is known about the target.
-pub(super) const FUZZING: [(Operator, f32); 19] = [
+pub(super) const FUZZING: [(Operator, f32); 20] = [
     (Bytes, 30.0),
     (Tree(TreeEdit::Regenerate), 6.0),
     (Tree(TreeEdit::Alternative), 4.0),
+    (Tree(TreeEdit::Descend), 8.0),
     (Tree(TreeEdit::Splice), 6.0),
     (Tree(TreeEdit::Insert), 2.0),
     (Tree(TreeEdit::Delete), 1.0),

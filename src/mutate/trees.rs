@@ -28,6 +28,7 @@ impl TreeEditor<'_> {
         match edit {
             TreeEdit::Regenerate => self.regenerate(),
             TreeEdit::Alternative => self.alternative(),
+            TreeEdit::Descend => self.descend(),
             TreeEdit::Shorten => self.shorten(),
             TreeEdit::Splice => self.splice(),
             TreeEdit::Insert => self.insert(),
@@ -192,7 +193,7 @@ impl TreeEditor<'_> {
     }
 
     /// A span that passes `test` and is not part of a pair that must stay equal.
-    fn pick(&mut self, test: impl Fn(&Span) -> bool) -> Option<usize> {
+    pub(super) fn pick(&mut self, test: impl Fn(&Span) -> bool) -> Option<usize> {
         let index = find(&self.input.spans, self.random, |span| !span.role.linked && test(span))?;
         self.name_around(index, |span| span.role.linked).is_none().then_some(index)
     }
@@ -232,7 +233,7 @@ impl TreeEditor<'_> {
     }
 
     /// The most bytes that may stand where a span is.
-    fn room(&self, index: usize) -> Option<usize> {
+    pub(super) fn room(&self, index: usize) -> Option<usize> {
         self.max_size.checked_sub(self.input.text.len() - self.input.spans[index].len())
     }
 
@@ -244,18 +245,11 @@ impl TreeEditor<'_> {
     }
 
     fn derive_goal(&mut self, goal: Goal) {
-        self.deriver.derive(self.grammar, goal, self.random);
-        let mut derived = Input {
-            text: std::mem::take(&mut self.deriver.text),
-            spans: std::mem::take(&mut self.deriver.spans),
-        };
-        self.piece.append(&derived, 0);
-        std::mem::swap(&mut derived.text, &mut self.deriver.text);
-        std::mem::swap(&mut derived.spans, &mut self.deriver.spans);
+        self.piece.append_derived(self.deriver, self.grammar, goal, self.random);
     }
 
     /// Puts the piece in place of a span, if that changes the text and does not overgrow it.
-    fn put(&mut self, index: usize) -> Option<()> {
+    pub(super) fn put(&mut self, index: usize) -> Option<()> {
         let old = self.input.text_of(index);
         let fits =
             self.piece.text.len() < old.len() || self.piece.text.len() <= self.room(index)?;

@@ -40,6 +40,12 @@ fn subtrees_are_enclosed_in_new_ones() {
 }
 
 #[test]
+fn rare_constructs_are_put_inside_each_other() {
+    let rules = r#"value = [0-9]+ @1000 | "[" (value ",")* "]" | "<" value ">" | "nil""#;
+    assert!(neighbours(rules, "1", 100).contains("<[<nil>,]>"));
+}
+
+#[test]
 fn the_parts_of_an_invalid_input_that_parse_are_mutated() {
     assert!(neighbours(LISTS, "?[1111,2222]!", 100).contains("?[1111]!"));
 }
