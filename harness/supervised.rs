@@ -10,7 +10,7 @@ use std::panic;
 use std::sync::{Mutex, PoisonError};
 
 use arvada_core::Verdict;
-use arvada_core::wire::{self, EdgeVerdict, Job, Journal, Reply, Request};
+use arvada_core::wire::{self, EdgeVerdict, Job, Journal, Reply, Request, Vigil};
 
 use crate::answer::Answer;
 use crate::probe::Probe;
@@ -44,6 +44,12 @@ fn connect() -> io::Result<File> {
     Ok(socket)
 }
 
+fn is_readable(socket: &File) -> bool {
+    let mut watched = libc::pollfd { fd: socket.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+    // SAFETY: the pointer is to one `pollfd`, which outlives the call.
+    unsafe { libc::poll(&mut watched, 1, 0) != 0 }
+}
+
 struct Target<'s> {
     run: fn(&[u8]) -> Answer,
     socket: &'s File,
@@ -62,7 +68,12 @@ impl<'s> Target<'s> {
 
     fn serve(&mut self) -> io::Result<()> {
         let mut requests = BufReader::new(self.socket);
-        while let Ok(request) = wire::receive(&mut requests) {
+        let mut vigil = Vigil::default();
+        loop {
+            if requests.buffer().is_empty() {
+                vigil.keep(|| is_readable(self.socket));
+            }
+            let Ok(request) = wire::receive(&mut requests) else { return Ok(()) };
             self.send(&match request {
                 Request::Judge(input) => Reply::Verdict(self.judge(&input).into()),
                 Request::Trace(input) => {
@@ -80,7 +91,6 @@ impl<'s> Target<'s> {
                 Request::Learn(job) => self.learn(&job)?,
             })?;
         }
-        Ok(())
     }
 
     fn judge(&self, input: &[u8]) -> Verdict {

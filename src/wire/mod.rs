@@ -5,6 +5,7 @@
 
 mod dictionary;
 mod journal;
+mod vigil;
 
 use std::io::{self, Read, Write};
 use std::path::PathBuf;
@@ -16,6 +17,7 @@ pub use crate::oracle::edges::EdgeVerdict;
 use crate::{Algorithm, Grammar, LearnError, Learned, Learner, Report, Verdict};
 pub use dictionary::read_dictionary;
 pub use journal::{Journal, journal_len};
+pub use vigil::Vigil;
 
 /// Set for a target that should take requests on standard input, which is a socket, and not fuzz.
 pub const SUPERVISED_VARIABLE: &str = "ARVADA_FUZZ_SUPERVISED";

@@ -1,18 +1,19 @@
 //! A running fuzz target that takes requests.
 
 use std::io::{self, BufRead, BufReader, Read, Seek};
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::artifacts::Fault;
 use super::build::Binary;
 use crate::cli::console::{self, advice};
 use crate::oracle::watchdog::Watchdog;
-use crate::wire::{self, Reply, Request, Site};
+use crate::wire::{self, Reply, Request, Site, Vigil};
 
 /// How long a target's `init:` may take.
 const START_TIMEOUT: Duration = Duration::from_secs(120);
@@ -35,6 +36,7 @@ pub struct Process {
     /// Where the process said that it was dying.
     site: Option<Site>,
     weighed_at: Instant,
+    vigil: Vigil,
     pub is_instrumented: bool,
 }
 
@@ -73,6 +75,7 @@ impl Process {
             socket: BufReader::new(ours),
             site: None,
             weighed_at: Instant::now(),
+            vigil: Vigil::default(),
             is_instrumented: false,
         };
 
@@ -122,6 +125,10 @@ impl Process {
                 self.end();
                 return Heard::Death(Fault::OutOfMemory);
             }
+        }
+        if self.socket.buffer().is_empty() {
+            let watched = || [PollFd::new(self.socket.get_ref().as_fd(), PollFlags::POLLIN)];
+            self.vigil.keep(|| poll(&mut watched(), PollTimeout::ZERO) != Ok(0));
         }
         match self.socket.fill_buf().map(<[u8]>::len) {
             Ok(1..) => match wire::receive(&mut Insistent(&mut self.socket)) {
