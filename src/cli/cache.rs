@@ -5,7 +5,7 @@ use std::{env, fs};
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::target::build::Binary;
+use super::target::build::{Binary, Purpose};
 
 /// A folder of files that hold for one state of one oracle.
 pub struct Cache(PathBuf);
@@ -13,8 +13,10 @@ pub struct Cache(PathBuf);
 impl Cache {
     /// Beside the binary, so `cargo clean` removes it.
     pub fn of_target(binary: &Binary) -> Option<Self> {
-        let folder =
-            binary.path.with_file_name("arvada-fuzz-cache").join(&binary.build.target.name);
+        // The two builds of a target take turns at one path, and must not drop each other's files.
+        let kind = if binary.build.purpose == Purpose::Oracle { "oracle" } else { "fuzzing" };
+        let name = format!("{}.{kind}", binary.build.target.name);
+        let folder = binary.path.with_file_name("arvada-fuzz-cache").join(name);
         Self::open(&folder, xxh3_64(&fs::read(&binary.path).ok()?))
     }
 

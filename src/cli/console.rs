@@ -12,7 +12,7 @@ use anstyle::{AnsiColor, Style};
 use anyhow::{Context, Result};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
-use crate::grammar::text::write::LiteralText;
+use crate::export;
 
 const GREEN: Style = AnsiColor::Green.on_default().bold();
 const YELLOW: Style = AnsiColor::Yellow.on_default().bold();
@@ -129,9 +129,7 @@ pub fn word(text: &str) -> String {
 
 /// The start of an input, as a literal of the grammar format.
 pub fn excerpt(input: &[u8]) -> String {
-    const MAX_LEN: usize = 60;
-    let more = if input.len() > MAX_LEN { "..." } else { "" };
-    format!("{}{more}", LiteralText(&input[..input.len().min(MAX_LEN)]))
+    export::excerpt(input, 60)
 }
 
 /// "1 seed" or "2 seeds".

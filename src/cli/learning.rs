@@ -41,7 +41,7 @@ pub struct LearnOptions {
     fresh: bool,
     /// Do not look for words in the target's binary
     #[arg(long)]
-    no_words: bool,
+    pub no_words: bool,
     /// The user's own words, which are tried as well.
     #[arg(skip)]
     pub words: Vec<Vec<u8>>,
@@ -65,6 +65,18 @@ pub struct Lesson {
     pub verdict: &'static str,
     /// How many verdicts an unfinished run had left.
     pub resumed: u64,
+}
+
+/// What differs between learning from a fuzz target and from a command.
+struct Task<'t> {
+    seeds: &'t [Seed],
+    hints: &'t [Vec<u8>],
+    time: Duration,
+    journal: Option<&'t Path>,
+    target: Option<&'t FuzzTarget>,
+    verdict: &'static str,
+    /// Where the grammar is saved.
+    path: &'t Path,
 }
 
 impl LearnOptions {
@@ -109,12 +121,17 @@ impl LearnOptions {
             };
         let (edges, settling) = (served.edges().clone(), started.elapsed());
         let conditions = format!("{edges:?} {:?}", served.timeout);
-        let mut job = self.job(cache.as_ref().map(|cache| cache.journal(&conditions)));
-        job.hints.clone_from(&discovery.inputs);
-        job.max_time = Some(self.max_time.saturating_sub(settling).max(self.max_time / 2));
-        let journal = job.journal.clone();
-        let target = served.binary.build.target.clone();
-        let mut lesson = self.run(served, job, seeds, Some(&target), path, in_process::learn)?;
+        let journal = cache.as_ref().map(|cache| cache.journal(&conditions));
+        let task = Task {
+            seeds,
+            hints: &discovery.inputs,
+            time: self.max_time.saturating_sub(settling).max(self.max_time / 2),
+            journal: journal.as_deref(),
+            target: Some(&served.binary.build.target.clone()),
+            verdict: if edges.edges().next().is_some() { "coverage" } else { "returned" },
+            path,
+        };
+        let mut lesson = self.run(served, task, in_process::learn)?;
         let report = &mut lesson.learned.report;
         report.time += settling;
         report.crashes = report.crashes.max(served.artifacts.crashes() as u64);
@@ -122,7 +139,6 @@ impl LearnOptions {
         if !report.cut_short {
             let _ = journal.map(std::fs::remove_file);
         }
-        lesson.verdict = if edges.edges().next().is_some() { "coverage" } else { "returned" };
         discovery.save(path)?;
         summarise(&lesson.learned, path);
         Ok(lesson)
@@ -137,10 +153,18 @@ impl LearnOptions {
         path: &Path,
     ) -> Result<Lesson> {
         let cache = Cache::of_command(words, path);
-        let job = self.job(cache.as_ref().map(|cache| cache.journal("")));
-        let journal = job.journal.clone();
-        let mut oracle = Journal::open(journal.as_deref(), oracle);
-        let lesson = self.run(&mut oracle, job, seeds, None, path, |oracle, job, watch| {
+        let journal = cache.as_ref().map(|cache| cache.journal(""));
+        let task = Task {
+            seeds,
+            hints: &[],
+            time: self.max_time,
+            journal: journal.as_deref(),
+            target: None,
+            verdict: "command",
+            path,
+        };
+        let mut oracle = Journal::open(task.journal, oracle);
+        let lesson = self.run(&mut oracle, task, |oracle, job, watch| {
             Ok(in_process::learn_here(&job, oracle, watch))
         });
         // Not every change to a program can be seen, so its verdicts are kept no longer than needed.
@@ -150,29 +174,13 @@ impl LearnOptions {
         lesson.inspect(|lesson| summarise(&lesson.learned, path))
     }
 
-    fn job(&self, journal: Option<PathBuf>) -> Job {
-        Job {
-            seeds: Vec::new(),
-            hints: Vec::new(),
-            paper: self.algorithm == Algorithm::Paper,
-            max_time: Some(self.max_time),
-            max_queries: self.max_queries,
-            seed: self.seed,
-            probe: PathBuf::new(),
-            journal,
-        }
-    }
-
     fn run<O: Oracle>(
         &self,
         oracle: &mut O,
-        mut job: Job,
-        seeds: &[Seed],
-        target: Option<&FuzzTarget>,
-        path: &Path,
+        Task { seeds, hints, time, journal, target, verdict, path }: Task,
         learn: impl FnOnce(&mut O, Job, Watch) -> Result<Result<Learned, Failure>>,
     ) -> Result<Lesson> {
-        let resumed = job.journal.as_deref().map_or(0, wire::journal_len);
+        let resumed = journal.map_or(0, wire::journal_len);
         if resumed > 0 {
             console::status(
                 "Resuming",
@@ -184,12 +192,21 @@ impl LearnOptions {
             "Learning",
             format_args!("from {}, for up to {:?}", count(seeds.len(), "seed"), self.max_time),
         );
+        let paper = self.algorithm == Algorithm::Paper;
         let old =
-            (!self.fresh && !job.paper).then(|| Grammar::from_text(std::fs::read(path).ok()?).ok());
+            (!self.fresh && !paper).then(|| Grammar::from_text(std::fs::read(path).ok()?).ok());
         let old = old.flatten();
-        let selection = Selection::new(seeds, old.as_ref(), job.paper, oracle)?;
-        job.seeds.clone_from(&selection.seeds);
-        job.hints.extend_from_slice(&selection.hints);
+        let selection = Selection::new(seeds, old.as_ref(), paper, oracle)?;
+        let job = Job {
+            seeds: selection.seeds.clone(),
+            hints: [hints, &selection.hints].concat(),
+            paper,
+            max_time: Some(time),
+            max_queries: self.max_queries,
+            seed: self.seed,
+            probe: PathBuf::new(),
+            journal: journal.map(Into::into),
+        };
         let bar = LearningBar::start(self.max_time);
         let mut result = learn(oracle, job, &|stage, queries| {
             bar.update(stage, queries);
@@ -218,7 +235,7 @@ impl LearnOptions {
             habits::report(seeds, oracle)?;
         }
         let learned = result.map_err(|failure| explain(failure, seeds.len(), target))?;
-        Ok(Lesson { learned, verdict: "command", resumed })
+        Ok(Lesson { learned, verdict, resumed })
     }
 }
 

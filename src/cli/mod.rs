@@ -8,6 +8,7 @@ mod files;
 mod grammar_file;
 mod interrupt;
 mod learning;
+mod live;
 mod options;
 mod project;
 mod relearn;

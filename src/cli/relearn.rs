@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use super::learning::LearnOptions;
+use super::live::LiveFiles;
 use super::target::build::Binary;
 use super::target::served::ServedTarget;
 use super::{campaign, console, files, grammar_file, interrupt, seeds, words};
@@ -27,18 +28,18 @@ pub struct Relearner {
     pub grammar_path: PathBuf,
     /// Whether the grammar is the project's, and not a file that the user named.
     pub is_ours: bool,
-    /// The files that the fuzzer reads.
-    pub live_grammar: PathBuf,
-    pub live_dictionary: PathBuf,
-    /// The user's own dictionary.
-    pub own: Vec<u8>,
+    pub live: LiveFiles,
 }
 
 impl Relearner {
     /// Works on a thread of its own until the process ends. Every write is atomic, and the
     /// watchdogs end its children, so there is nothing to wait for.
-    pub fn start(self, mut wait: Duration) {
+    pub fn start(mut self, mut wait: Duration) {
         thread::spawn(move || {
+            self.options = self.options.extending();
+            if let Err(error) = words::copy(&self.grammar_path, &self.draft()) {
+                return give_up(&error);
+            }
             loop {
                 thread::sleep(wait);
                 let started = Instant::now();
@@ -47,35 +48,32 @@ impl Relearner {
                         console::status("Extended", format_args!("the grammar to {rules} rules"))
                     }
                     Err(_) if interrupt::happened() => return,
-                    Err(error) => {
-                        return console::warn(format_args!(
-                            "the grammar stays as it is: {error:#}"
-                        ));
-                    }
+                    Err(error) => return give_up(&error),
                 }
                 wait = (wait * BACKOFF).max(started.elapsed() * REST).min(LONGEST_WAIT);
             }
         });
     }
 
-    fn extend(&self) -> Result<usize> {
+    /// The grammar that is being worked on.
+    fn draft(&self) -> PathBuf {
+        self.live.grammar.with_extension("draft")
+    }
+
+    fn extend(&mut self) -> Result<usize> {
         let target = &self.binary.build.target;
         let mut served = ServedTarget::new(self.binary.clone(), self.timeout);
-        // The fuzzer must find the new dictionary in place when it notices the new grammar.
-        let draft = self.live_grammar.with_extension("draft");
+        let draft = self.draft();
         let _ = std::fs::remove_file(&draft);
-        grammar_file::save(&draft, &Grammar::from_text(files::read(&self.live_grammar)?)?)?;
+        grammar_file::save(&draft, &Grammar::from_text(files::read(&self.live.grammar)?)?)?;
         let corpus = seeds::in_corpus(Some(target));
-        let lesson =
-            self.options.clone().extending().learn_from_target(&mut served, &corpus, &draft)?;
+        let lesson = self.options.learn_from_target(&mut served, &corpus, &draft)?;
         anyhow::ensure!(!interrupt::happened(), "learning was interrupted");
+        // The binary stays the same during a campaign, and so do its words.
+        self.options.no_words = true;
         let grammar = lesson.learned.grammar;
-        let dictionary = words::dictionary(&grammar, &self.grammar_path);
-        files::write(
-            &self.live_dictionary,
-            [&self.own, &b"\n"[..], dictionary.as_bytes()].concat(),
-        )?;
-        files::write(&self.live_grammar, files::read(&draft)?)?;
+        let dictionary = words::dictionary(&grammar, &draft);
+        self.live.replace(&draft, &dictionary)?;
         files::add_to_corpus(
             &target.corpus(),
             "",
@@ -84,8 +82,13 @@ impl Relearner {
         // A grammar that the user named or edited changes only when they say so.
         if self.is_ours && grammar_file::is_as_learned(&files::read(&self.grammar_path)?) {
             grammar_file::save(&self.grammar_path, &grammar)?;
+            words::copy(&draft, &self.grammar_path)?;
             files::write(&target.dictionary(), dictionary)?;
         }
         Ok(grammar.rule_names().count())
     }
+}
+
+fn give_up(error: &anyhow::Error) {
+    console::warn(format_args!("the grammar stays as it is: {error:#}"));
 }

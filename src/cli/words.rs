@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use super::scores::valid_among;
-use super::seeds::Seed;
+use super::seeds::{self, Seed};
 use super::target::served::ServedTarget;
 use super::target::strings;
 use super::{console, files, interrupt};
@@ -49,12 +49,8 @@ impl Discovery {
         limit: Duration,
     ) -> Result<Self> {
         let started = Instant::now();
-        let mut seeds: Vec<&Seed> = seeds.iter().collect();
-        seeds.sort_by_key(|seed| (!seed.is_chosen(), seed.bytes.len(), &seed.bytes));
-        let seeds = valid_among(
-            seeds.iter().take(MAX_SEEDS).map(|seed| seed.bytes.clone()).collect(),
-            served,
-        )?;
+        let first = seeds::in_order(seeds).into_iter().take(MAX_SEEDS);
+        let seeds = valid_among(first.map(|seed| seed.bytes.clone()).collect(), served)?;
         let seeds: Vec<&[u8]> =
             seeds.iter().map(Vec::as_slice).filter(|seed| !seed.is_empty()).collect();
         // One with a space shows that tokens may be parted by one.
@@ -86,15 +82,7 @@ impl Discovery {
                 Vec::from_iter(leading.into_iter().chain(marked.iter().map(Vec::as_slice)));
             inputs.extend(infer::completions(&leading, &words, shortest, served, started + limit)?);
         }
-
-        // Most keywords change nothing where they are not expected, but they share a table with
-        // some that do.
-        let is_known: HashSet<&[u8]> = known.iter().copied().collect();
-        let is_of_keywords = |table: &&Vec<Vec<u8>>| {
-            let confirmed = table.iter().filter(|word| is_known.contains(&word[..])).count();
-            confirmed >= 3 && 100 * confirmed >= table.len()
-        };
-        let listed = strings.tables.iter().filter(is_of_keywords).flatten().map(Vec::as_slice);
+        let listed = keyword_tables(&strings.tables, &known);
         let mut seen = HashSet::new();
         let words = telling
             .into_iter()
@@ -119,6 +107,22 @@ impl Discovery {
         }
         Ok(())
     }
+}
+
+/// The words of the tables that have several `known` ones. Most keywords change nothing where they
+/// are not expected, but they share a table with some that do.
+fn keyword_tables<'t>(tables: &'t [Vec<Vec<u8>>], known: &[&[u8]]) -> Vec<&'t [u8]> {
+    let known: HashSet<&[u8]> = known.iter().copied().collect();
+    let is_of_keywords = |table: &&Vec<Vec<u8>>| {
+        let confirmed = table.iter().filter(|word| known.contains(&word[..])).count();
+        confirmed >= 3 && 100 * confirmed >= table.len()
+    };
+    tables.iter().filter(is_of_keywords).flatten().map(Vec::as_slice).collect()
+}
+
+/// Gives the grammar at `to` the words of the one at `from`, if that has any.
+pub fn copy(from: &Path, to: &Path) -> Result<()> {
+    std::fs::read(place(from)).map_or(Ok(()), |words| files::write(&place(to), words).map(drop))
 }
 
 /// The text of the dictionary for a grammar.

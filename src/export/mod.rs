@@ -12,6 +12,7 @@ use std::fmt;
 use clap::ValueEnum;
 
 use crate::grammar::bnf::Bnf;
+use crate::grammar::text::write::LiteralText;
 use crate::grammar::{Constraint, Grammar, Rule};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -80,4 +81,10 @@ pub(crate) fn export(
         Format::Fuzzingbook => formats::fuzzingbook::write(bnf, &mut notes),
     };
     Ok(Exported { text, notes })
+}
+
+/// The first `max_len` bytes as a literal of the grammar format, and dots if there are more.
+pub(crate) fn excerpt(bytes: &[u8], max_len: usize) -> String {
+    let more = if bytes.len() > max_len { "..." } else { "" };
+    format!("{}{more}", LiteralText(&bytes[..bytes.len().min(max_len)]))
 }

@@ -24,11 +24,15 @@ fn odd_files_are_read_or_passed_over_and_never_changed() {
     {
         symlink(to, folder.path("seeds").join(link)).unwrap();
     }
+    // Not even root can read this one.
+    let unreadable = cfg!(target_os = "linux").then_some("seeds/unreadable");
+    unreadable.inspect(|link| symlink("/proc/self/mem", folder.path(link)).unwrap());
     folder.run("mkfifo", "seeds/pipe").succeeds();
     File::create(folder.path("seeds/huge")).unwrap().set_len(9 << 20).unwrap();
     let before = folder.files("seeds");
     let outcome =
         learn(&folder).succeeds().says("seeds/huge is over the limit of 8 MiB").says("dangling");
+    assert!(unreadable.is_none_or(|link| outcome.stderr.contains(&format!("cannot read {link}"))));
     assert_eq!([&outcome.json()["seeds_used"], &outcome.json()["seeds_rejected"]], [3, 1]);
     assert_eq!(folder.files("seeds"), before);
 }

@@ -6,18 +6,12 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use super::{Arm, Options, Prepared, in_parallel, spread, targets};
-use crate::project::Project;
 
 /// libFuzzer's exit status after a signal such as the planted abort.
 const CRASHED: i32 = 77;
 
 pub fn run(options: &Options) -> Result<()> {
-    let project = Project::set_up(&options.project)?;
-    let wanted =
-        targets::with_bugs().into_iter().filter(|target| options.project.wants(&target.name));
-    let prepared = wanted
-        .map(|target| Prepared::new(&project, &target, options, false))
-        .collect::<Result<Vec<_>>>()?;
+    let prepared = Prepared::all(targets::with_bugs(), options, false)?;
     println!("| bug | libFuzzer, seconds | arvada-fuzz, seconds | learning s |\n|---|--:|--:|--:|");
     for target in prepared {
         let trials: Vec<(Arm, usize)> = (0..options.trials)

@@ -9,7 +9,7 @@ use std::{fs, thread};
 use anyhow::Result;
 
 use super::{Arm, Options, Prepared, in_parallel, plot, spread, targets};
-use crate::project::{Project, output};
+use crate::project::output;
 
 /// The edges covered by each time in seconds, ascending.
 pub struct Curve(Vec<(f64, f64)>);
@@ -40,12 +40,7 @@ pub fn run(options: &Options) -> Result<()> {
             .args(["build", "--release", "--target-dir", "target"])
             .current_dir(rivals),
     )?;
-    let project = Project::set_up(&options.project)?;
-    let wanted =
-        targets::for_coverage().into_iter().filter(|target| options.project.wants(&target.name));
-    let prepared = wanted
-        .map(|target| Prepared::new(&project, &target, options, true))
-        .collect::<Result<Vec<_>>>()?;
+    let prepared = Prepared::all(targets::for_coverage(), options, true)?;
 
     let arms: String = options.arms.iter().map(|arm| format!(" {arm:?} |")).collect();
     println!(

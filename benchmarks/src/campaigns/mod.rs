@@ -67,6 +67,13 @@ struct Prepared {
 }
 
 impl Prepared {
+    /// Prepares the wanted targets, so that nothing is built while campaigns are timed.
+    fn all(targets: Vec<Target>, options: &Options, needs_rival: bool) -> Result<Vec<Self>> {
+        let project = Project::set_up(&options.project)?;
+        let wanted = targets.iter().filter(|target| options.project.wants(&target.name));
+        wanted.map(|target| Self::new(&project, target, options, needs_rival)).collect()
+    }
+
     fn new(
         project: &Project,
         target: &Target,

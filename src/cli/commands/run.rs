@@ -1,6 +1,6 @@
 use std::ffi::OsString;
 use std::os::unix::process::ExitStatusExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, ExitCode, Stdio};
 use std::time::Duration;
 
@@ -9,6 +9,7 @@ use clap::Args;
 
 use crate::cli::campaign::{Campaign, CampaignOptions};
 use crate::cli::console::{self, count};
+use crate::cli::live::LiveFiles;
 use crate::cli::options::seconds;
 use crate::cli::relearn::Relearner;
 use crate::cli::seeds::Seed;
@@ -45,7 +46,6 @@ impl Run {
         let is_flag = |argument: &&OsString| argument.as_encoded_bytes().starts_with(b"-");
         let (flags, paths): (Vec<&OsString>, Vec<&OsString>) =
             self.libfuzzer.iter().partition(is_flag);
-        // Only the last `-dict=` counts, so the user's entries are merged with ours.
         let own = flags.iter().rev().find_map(|flag| flag.to_str()?.strip_prefix("-dict="));
         let own = own.map(|path| files::read(path.as_ref())).transpose()?.unwrap_or_default();
         self.campaign.learning.words = wire::read_dictionary(&own);
@@ -69,29 +69,17 @@ impl Run {
             return fuzz(&mut command, &format!("{} without a grammar", target.name));
         };
 
-        // These two are the running fuzzer's own, so that they can be replaced while it runs.
-        let [live_grammar, live_dictionary] = ["grammar", "dict"]
-            .map(|kind| PathBuf::from(format!("{}.live.{kind}", binary.path.display())));
-        files::write(&live_dictionary, [&own, &b"\n"[..], dictionary.as_bytes()].concat())?;
-        files::write(&live_grammar, files::read(&grammar_path)?)?;
+        let live = LiveFiles::beside(&binary.path, own);
+        live.replace(&grammar_path, &dictionary)?;
         // The mutator favours the inputs that found edges, and the two schedules work against each other.
-        command.arg("-entropic=0").args(&flags).arg(format!("-dict={}", live_dictionary.display()));
-        command.env(wire::GRAMMAR_VARIABLE, &live_grammar);
+        command.arg("-entropic=0").args(&flags).arg(format!("-dict={}", live.dictionary.display()));
+        command.env(wire::GRAMMAR_VARIABLE, &live.grammar);
         let name = target.name.clone();
         if !self.no_relearn && !replays {
             let is_ours = self.campaign.subject.places.grammar.is_none();
             let (options, timeout) = (self.campaign.learning, self.campaign.timeout.timeout);
-            let relearner = Relearner {
-                binary,
-                options,
-                timeout,
-                grammar_path,
-                is_ours,
-                live_grammar,
-                live_dictionary,
-                own,
-            };
-            relearner.start(self.relearn_after);
+            Relearner { binary, options, timeout, grammar_path, is_ours, live }
+                .start(self.relearn_after);
         }
         fuzz(&mut command, &name)
     }

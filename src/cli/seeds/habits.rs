@@ -7,6 +7,7 @@ use anyhow::Result;
 
 use super::Seed;
 use crate::cli::console;
+use crate::grammar::text::decode;
 use crate::{Oracle, Verdict};
 
 /// How many seeds with a habit are looked into.
@@ -40,7 +41,10 @@ impl Habit {
     /// The text without the habit, if it has it.
     fn undo(self, text: &[u8]) -> Option<Vec<u8>> {
         match self {
-            Self::Utf16 => from_utf16(text),
+            Self::Utf16 => {
+                let (decoded, is_whole) = decode::utf16(text)?;
+                is_whole.then(|| decoded.trim_start_matches('\u{feff}').into())
+            }
             Self::ByteOrderMark => text.strip_prefix("\u{feff}".as_bytes()).map(Into::into),
             Self::Crlf => {
                 let kept = (0..text.len()).filter(|&at| !text[at..].starts_with(b"\r\n"));
@@ -52,17 +56,6 @@ impl Habit {
             Self::NoFinalNewline => (!text.ends_with(b"\n")).then(|| [text, b"\n"].concat()),
         }
     }
-}
-
-fn from_utf16(text: &[u8]) -> Option<Vec<u8>> {
-    let unit = match text {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => u16::from_be_bytes,
-        _ => return None,
-    };
-    let (pairs, []) = text.as_chunks() else { return None };
-    let decoded = String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>()).ok()?;
-    Some(decoded.trim_start_matches('\u{feff}').into())
 }
 
 /// The text with each combination of its habits undone, those with the fewest first.

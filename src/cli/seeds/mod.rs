@@ -41,6 +41,13 @@ pub fn contents(seeds: &[Seed]) -> Vec<&[u8]> {
     seeds.iter().map(|seed| &seed.bytes[..]).collect()
 }
 
+/// The chosen ones first, and then the shortest, whatever the order of the files.
+pub fn in_order(seeds: &[Seed]) -> Vec<&Seed> {
+    let mut sorted = Vec::from_iter(seeds);
+    sorted.sort_by_key(|seed| (!seed.is_chosen(), seed.bytes.len(), &seed.bytes));
+    sorted
+}
+
 /// The files at or below `paths`. As in libFuzzer, dot-folders are passed over.
 pub fn read(paths: &[PathBuf]) -> Result<Vec<Seed>> {
     let pass_over =
@@ -97,9 +104,15 @@ pub fn in_corpus(target: Option<&FuzzTarget>) -> Vec<Seed> {
     target.and_then(|target| read(&[target.corpus()]).ok()).unwrap_or_default()
 }
 
-/// What stands in for the seeds of a grammar that was learned earlier: its own inputs, and the corpus.
+/// What stands in for the seeds of a grammar that was learned earlier: the corpus, and the grammar's
+/// own inputs if it has too few chosen files. Those are so alike that a feature of theirs can pass
+/// for a verdict.
 pub fn stand_ins(grammar: &Grammar, target: Option<&FuzzTarget>) -> Vec<Seed> {
-    let generated = Generator::new(grammar, 0).corpus(100, Generator::default_max_len(grammar));
-    let generated = generated.into_iter().map(|bytes| Seed { path: PathBuf::new(), bytes });
-    generated.chain(in_corpus(target)).collect()
+    const ENOUGH: usize = 3;
+    let mut seeds = in_corpus(target);
+    if seeds.iter().filter(|seed| seed.is_chosen()).count() < ENOUGH {
+        let generated = Generator::new(grammar, 0).corpus(100, Generator::default_max_len(grammar));
+        seeds.extend(generated.into_iter().map(|bytes| Seed { path: PathBuf::new(), bytes }));
+    }
+    seeds
 }

@@ -11,7 +11,7 @@ use crate::cli::cache::Cache;
 use crate::cli::console::{self, advice};
 use crate::cli::files;
 use crate::cli::project::FuzzTarget;
-use crate::cli::seeds::{Seed, habits};
+use crate::cli::seeds::{self, Seed, habits};
 use crate::grammar::generate::Random;
 use crate::infer::{self, Files, Inferred};
 use crate::wire::EdgeVerdict;
@@ -40,9 +40,8 @@ pub fn recall_or_settle(
 ) -> Result<()> {
     let cache = Cache::of_target(&served.binary);
     let stored = cache.as_ref().and_then(|cache| std::fs::read(cache.edges()).ok());
-    match stored.and_then(|json| serde_json::from_slice::<Option<[Vec<u32>; 2]>>(&json).ok()) {
-        Some(None) => Err(nothing_separates(&served.binary.build.target)),
-        Some(Some([success, failure])) => {
+    match stored.and_then(|json| serde_json::from_slice::<[Vec<u32>; 2]>(&json).ok()) {
+        Some([success, failure]) => {
             let edges = EdgeVerdict { success, failure };
             announce(&edges);
             served.use_edges(edges);
@@ -60,8 +59,7 @@ pub fn settle(
     cache: Option<&Cache>,
 ) -> Result<()> {
     let deadline = Instant::now() + limit;
-    let mut sorted: Vec<&Seed> = seeds.iter().collect();
-    sorted.sort_by_key(|seed| (!seed.is_chosen(), seed.bytes.len(), &seed.bytes));
+    let sorted = seeds::in_order(seeds);
     let (chosen, found) = sorted.split_at(sorted.partition_point(|seed| seed.is_chosen()));
     // If every seed is rejected for the way it was saved, only these show what success looks like.
     let cleaned = chosen.iter().take(8).flat_map(|seed| habits::cleaned(&seed.bytes));
@@ -78,10 +76,6 @@ pub fn settle(
     } else {
         let Some(Inferred { edges, valid, invalid }) = infer::infer(&files, served, deadline)?
         else {
-            // Other commands have only the grammar's own inputs to go on, which are too alike.
-            let _ = cache
-                .filter(|_| !files.chosen.is_empty())
-                .map(|cache| files::write(&cache.edges(), "null"));
             return Err(if files.chosen.is_empty() {
                 cannot_tell(&target)
             } else {

@@ -5,7 +5,7 @@ use railroad::{
     SimpleStart, Terminal,
 };
 
-use crate::grammar::text::write::{LiteralText, SetText};
+use crate::grammar::text::write::SetText;
 use crate::grammar::{Alternative, Constraint, Grammar, Item, Repeat, Rule, Symbol};
 
 /// A diagram has at most this many boxes. The rule's text beside it is always whole.
@@ -80,10 +80,7 @@ impl Drawer<'_> {
     }
 
     fn symbol(&mut self, item: &Item) -> Box<dyn Node> {
-        let literal = |bytes: &[u8]| {
-            let more = if bytes.len() > MAX_LABEL_LEN { "..." } else { "" };
-            format!("{}{more}", LiteralText(&bytes[..bytes.len().min(MAX_LABEL_LEN)]))
-        };
+        let literal = |bytes: &[u8]| crate::export::excerpt(bytes, MAX_LABEL_LEN);
         let rule = match &item.symbol {
             Symbol::Literal(bytes) => return Box::new(Terminal::new(literal(bytes))),
             Symbol::Caseless(bytes) => return Box::new(Terminal::new(literal(bytes) + "i")),

@@ -8,7 +8,7 @@ use std::fmt::{self, Display, Formatter};
 use rand::SeedableRng;
 
 use crate::grammar::generate::{Deriver, Goal, Random};
-use crate::grammar::text::write::{AlternativeText, LiteralText};
+use crate::grammar::text::write::AlternativeText;
 use crate::grammar::{Grammar, RuleId};
 
 const EXAMPLES: usize = 5;
@@ -65,8 +65,7 @@ impl<T: Display> Display for Text<T> {
 }
 
 fn input(bytes: &[u8]) -> String {
-    let more = if bytes.len() > MAX_INPUT_LEN { "..." } else { "" };
-    format!("<code>{}{more}</code>", Text(LiteralText(&bytes[..bytes.len().min(MAX_INPUT_LEN)])))
+    format!("<code>{}</code>", Text(super::excerpt(bytes, MAX_INPUT_LEN)))
 }
 
 fn link(rule: &str) -> String {

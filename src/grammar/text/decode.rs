@@ -8,13 +8,11 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, ReadError> {
         let message = format!("the file is larger than the limit of {} MiB", MAX_FILE_LEN >> 20);
         return Err(ReadError::at("", 0, message));
     }
-    // A grammar begins with an ASCII character, so a zero beside it gives UTF-16 away.
-    let (text, fault) = match bytes {
-        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => {
+    let (text, fault) = match (bytes, utf16(bytes)) {
+        ([0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..], _) => {
             (String::new(), Some("the file is UTF-32"))
         }
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(bytes, u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(bytes, u16::from_be_bytes),
+        (_, Some((text, is_whole))) => (text, (!is_whole).then_some("this is broken UTF-16")),
         _ => {
             let chunk = bytes.utf8_chunks().next();
             let valid = chunk.as_ref().map_or("", |chunk| chunk.valid());
@@ -31,11 +29,17 @@ pub(super) fn decode(bytes: &[u8]) -> Result<String, ReadError> {
     }
 }
 
-/// The text up to the first fault, and the fault.
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> (String, Option<&'static str>) {
+/// If the bytes look like UTF-16, their text up to the first fault, and whether that is all of it.
+/// Without a byte-order mark, a zero beside a first character in ASCII gives it away.
+pub(crate) fn utf16(bytes: &[u8]) -> Option<(String, bool)> {
+    let unit = match bytes {
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => u16::from_le_bytes,
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => u16::from_be_bytes,
+        _ => return None,
+    };
     let (pairs, odd) = bytes.as_chunks();
     let text: String =
         char::decode_utf16(pairs.iter().copied().map(unit)).map_while(Result::ok).collect();
     let whole = odd.is_empty() && text.encode_utf16().count() == pairs.len();
-    (text, (!whole).then_some("this is broken UTF-16"))
+    Some((text, whole))
 }

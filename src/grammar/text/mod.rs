@@ -1,6 +1,6 @@
 //! The stored form of a grammar, described in `docs/grammar-format.md`.
 
-mod decode;
+pub(crate) mod decode;
 mod lex;
 mod read;
 pub(crate) mod write;
