@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use clap::Args;
 
-use crate::project::{PARSERS, Project, ProjectOptions, output};
+use crate::project::{PARSERS, Project, ProjectOptions};
 use crate::{data, languages, score};
 
 const FILES: usize = 5000;
@@ -45,8 +45,7 @@ pub fn run(options: &Options) -> Result<()> {
             ("named", project.dir.join(&named), "discard"),
             ("hashed", project.dir.join(&hashed), "discard"),
         ] {
-            let (grammar, report) =
-                project.learn(&format!("{language}_{form}"), &seeds, &["--no-words"])?;
+            let (grammar, report) = project.learn(&format!("{language}_{form}"), &seeds, &[])?;
             let [recall, validity] = score::recall_and_validity(&grammar, &data, &accepts);
             println!(
                 "| {language} | {} | {valid} | {kind} | {form} | {recall:.3} | {validity:.3} | {} | {:.1} |",
@@ -59,22 +58,20 @@ pub fn run(options: &Options) -> Result<()> {
     Ok(())
 }
 
-/// The files that libFuzzer writes from the seeds without a grammar. They are kept for later runs.
+/// The files that libFuzzer writes from the seeds. They are kept for later runs.
 fn grow(project: &Project, language: &str, seeds: &Path) -> Result<Vec<Vec<u8>>> {
-    let (target, corpus) =
-        (format!("{language}_discard"), project.dir.join("grown").join(language));
+    let corpus = project.dir.join("grown").join(language);
     if !corpus.exists() {
-        // `judge` builds the target without a grammar.
-        output(project.arvada("judge", &target).arg(std::path::absolute(seeds)?))?;
+        let binary = project.build_plainly(&format!("{language}_plain"))?;
         fs::create_dir_all(&corpus)?;
         // Value profiles and keeping superseded files bring the small parsers to enough files.
-        // Each round ends after five seconds or at a crash.
+        // Each round ends after ten seconds or at a crash.
         let started = Instant::now();
-        while started.elapsed() < Duration::from_secs(40) && fs::read_dir(&corpus)?.count() < FILES
+        while started.elapsed() < Duration::from_secs(120) && fs::read_dir(&corpus)?.count() < FILES
         {
-            let mut command = Command::new(project.binary(&target)?);
+            let mut command = Command::new(&binary);
             command.args([&corpus, seeds]).arg("-exact_artifact_path=/dev/null");
-            command.args(["-max_total_time=5", "-len_control=100", "-use_value_profile=1"]);
+            command.args(["-max_total_time=10", "-len_control=100", "-use_value_profile=1"]);
             command.args(["-reduce_inputs=0", "-timeout=2"]).output()?;
         }
     }

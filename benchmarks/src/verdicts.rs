@@ -29,6 +29,11 @@ pub fn run(options: &Options) -> Result<()> {
     );
     println!("|---|--:|--:|--:|--:|--:|--:|--:|");
     for (language, ..) in PARSERS {
+        let mut targets = FORMS.map(|(form, _)| format!("{language}_{form}")).to_vec();
+        targets.retain(|target| options.project.wants(target));
+        if targets.is_empty() {
+            continue;
+        }
         let accepts = languages::recogniser(&format!("real/{language}"))?;
         let folder = options.project.data.join("real").join(language);
         let data = data::load(&folder, &accepts)?;
@@ -39,10 +44,8 @@ pub fn run(options: &Options) -> Result<()> {
                 project.write(&format!("{judged}/{kind}/{index}"), input)?;
             }
         }
-        let targets = FORMS.map(|(form, _)| format!("{language}_{form}"));
-        for target in targets.iter().filter(|target| options.project.wants(target)) {
-            let (grammar, report) =
-                project.learn(target, &folder.join("seeds"), &["--no-words"])?;
+        for target in &targets {
+            let (grammar, report) = project.learn(target, &folder.join("seeds"), &[])?;
             let lines = output(project.arvada("judge", target).arg(&judged))?;
             let wrong = |says_valid: bool| {
                 let is_wrong = |line: &&str| {

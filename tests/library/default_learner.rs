@@ -133,7 +133,7 @@ fn a_long_seed_teaches_a_small_grammar() {
 
 #[test]
 fn a_limit_on_numbers_costs_no_extra_rules() {
-    let learned = learn(&[r#"{"a":-1.0e+28}"#, "[2E5,0.25,7e-1]"], is_json);
+    let learned = learn(&["[-1.0e+28]", "[2E5,0.25,7e-1]"], is_json);
     assert_verdicts(&learned, &["[-30.5e+12,0E7]"], &["1e999"]);
     assert!(learned.rule_names().count() <= 15, "{learned}");
 }

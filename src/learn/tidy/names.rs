@@ -5,7 +5,7 @@ use rustc_hash::FxHashSet;
 
 use super::inline::{constrained, use_counts};
 use super::words::{keyword, literal, mark};
-use crate::grammar::{Alternative, ByteSet, Item, Rule, Symbol};
+use crate::grammar::{Alternative, ByteSet, Item, Rule, RuleId, Symbol};
 
 /// The most items, counting those of inner groups, in a rule that is written as a group.
 const MAX_GROUP_ITEMS: usize = 8;
@@ -25,7 +25,7 @@ pub(super) fn assign(rules: &mut [Rule]) {
     let mut places = Namer { rules, stems: &stems }.places();
     for id in 0..rules.len() {
         if !groups[id] && rules[id].name.is_none() {
-            let stem = stems[id].clone().unwrap_or_else(|| "phrase".into());
+            let stem = stems[id].clone().unwrap_or_else(|| mixed_stem(rules, id).into());
             let placed = std::mem::take(&mut places[id]).into_iter();
             let mut names = vec![stem.clone()];
             names.extend(placed.map(|place| format!("{stem}_{place}")));
@@ -34,6 +34,19 @@ pub(super) fn assign(rules: &mut [Rule]) {
             rules[id].name =
                 names.into_iter().chain(numbered).find(|name| taken.insert(name.clone()));
         }
+    }
+}
+
+/// What a rule of mixed content is called: an operand if a list begins with it.
+fn mixed_stem(rules: &[Rule], id: usize) -> &'static str {
+    let begins_list = |alternative: &Alternative| {
+        matches!(&alternative.items[..], [head, tail]
+            if head.rule() == Some(RuleId::new(id)) && tail.repeat.max.is_none())
+    };
+    if rules.iter().flat_map(|rule| &rule.alternatives).any(begins_list) {
+        "operand"
+    } else {
+        "phrase"
     }
 }
 
@@ -92,12 +105,9 @@ impl Namer<'_> {
             _ if has("string") || has("number") || has("value") => "value",
             _ if has("name") => "term",
             _ => {
-                let commonest = names
-                    .iter()
-                    .flatten()
-                    .rev()
-                    .max_by_key(|name| count(&|other| other == *name))?;
-                return Some(commonest.clone());
+                let has_majority =
+                    |name: &&String| 2 * count(&|other| other == *name) > names.len();
+                return names.iter().flatten().find(has_majority).cloned();
             }
         };
         Some(name.into())
