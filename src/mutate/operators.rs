@@ -13,7 +13,7 @@ pub(super) enum TreeEdit {
     Shorten,
     /// Replace a subtree with one of the same rule from the corpus.
     Splice,
-    /// Add a fresh item to a list.
+    /// Add fresh items to a list.
     Insert,
     /// Drop a list item or an optional part.
     Delete,
@@ -63,9 +63,9 @@ pub(super) const FUZZING: [(Operator, f32); 20] = [
     (Bytes, 30.0),
     (Tree(TreeEdit::Regenerate), 6.0),
     (Tree(TreeEdit::Alternative), 4.0),
-    (Tree(TreeEdit::Descend), 8.0),
+    (Tree(TreeEdit::Descend), 7.0),
     (Tree(TreeEdit::Splice), 6.0),
-    (Tree(TreeEdit::Insert), 2.0),
+    (Tree(TreeEdit::Insert), 3.0),
     (Tree(TreeEdit::Delete), 1.0),
     (Tree(TreeEdit::Repeat), 1.0),
     (Tree(TreeEdit::Shuffle), 1.0),

@@ -120,11 +120,15 @@ impl TreeEditor<'_> {
         let index = self.pick(|span| span.role.repeatable)?;
         let item = self.input.spans[index];
         let room = self.room(index)?.checked_sub(item.len())?;
-        if self.random.below(2) == 0 {
+        // Copies would not fill a table, so many fresh items are sometimes wanted at once.
+        let shortest = self.grammar.lengths().of_rule(item.rule);
+        let count = self.few(room / (shortest + 2)).unwrap_or(1);
+        let is_first = self.random.below(2) == 0;
+        if is_first {
             self.piece.append(self.input, index);
-            self.derive(item.rule, room)?;
-        } else {
-            self.derive(item.rule, room)?;
+        }
+        (0..count).try_for_each(|_| self.derive(item.rule, room / count))?;
+        if !is_first {
             self.piece.append(self.input, index);
         }
         self.put(index)

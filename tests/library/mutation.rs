@@ -46,6 +46,13 @@ fn rare_constructs_are_put_inside_each_other() {
 }
 
 #[test]
+fn a_list_can_gain_many_different_items_at_once() {
+    let distinct = |list: &String| list.split(',').collect::<HashSet<_>>().len();
+    let results = neighbours(r#"list = [a-z]{2} ("," [a-z]{2})*"#, "aa,bb", 200);
+    assert!(results.iter().filter(|list| distinct(list) > 12).count() > 5);
+}
+
+#[test]
 fn the_parts_of_an_invalid_input_that_parse_are_mutated() {
     assert!(neighbours(LISTS, "?[1111,2222]!", 100).contains("?[1111]!"));
 }
