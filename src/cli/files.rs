@@ -108,7 +108,11 @@ pub fn add_to_corpus(folder: &Path, prefix: &str, inputs: &[impl AsRef<[u8]>]) -
     let mut added = 0;
     for input in inputs {
         let path = folder.join(format!("{prefix}{}", content_name(input.as_ref())));
-        added += usize::from(!path.exists() && write(&path, input)?);
+        // There may be thousands, and for a new file most of what `write` checks is needless.
+        let fill = |mut file: &File| file.write_all(input.as_ref());
+        added += usize::from(
+            !path.exists() && (write_unnamed(folder, &path, fill).is_ok() || write(&path, input)?),
+        );
     }
     Ok(added)
 }
