@@ -45,7 +45,17 @@ pub fn run(options: &Options) -> Result<()> {
             ("named", project.dir.join(&named), "discard"),
             ("hashed", project.dir.join(&hashed), "discard"),
         ] {
-            let (grammar, report) = project.learn(&format!("{language}_{form}"), &seeds, &[])?;
+            let (grammar, report) = match project.learn(&format!("{language}_{form}"), &seeds, &[])
+            {
+                Err(error) if error.to_string().contains("--seeds DIR") => {
+                    let files = grown.len();
+                    println!(
+                        "| {language} | {files} | {valid} | {kind} | {form} | refused | | | |"
+                    );
+                    continue;
+                }
+                learned => learned?,
+            };
             let [recall, validity] = score::recall_and_validity(&grammar, &data, &accepts);
             println!(
                 "| {language} | {} | {valid} | {kind} | {form} | {recall:.3} | {validity:.3} | {} | {:.1} |",
