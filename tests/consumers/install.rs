@@ -33,6 +33,12 @@ fn commit(folder: &Folder) {
 fn install(arguments: &str) -> Folder {
     let home = Folder::new();
     let builds = in_repository("target/installs");
+    // Cargo takes git checkouts and unpacked files for unchanged, and would reuse another's build.
+    home.cargo(&format!(
+        "clean --package arvada-fuzz --manifest-path {} --target-dir {builds}",
+        in_repository("Cargo.toml")
+    ))
+    .succeeds();
     home.cargo(&format!("install --locked --debug --root . --target-dir {builds} {arguments}"))
         .succeeds();
     home
