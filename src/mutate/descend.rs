@@ -1,7 +1,7 @@
 //! A path down through the grammar, with as little as possible on either side of it.
 //!
 //! A random tree spends its bytes on breadth and follows the weights, so it seldom has one rare
-//! construct right inside another. Here every step has equal chances, and the input stays short.
+//! construct right inside another. Here the weights are ignored, and the input stays short.
 
 use super::trees::TreeEditor;
 use crate::grammar::generate::{Dice, Goal};
@@ -17,7 +17,7 @@ impl TreeEditor<'_> {
         let (room, mut end) = (self.room(index)?, 0);
         let mut rule = self.input.spans[index].rule;
         for steps_left in (0..2 << self.random.below(5)).rev() {
-            let used = self.piece.spans.get(end).map_or(0, |_| self.piece.text.len());
+            let used = self.piece.text.len();
             let Some(goal) = self.step(rule, steps_left > 0, room.saturating_sub(used)) else {
                 break;
             };

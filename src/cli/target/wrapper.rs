@@ -55,7 +55,7 @@ fn without_instrumentation(line: &[OsString]) -> Vec<OsString> {
             kept.push(argument.clone());
         }
     }
-    // Nobody debugs this code from a crash report, and it builds in half the time so.
+    // Nobody debugs this code from a crash report, so it may as well build quickly.
     kept.extend(["-Cdebuginfo=0", "-Ccodegen-units=8"].map(OsString::from));
     kept
 }
