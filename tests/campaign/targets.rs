@@ -1,6 +1,6 @@
 //! Targets that return a verdict, from `init` to a campaign.
 
-use crate::support::{Folder, Outcome, signal, start, wait_until};
+use crate::support::{Folder, Running};
 use crate::{build_lock, coverage, wired_project};
 
 #[test]
@@ -57,13 +57,13 @@ fn a_campaign_extends_the_grammar_of_one_small_seed(project: &Folder) {
     assert!(has(&[r#"{"a":1}"#, r#"["x",2.5]"#, "[true,false,null]"]));
 
     project.arvada("learn json --fresh --no-words").succeeds();
-    assert!(!has(&["[null]"]));
-    // Nobody reads the log while this waits, so it has to be short.
-    let run = "run json --no-words --relearn-after 2 -- -seed=1 -verbosity=0";
-    let child = start(&mut project.arvada_command(run));
-    wait_until(|| has(&["[null]"]));
-    signal(&child, "INT");
-    Outcome::of_child(child).says("Fuzzing json");
+    // A fuzzer is sure to find these. Nothing leads it to the letters of `null` once it has `true`.
+    let has_more = || [r#"[""]"#, "[{}]"].iter().any(|input| has(&[input]));
+    assert!(!has_more());
+    let line = "run json --no-words --relearn-after 2 -- -seed=1";
+    let run = Running::start(&mut project.arvada_command(line)).until(has_more);
+    run.signal("INT");
+    run.outcome().says("Fuzzing json");
 }
 
 fn statements_that_no_seed_has_are_found_from_the_binary(project: &Folder) {

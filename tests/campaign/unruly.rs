@@ -1,8 +1,6 @@
 //! Targets that misbehave, and users who do not wait.
 
-use std::process::Child;
-
-use crate::support::{Folder, Outcome, is_running, signal, start, wait_until};
+use crate::support::{Folder, Running, eventually, is_running};
 use crate::{JSON_SEEDS, build_lock, wired_project};
 
 #[test]
@@ -76,23 +74,22 @@ const LEARN_STALLS: &str =
     "learn stalls --seeds seeds --json --fresh --no-words --max-time 9999 --timeout 9999";
 
 /// Starts `line`, and returns once the target has stalled.
-fn stall(project: &Folder, line: &str) -> Child {
+fn stall(project: &Folder, line: &str) -> Running {
     let _ = std::fs::remove_file(project.path("pids"));
-    let child = start(&mut project.write("stall", "").arvada_command(line));
-    wait_until(|| project.path("pids").exists());
-    child
+    Running::start(&mut project.write("stall", "").arvada_command(line))
+        .until(|| project.path("pids").exists())
 }
 
 fn assert_all_end(project: &Folder) {
-    wait_until(|| !project.read("pids").split(' ').any(is_running));
+    assert!(eventually(|| !project.read("pids").split(' ').any(is_running)));
 }
 
 fn a_killed_run_leaves_nothing_behind_and_is_resumed(project: &Folder) {
     let before = project.files("grammars");
-    let child = stall(project, LEARN_STALLS);
-    signal(&child, "KILL");
+    let run = stall(project, LEARN_STALLS);
+    run.signal("KILL");
     assert_all_end(project);
-    Outcome::of_child(child);
+    run.outcome();
     assert_eq!(project.files("grammars"), before);
 
     std::fs::remove_file(project.path("stall")).unwrap();
@@ -105,9 +102,9 @@ fn a_killed_run_leaves_nothing_behind_and_is_resumed(project: &Folder) {
 
 fn an_interrupted_run_saves_its_grammar_and_a_changed_target_starts_afresh(project: &Folder) {
     std::fs::remove_file(project.path("grammars/stalls.grammar")).unwrap();
-    let child = stall(project, LEARN_STALLS);
-    signal(&child, "INT");
-    assert_eq!(Outcome::of_child(child).succeeds().json()["cut_short"], true);
+    let run = stall(project, LEARN_STALLS);
+    run.signal("INT");
+    assert_eq!(run.outcome().succeeds().json()["cut_short"], true);
     assert_all_end(project);
     project.arvada("parse stalls seeds/0 seeds/1 seeds/2").succeeds();
 
@@ -120,9 +117,9 @@ fn an_interrupted_run_saves_its_grammar_and_a_changed_target_starts_afresh(proje
 
 fn a_killed_campaign_takes_its_fuzzer_with_it(project: &Folder) {
     for name in ["INT", "KILL"] {
-        let child = stall(project, "run stalls --no-relearn");
-        signal(&child, name);
+        let run = stall(project, "run stalls --no-relearn");
+        run.signal(name);
         assert_all_end(project);
-        Outcome::of_child(child).says("Fuzzing stalls");
+        run.outcome().says("Fuzzing stalls");
     }
 }

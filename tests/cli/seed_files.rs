@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::os::unix::fs::symlink;
 
-use crate::support::{Folder, Outcome, is_running, signal, start, wait_until};
+use crate::support::{Folder, Outcome, Running, eventually, is_running};
 
 /// Accepts lines of digits, of which the last has no line end.
 const DIGITS: &str = r#"--oracle-cmd 'grep -aqzP "\A[0-9]+(\n[0-9]+)*\z"' --timeout 60"#;
@@ -97,13 +97,13 @@ fn a_killed_run_stops_its_command_and_is_resumed() {
         grep -aqxE '[0-9]+' "$1""#;
     folder.write("oracle.sh", script).write_seeds("seeds", &["12"]);
     let line = "learn --oracle-cmd 'sh oracle.sh' --seeds seeds --grammar g -j 1 --timeout 999 --max-queries 100 --json";
-    let child = start(&mut folder.arvada_command(line));
-    wait_until(|| folder.path("stalled").exists());
-    signal(&child, "KILL");
-    Outcome::of_child(child);
+    let run =
+        Running::start(&mut folder.arvada_command(line)).until(|| folder.path("stalled").exists());
+    run.signal("KILL");
+    run.outcome();
     let stalled = folder.read("stalled");
     let (pid, input_file) = stalled.trim().split_once(' ').unwrap();
-    wait_until(|| !is_running(pid) && !std::fs::exists(input_file).unwrap());
+    assert!(eventually(|| !is_running(pid) && !std::fs::exists(input_file).unwrap()));
 
     let report = folder.arvada(line).succeeds().json();
     assert!(report["resumed"].as_u64() >= Some(50), "{report}");

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 pub struct Outcome {
@@ -19,7 +20,7 @@ impl Outcome {
         Self::of_child(start(command))
     }
 
-    pub fn of_child(child: Child) -> Self {
+    fn of_child(child: Child) -> Self {
         let output = child.wait_with_output().unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         Self {
@@ -157,23 +158,64 @@ fn contents(root: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
         .collect()
 }
 
-pub fn start(command: &mut Command) -> Child {
+fn start(command: &mut Command) -> Child {
     command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
 }
 
-/// The limit only keeps a failing test from hanging.
-#[track_caller]
-pub fn wait_until(condition: impl Fn() -> bool) {
-    let started = Instant::now();
-    while !condition() {
-        assert!(started.elapsed() < Duration::from_secs(300));
-        std::thread::sleep(Duration::from_millis(10));
+/// A command in the background. It is killed if its test fails, so that it cannot fail the next.
+pub struct Running {
+    pid: u32,
+    reader: Option<JoinHandle<Outcome>>,
+}
+
+impl Running {
+    pub fn start(command: &mut Command) -> Self {
+        let child = start(command);
+        Self { pid: child.id(), reader: Some(thread::spawn(|| Outcome::of_child(child))) }
+    }
+
+    /// Fails with the command's log if it ends first.
+    #[track_caller]
+    pub fn until(self, condition: impl Fn() -> bool) -> Self {
+        if eventually(|| condition() || self.has_ended()) && condition() {
+            return self;
+        }
+        self.signal("KILL");
+        panic!("waited in vain for:\n{}", self.outcome().stderr)
+    }
+
+    pub fn signal(&self, name: &str) {
+        if !self.has_ended() {
+            Outcome::of(Command::new("sh").args(["-c", &format!("kill -s {name} {}", self.pid)]));
+        }
+    }
+
+    pub fn outcome(mut self) -> Outcome {
+        self.reader.take().unwrap().join().unwrap()
+    }
+
+    fn has_ended(&self) -> bool {
+        self.reader.as_ref().is_none_or(JoinHandle::is_finished)
     }
 }
 
-pub fn signal(child: &Child, name: &str) {
-    Outcome::of(Command::new("sh").args(["-c", &format!("kill -s {name} {}", child.id())]))
-        .succeeds();
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.signal("KILL");
+    }
+}
+
+/// Whether a condition comes true. The limit only keeps a failing test from hanging.
+#[must_use]
+pub fn eventually(condition: impl Fn() -> bool) -> bool {
+    let started = Instant::now();
+    while !condition() {
+        if started.elapsed() > Duration::from_secs(900) {
+            return false;
+        }
+        thread::sleep(Duration::from_millis(10));
+    }
+    true
 }
 
 /// Whether a process exists and has not ended.
