@@ -12,6 +12,8 @@ use super::atoms::is_inside_word;
 use super::model::{Gap, Model, Piece, ProductionId, ROOT, SlotId};
 use super::spacing::Spacing;
 use super::token::Token;
+use super::witness::{Step, Witness, Witnesses};
+use crate::oracle::judge::fingerprint;
 
 /// The steps allowed for one text: this many for each byte, and a base.
 const WORK_PER_BYTE: usize = 600;
@@ -19,6 +21,9 @@ const BASE_WORK: usize = 3_000_000;
 
 /// Bounds memory on huge seeds.
 const MAX_ITEMS: usize = 6 << 20;
+
+/// How longer texts were read is not kept, as that would take too much memory.
+const MAX_WITNESSED_LEN: usize = 64 << 10;
 
 const NONE: u32 = u32::MAX;
 
@@ -76,6 +81,26 @@ struct Item {
     origin: u32,
 }
 
+/// How an item came about: the latest link of its trail, or `NONE` at the start of a production.
+type Trail = u32;
+
+/// One part that an item has moved past.
+#[derive(Clone, Copy)]
+struct Link {
+    before: Trail,
+    /// The trail of the part's filler, and which production that is.
+    inside: Trail,
+    filler: u16,
+    start: u32,
+    end: u32,
+}
+
+impl Link {
+    fn plain(before: Trail, start: usize, end: usize) -> Self {
+        Self { before, inside: NONE, filler: 0, start: start as u32, end: end as u32 }
+    }
+}
+
 /// The items of one offset. Most have a place in the table to themselves, which needs no clearing.
 #[derive(Default)]
 struct Seen {
@@ -111,9 +136,9 @@ impl Seen {
 pub(super) struct Chart {
     /// For each offset, the latest of the items queued there.
     heads: Vec<u32>,
-    queued: Vec<(Item, u32)>,
+    queued: Vec<(Item, Trail, u32)>,
     /// Items that wait for a slot, with the slot; those of one offset are together.
-    waiting: Vec<(Item, u32)>,
+    waiting: Vec<(Item, Trail, u32)>,
     /// The sets of productions that wait for their first slot, one for each offset that is reached.
     opening: Vec<u64>,
     /// Where each offset's entries begin in `waiting` and `opening`.
@@ -124,13 +149,19 @@ pub(super) struct Chart {
     wanted: Vec<u64>,
     going_on: Vec<u64>,
     seen: Seen,
+    links: Vec<Link>,
+    witnesses: Witnesses,
     pub matches: Vec<Match>,
 }
 
 impl Chart {
     pub fn parse(&mut self, model: &Model, lexicon: &Lexicon, text: &[u8]) -> Parsed {
-        Run { chart: self, model, lexicon, text, everywhere: false, barred: Barred::default() }
-            .run()
+        let key = (text.len() <= MAX_WITNESSED_LEN).then(|| fingerprint(text));
+        if key.is_some_and(|key| self.witnesses.vouch_for(key, model, lexicon, text)) {
+            return Parsed::Whole;
+        }
+        let barred = Barred::default();
+        Run { chart: self, model, lexicon, text, key, everywhere: false, barred }.run()
     }
 
     /// Fills `matches` with every production that matches anywhere in the text.
@@ -141,7 +172,7 @@ impl Chart {
         text: &[u8],
         barred: Barred,
     ) {
-        Run { chart: self, model, lexicon, text, everywhere: true, barred }.run();
+        Run { chart: self, model, lexicon, text, key: None, everywhere: true, barred }.run();
         // Of equal matches, the learner takes the first. The oldest is the best tested.
         self.matches.sort_unstable_by_key(|found| (found.end, found.start, found.production));
     }
@@ -152,6 +183,8 @@ struct Run<'r> {
     model: &'r Model,
     lexicon: &'r Lexicon,
     text: &'r [u8],
+    /// The text's fingerprint, if its reading is to be kept.
+    key: Option<u64>,
     everywhere: bool,
     barred: Barred,
 }
@@ -165,6 +198,7 @@ impl Run<'_> {
         self.chart.waiting.clear();
         self.chart.opening.clear();
         self.chart.entries_from.clear();
+        self.chart.links.clear();
         self.chart.matches.clear();
         let mut starts = Vec::new();
         spacing.ends(model.margins[0], text, 0, |start| starts.push(start));
@@ -196,26 +230,28 @@ impl Run<'_> {
                 self.want(ROOT);
                 self.predict(offset);
             }
-            while let Some(item) = self.pop(offset) {
+            while let Some((item, trail)) = self.pop(offset) {
                 let production = &model.productions[usize::from(item.production)];
                 if usize::from(item.place / 2) < production.parts.len() {
                     work += 1;
-                    self.advance(item, offset);
+                    self.advance(item, trail, offset);
                     continue;
                 }
                 let (id, start) = (usize::from(item.production), item.origin as usize);
-                work += self.complete(item, offset, solid);
+                work += self.complete(item, trail, offset, solid);
                 if self.everywhere {
                     self.chart.matches.push(Match { production: id, start, end: offset });
                 } else if starts.binary_search(&start).is_ok()
-                    && self.fills(ROOT, id, start, offset)
+                    && self.lexicon.fills(model, ROOT, id, text, start..offset)
                     && ends_text(offset)
                 {
+                    self.keep_witness(item, trail, offset);
                     return Parsed::Whole;
                 }
             }
             if work > BASE_WORK + WORK_PER_BYTE * offset
-                || self.chart.waiting.len() + self.chart.queued.len() > MAX_ITEMS
+                || self.chart.waiting.len() + self.chart.queued.len() + self.chart.links.len()
+                    > MAX_ITEMS
             {
                 return Parsed::OverBudget;
             }
@@ -223,21 +259,57 @@ impl Run<'_> {
         Parsed::UpTo(reached)
     }
 
-    fn push(&mut self, item: Item, offset: usize) {
-        self.chart.queued.push((item, self.chart.heads[offset]));
+    fn keep_witness(&mut self, whole: Item, trail: Trail, end: usize) {
+        let Some(key) = self.key else { return };
+        let (links, mut steps) = (&self.chart.links, Vec::new());
+        let mut pending = vec![(whole.production, whole.origin, trail)];
+        while let Some((production, origin, mut trail)) = pending.pop() {
+            let count = self.model.productions[usize::from(production)].parts.len() as u16;
+            for part in (0..count).rev() {
+                let Link { before, inside, filler, start, end } = links[trail as usize];
+                let from = links.get(before as usize).map_or(origin, |before| before.end);
+                let filler = (inside != NONE).then_some(filler);
+                let (is_first, is_last) = (from == origin, part + 1 == count);
+                steps.push(Step {
+                    production,
+                    part,
+                    is_last,
+                    is_first,
+                    filler,
+                    offsets: [from, start, end],
+                });
+                pending.extend(filler.map(|filler| (filler, start, inside)));
+                trail = before;
+            }
+        }
+        let (root, range) = (whole.production.into(), whole.origin as usize..end);
+        self.chart.witnesses.insert(key, Witness { root, range, steps });
+    }
+
+    fn push(&mut self, item: Item, trail: Trail, offset: usize) {
+        self.chart.queued.push((item, trail, self.chart.heads[offset]));
         self.chart.heads[offset] = self.chart.queued.len() as u32 - 1;
     }
 
-    fn pop(&mut self, offset: usize) -> Option<Item> {
+    /// Queues an item that has just moved past a part.
+    fn push_past(&mut self, item: Item, link: Link) {
+        let trail = self.chart.links.len() as Trail;
+        if self.key.is_some() {
+            self.chart.links.push(link);
+        }
+        self.push(item, trail, link.end as usize);
+    }
+
+    fn pop(&mut self, offset: usize) -> Option<(Item, Trail)> {
         loop {
             let head = self.chart.heads[offset] as usize;
-            let (item, next) = *self.chart.queued.get(head)?;
+            let (item, trail, next) = *self.chart.queued.get(head)?;
             self.chart.heads[offset] = next;
             if head + 1 == self.chart.queued.len() {
                 self.chart.queued.pop();
             }
             if item.place == 0 || self.chart.seen.insert(item) {
-                return Some(item);
+                return Some((item, trail));
             }
         }
     }
@@ -284,39 +356,43 @@ impl Run<'_> {
             for id in members(word, new) {
                 let item = Item { production: id as u16, place: 0, origin: offset as u32 };
                 match self.model.productions[id].parts[0].piece {
-                    Piece::Slot(slot) if self.model.slots[slot].optional => self.push(item, offset),
+                    Piece::Slot(slot) if self.model.slots[slot].optional => {
+                        self.push(item, NONE, offset)
+                    }
                     Piece::Slot(slot) => {
                         self.chart.opening[opening + word] |= 1 << (id % 64);
                         self.want(slot);
                     }
-                    ref terminal => self.scan(terminal, Item { place: 2, ..item }, offset),
+                    ref terminal => self.scan(terminal, Item { place: 2, ..item }, NONE, offset),
                 }
             }
         }
     }
 
-    fn scan(&mut self, terminal: &Piece, next: Item, offset: usize) {
+    fn scan(&mut self, terminal: &Piece, next: Item, trail: Trail, offset: usize) {
         let is_barred = |token| self.everywhere && self.barred.bars(token, offset);
         if !matches!(terminal, Piece::Token(token) if is_barred(token)) {
-            scan(terminal, &self.text[offset..], |length| self.push(next, offset + length));
+            scan(terminal, &self.text[offset..], |length| {
+                self.push_past(next, Link::plain(trail, offset, offset + length))
+            });
         }
     }
 
-    fn advance(&mut self, item: Item, offset: usize) {
+    fn advance(&mut self, item: Item, trail: Trail, offset: usize) {
         let (model, text) = (self.model, self.text);
         let part =
             &model.productions[usize::from(item.production)].parts[usize::from(item.place / 2)];
         let next = Item { place: (item.place | 1) + 1, ..item };
         if item.place.is_multiple_of(2) {
             if model.is_optional(part) {
-                self.push(next, offset);
+                self.push_past(next, Link::plain(trail, offset, offset));
             }
             if part.gap != Gap::Tight && offset > item.origin as usize {
                 let (spaced, first) =
                     (Item { place: item.place + 1, ..item }, model.first_of(&part.piece));
                 return self.lexicon.spacing.ends(part.gap, text, offset, |end| {
                     if text.get(end).is_some_and(|&byte| first.contains(byte)) {
-                        self.push(spaced, end);
+                        self.push(spaced, trail, end);
                     }
                 });
             }
@@ -324,7 +400,7 @@ impl Run<'_> {
         match part.piece {
             Piece::Slot(slot) | Piece::Copy(slot) => {
                 if text.get(offset).is_some_and(|&byte| model.slots[slot].first.contains(byte)) {
-                    self.chart.waiting.push((next, slot as u32));
+                    self.chart.waiting.push((next, trail, slot as u32));
                     let own = usize::from(item.production);
                     let before = self.chart.wanted[own / 64];
                     self.want(slot);
@@ -334,25 +410,28 @@ impl Run<'_> {
                     self.predict(offset);
                 }
             }
-            ref terminal => self.scan(terminal, next, offset),
+            ref terminal => self.scan(terminal, next, trail, offset),
         }
     }
 
     /// Moves on the items that wait for what `done` matched, and returns how many there were.
-    fn complete(&mut self, done: Item, offset: usize, solid: usize) -> usize {
+    fn complete(&mut self, done: Item, inside: Trail, offset: usize, solid: usize) -> usize {
         let (id, start) = (usize::from(done.production), done.origin as usize);
         let [waiting, opening] = self.chart.entries_from[start].map(|index| index as usize);
         let waiting = waiting..self.chart.entries_from[start + 1][0] as usize;
-        let (model, is_keyword) = (self.model, self.is_keyword(id, start, offset));
+        let model = self.model;
+        let is_keyword = self.lexicon.takes_for_name(model, id, self.text, start..offset);
+        let link =
+            |before| Link { inside, filler: done.production, ..Link::plain(before, start, offset) };
         let takes = |slot: SlotId| {
             let slot = &model.slots[slot];
             slot.fillers.contains(id) && (slot.takes_reserved || !is_keyword)
         };
         let mut work = waiting.len();
         for index in waiting {
-            let (next, slot) = self.chart.waiting[index];
+            let (next, trail, slot) = self.chart.waiting[index];
             if takes(slot as usize) {
-                self.push_if_viable(next, offset, solid);
+                self.push_if_viable(next, link(trail), solid);
             }
         }
         for word in 0..self.chart.going_on.len() {
@@ -362,7 +441,7 @@ impl Run<'_> {
                 work += 1;
                 if model.productions[owner].parts[0].slot().is_some_and(takes) {
                     let next = Item { production: owner as u16, place: 2, origin: done.origin };
-                    self.push_if_viable(next, offset, solid);
+                    self.push_if_viable(next, link(NONE), solid);
                 }
             }
         }
@@ -370,7 +449,8 @@ impl Run<'_> {
     }
 
     /// Queues an item unless its next part can start neither here nor up to `solid`.
-    fn push_if_viable(&mut self, item: Item, offset: usize, solid: usize) {
+    fn push_if_viable(&mut self, item: Item, link: Link, solid: usize) {
+        let offset = link.end as usize;
         let parts = &self.model.productions[usize::from(item.production)].parts;
         let viable = parts.get(usize::from(item.place / 2)).is_none_or(|part| {
             let first = self.model.first_of(&part.piece);
@@ -380,17 +460,8 @@ impl Run<'_> {
                 || part.gap != Gap::Tight && (starts(solid) || (offset..solid).any(starts))
         });
         if viable {
-            self.push(item, offset);
+            self.push_past(item, link);
         }
-    }
-
-    fn is_keyword(&self, id: ProductionId, start: usize, end: usize) -> bool {
-        self.lexicon.takes_for_name(self.model, id, self.text, start..end)
-    }
-
-    fn fills(&self, slot: SlotId, id: ProductionId, start: usize, end: usize) -> bool {
-        let slot = &self.model.slots[slot];
-        slot.fillers.contains(id) && (slot.takes_reserved || !self.is_keyword(id, start, end))
     }
 }
 
@@ -408,6 +479,20 @@ fn members(word: usize, mut bits: u64) -> impl Iterator<Item = ProductionId> {
 }
 
 impl Lexicon {
+    /// Whether `slot` takes a match of `production` at `range`.
+    pub fn fills(
+        &self,
+        model: &Model,
+        slot: SlotId,
+        production: ProductionId,
+        text: &[u8],
+        range: std::ops::Range<usize>,
+    ) -> bool {
+        let slot = &model.slots[slot];
+        slot.fillers.contains(production)
+            && (slot.takes_reserved || !self.takes_for_name(model, production, text, range))
+    }
+
     /// Whether a match of `production` at `range` would read a keyword as a name.
     pub fn takes_for_name(
         &self,

@@ -5,7 +5,10 @@
 //! most queries and keeps the classes few. A pairing that a class does not vouch for must also add
 //! inputs, and not just another way to read the same ones.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
 
 use super::Session;
 use super::derivation::Pick;
@@ -22,21 +25,29 @@ impl Session<'_, '_> {
     /// The open slots in use by what they take besides `ignored`, largest classes first. In each,
     /// edge slots are last, since what fits there is the least certain.
     pub(super) fn classes(&self, ignored: Option<ProductionId>) -> Vec<(Fillers, Vec<SlotId>)> {
-        let slots = self.model.reachable().iter().flat_map(|id| self.model.productions[id].slots());
-        let mut classes: BTreeMap<Fillers, Vec<SlotId>> = BTreeMap::new();
-        for slot in [ROOT].into_iter().chain(slots).filter(|&slot| !self.model.slots[slot].sealed) {
-            let fillers = self.model.slots[slot].fillers;
-            classes
-                .entry(ignored.map_or(fillers, |id| fillers.without(id)))
-                .or_default()
-                .push(slot);
+        let model = &self.model;
+        let slots = model.reachable().iter().flat_map(|id| model.productions[id].slots());
+        let open = [ROOT].into_iter().chain(slots).filter(|&slot| !model.slots[slot].sealed);
+        let mut classes: Vec<(Fillers, Vec<SlotId>)> = Vec::new();
+        // This is asked for all the time, and most slots are like one that came before.
+        let mut places: FxHashMap<&[u64], usize> = FxHashMap::default();
+        for slot in open {
+            let fillers = &model.slots[slot].fillers;
+            let place =
+                *places.entry(fillers.words(model.productions.len())).or_insert_with(|| {
+                    let class = ignored.map_or(*fillers, |id| fillers.without(id));
+                    let twin =
+                        ignored.and_then(|_| classes.iter().position(|known| known.0 == class));
+                    twin.unwrap_or_else(|| {
+                        classes.push((class, Vec::new()));
+                        classes.len() - 1
+                    })
+                });
+            classes[place].1.push(slot);
         }
-        let mut classes = Vec::from_iter(classes);
-        classes
-            .iter_mut()
-            .for_each(|(_, slots)| slots.sort_by_cached_key(|&slot| self.model.is_edge(slot)));
+        classes.iter_mut().for_each(|(_, slots)| slots.sort_by_key(|&slot| model.is_edge(slot)));
         classes.sort_by_cached_key(|(fillers, slots)| {
-            (std::cmp::Reverse(fillers.len()), std::cmp::Reverse(slots.len()))
+            (Reverse(fillers.len()), Reverse(slots.len()), *fillers)
         });
         classes
     }

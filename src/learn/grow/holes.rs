@@ -126,13 +126,9 @@ impl Search<'_> {
         let (text, mut ends) = (&self.example.text, 0);
         match piece {
             Piece::Slot(slot) | Piece::Copy(slot) => {
-                let slot = &self.model.slots[*slot];
-                for &(id, end) in
-                    self.by_start[start].iter().filter(|(id, _)| slot.fillers.contains(*id))
-                {
-                    let barred = self.lexicon.takes_for_name(self.model, id, text, start..end)
-                        && !slot.takes_reserved;
-                    ends |= Offsets::from(!barred) << end;
+                for &(id, end) in &self.by_start[start] {
+                    let fills = self.lexicon.fills(self.model, *slot, id, text, start..end);
+                    ends |= Offsets::from(fills) << end;
                 }
             }
             terminal => scan(terminal, &text[start..], |length| ends |= 1 << (start + length)),

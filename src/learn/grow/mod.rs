@@ -49,6 +49,7 @@ mod terminals;
 mod token;
 mod trials;
 mod weights;
+mod witness;
 
 use std::collections::{BTreeSet, VecDeque};
 

@@ -273,12 +273,10 @@ impl Model {
 
     /// The productions that some whole input can use.
     pub fn reachable(&self) -> Fillers {
-        let mut reached = self.slots[ROOT].fillers;
-        let mut pending: Vec<ProductionId> = reached.iter().collect();
-        while let Some(id) = pending.pop() {
-            for slot in self.productions[id].slots() {
-                pending.extend((self.slots[slot].fillers - reached).iter());
-                reached = reached | self.slots[slot].fillers;
+        let (mut reached, mut done) = (self.slots[ROOT].fillers, Fillers::default());
+        while reached != done {
+            for id in (reached - std::mem::replace(&mut done, reached)).iter() {
+                self.productions[id].slots().for_each(|slot| reached |= &self.slots[slot].fillers);
             }
         }
         reached
