@@ -19,6 +19,13 @@ pub fn write_program(path: &Path, contents: &[u8]) -> Result<bool> {
     write_with_mode(path, contents, Some(0o755))
 }
 
+/// Like [`write`], for a `path` in `folder` that is left alone if it exists. It makes fewer system
+/// calls, as there may be thousands of these.
+pub fn write_if_absent(folder: &Path, path: &Path, contents: &[u8]) -> Result<bool> {
+    let fill = |mut file: &File| file.write_all(contents);
+    Ok(!path.exists() && (write_unnamed(folder, path, fill).is_ok() || write(path, contents)?))
+}
+
 /// Without a mode, a file that exists keeps its own.
 fn write_with_mode(path: &Path, contents: &[u8], mode: Option<u32>) -> Result<bool> {
     let replace = || -> std::io::Result<bool> {
@@ -99,20 +106,4 @@ pub fn read_text(path: &Path) -> Result<String> {
 /// The name that libFuzzer gives a file with these contents.
 pub fn content_name(contents: &[u8]) -> String {
     sha1_smol::Sha1::from(contents).digest().to_string()
-}
-
-/// Adds inputs to a corpus folder under `prefix` and their usual names, and says how many were new.
-pub fn add_to_corpus(folder: &Path, prefix: &str, inputs: &[impl AsRef<[u8]>]) -> Result<usize> {
-    fs::create_dir_all(folder)
-        .with_context(|| format!("cannot create {}", console::path(folder)))?;
-    let mut added = 0;
-    for input in inputs {
-        let path = folder.join(format!("{prefix}{}", content_name(input.as_ref())));
-        // There may be thousands, and for a new file most of what `write` checks is needless.
-        let fill = |mut file: &File| file.write_all(input.as_ref());
-        added += usize::from(
-            !path.exists() && (write_unnamed(folder, &path, fill).is_ok() || write(&path, input)?),
-        );
-    }
-    Ok(added)
 }

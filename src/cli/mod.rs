@@ -4,6 +4,7 @@ mod cache;
 mod campaign;
 mod commands;
 mod console;
+mod corpus;
 mod files;
 mod grammar_file;
 mod interrupt;

@@ -10,7 +10,7 @@ use super::learning::LearnOptions;
 use super::live::LiveFiles;
 use super::target::build::Binary;
 use super::target::served::ServedTarget;
-use super::{campaign, console, files, grammar_file, interrupt, seeds, words};
+use super::{campaign, console, corpus, files, grammar_file, interrupt, seeds, words};
 use crate::Grammar;
 
 /// Each wait is this many times the one before.
@@ -66,15 +66,15 @@ impl Relearner {
         let draft = self.draft();
         let _ = std::fs::remove_file(&draft);
         grammar_file::save(&draft, &Grammar::from_text(files::read(&self.live.grammar)?)?)?;
-        let corpus = seeds::in_corpus(Some(target));
-        let lesson = self.options.learn_from_target(&mut served, &corpus, &draft)?;
+        let found = seeds::in_corpus(Some(target));
+        let lesson = self.options.learn_from_target(&mut served, &found, &draft)?;
         anyhow::ensure!(!interrupt::happened(), "learning was interrupted");
         // The binary stays the same during a campaign, and so do its words.
         self.options.no_words = true;
         let grammar = lesson.learned.grammar;
         let dictionary = words::dictionary(&grammar, &draft);
         self.live.replace(&draft, &dictionary)?;
-        files::add_to_corpus(
+        corpus::add(
             &target.corpus(),
             "",
             &campaign::generate(&grammar, self.options.seed, &mut served)?,

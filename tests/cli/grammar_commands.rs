@@ -94,6 +94,27 @@ fn generate_writes_distinct_inputs_and_checks_them_if_it_can() {
 }
 
 #[test]
+fn generate_adds_to_an_archive_and_loses_nothing_in_it() {
+    let folder = with_grammar(r#"a = [0-9x] ("+" a)*"#);
+    folder.write("mine", "kept").run("python3", "-m zipfile -c all.zip mine").succeeds();
+    for options in ["-n 30", "-n 50", "-n 20 --seed 1"] {
+        for place in ["all.zip", "plain"] {
+            folder.arvada(&format!("generate --grammar g {options} -o {place}")).succeeds();
+        }
+    }
+    folder.write("plain/mine", "kept").run("python3", "-m zipfile -e all.zip unpacked").succeeds();
+    assert!(folder.files("plain").len() > 51);
+    assert_eq!(folder.files("unpacked"), folder.files("plain"));
+
+    folder
+        .write("notes.zip", "text")
+        .arvada("generate --grammar g -o notes.zip")
+        .fails()
+        .says("zip archive");
+    assert_eq!(folder.read("notes.zip"), "text");
+}
+
+#[test]
 fn parse_prints_the_tree_or_the_fault_as_plain_text() {
     let folder = with_grammar(r#"list = "[" item ("\n" item)* "]"   item = [0-9\x1b]+"#);
     folder.write("good", "[1\n\x1b2]").write("bad", "[1\n2x]");

@@ -1,15 +1,11 @@
-use std::collections::BTreeMap;
-use std::io::{Cursor, Write};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use zip::ZipWriter;
-use zip::write::SimpleFileOptions;
 
 use crate::cli::campaign::{Campaign, CampaignOptions};
 use crate::cli::target::build::BuildOptions;
-use crate::cli::{console, files, seeds};
+use crate::cli::{console, corpus, files, seeds};
 
 /// Write what OSS-Fuzz and ClusterFuzzLite run: the binary, dictionary, seed archive and options
 ///
@@ -43,8 +39,11 @@ impl Bundle {
             None => "len_control = 100".into(),
         };
         files::write(&place(".options"), format!("[libfuzzer]\n{option}\n"))?;
-        let corpus = seeds::in_corpus(Some(target)).into_iter().chain(seeds).map(|seed| seed.bytes);
-        files::write(&place("_seed_corpus.zip"), archive(generated.into_iter().chain(corpus))?)?;
+        let known = seeds::in_corpus(Some(target)).into_iter().chain(seeds).map(|seed| seed.bytes);
+        files::write(
+            &place("_seed_corpus.zip"),
+            corpus::archive(generated.into_iter().chain(known))?,
+        )?;
         files::write_program(&place(""), &files::read(&binary.path)?)?;
         console::status(
             "Bundled",
@@ -52,15 +51,4 @@ impl Bundle {
         );
         Ok(())
     }
-}
-
-fn archive(inputs: impl Iterator<Item = Vec<u8>>) -> Result<Vec<u8>> {
-    let by_name: BTreeMap<String, Vec<u8>> =
-        inputs.map(|input| (files::content_name(&input), input)).collect();
-    let mut archive = ZipWriter::new(Cursor::new(Vec::new()));
-    for (name, input) in by_name {
-        archive.start_file(name, SimpleFileOptions::default())?;
-        archive.write_all(&input)?;
-    }
-    Ok(archive.finish()?.into_inner())
 }

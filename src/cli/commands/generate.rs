@@ -7,7 +7,7 @@ use crate::cli::console::{self, advice, count};
 use crate::cli::options::{OracleOptions, Subject};
 use crate::cli::project::FuzzTarget;
 use crate::cli::scores::valid_among;
-use crate::cli::{files, seeds};
+use crate::cli::{corpus, seeds};
 use crate::{Generator, Grammar, Oracle};
 
 /// How many inputs are drawn for each one wanted before the oracle's rejections end the search.
@@ -22,7 +22,7 @@ pub struct Generate {
     /// How many inputs to write
     #[arg(short = 'n', long, value_name = "N", default_value_t = 100)]
     count: usize,
-    /// The folder to write to [default: fuzz/corpus/TARGET]
+    /// The folder to write to, or an archive whose name ends in .zip [default: fuzz/corpus/TARGET]
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
     /// The most bytes in one input [default: 256, or more if the grammar needs it]
@@ -42,8 +42,8 @@ impl Generate {
     pub fn execute(self) -> Result<()> {
         let grammar = self.subject.load_grammar()?;
         let target = self.subject.fuzz_target_if_any()?;
-        let folder = self.output.or(target.as_ref().map(FuzzTarget::corpus));
-        let folder = folder.ok_or_else(|| {
+        let place = self.output.or(target.as_ref().map(FuzzTarget::corpus));
+        let place = place.ok_or_else(|| {
             advice("there is no corpus to write to", "name a folder with `-o DIR`")
         })?;
         let max_len = self.max_len.map_or(Generator::default_max_len(&grammar), |len| len as usize);
@@ -66,16 +66,20 @@ impl Generate {
             self.seed,
             oracle.as_mut().map(|oracle| &mut **oracle as _),
         )?;
-        files::add_to_corpus(&folder, "", &inputs)?;
+        let found = inputs.len();
+        if place.extension().is_some_and(|end| end.eq_ignore_ascii_case("zip")) && !place.is_dir() {
+            corpus::add_to_archive(&place, inputs)?;
+        } else {
+            corpus::add(&place, "", &inputs)?;
+        }
         console::status(
             "Generated",
-            format_args!("{} in {}", count(inputs.len(), "input"), console::path(&folder)),
+            format_args!("{} in {}", count(found, "input"), console::path(&place)),
         );
-        if inputs.len() < self.count {
+        if found < self.count {
             let kind = if oracle.is_some() { "distinct valid" } else { "distinct" };
             console::warn(format_args!(
-                "found only {} of {} {kind} inputs within {max_len} bytes",
-                inputs.len(),
+                "found only {found} of {} {kind} inputs within {max_len} bytes",
                 self.count
             ));
         }

@@ -14,7 +14,7 @@ use crate::cli::options::seconds;
 use crate::cli::relearn::Relearner;
 use crate::cli::seeds::Seed;
 use crate::cli::target::build::BuildOptions;
-use crate::cli::{files, interrupt};
+use crate::cli::{corpus, files, interrupt};
 use crate::wire;
 
 /// Fuzz with the grammar, learning it first if there is none
@@ -90,16 +90,12 @@ fn seed_corpus(campaign: &Campaign) -> Result<()> {
     // The prefix tells a later `learn` which files someone chose.
     let (chosen, others): (Vec<&Seed>, Vec<&Seed>) =
         campaign.seeds.iter().partition(|seed| seed.is_chosen());
-    let mut added = files::add_to_corpus(&corpus, "", &campaign.generated)?;
+    let mut added = corpus::add(&corpus, "", &campaign.generated)?;
     for (prefix, seeds) in [("seed-", chosen), ("", others)] {
         let outside = seeds
             .iter()
             .filter(|seed| !seed.path.canonicalize().is_ok_and(|path| path.starts_with(&corpus)));
-        added += files::add_to_corpus(
-            &corpus,
-            prefix,
-            &Vec::from_iter(outside.map(|seed| &seed.bytes)),
-        )?;
+        added += corpus::add(&corpus, prefix, &Vec::from_iter(outside.map(|seed| &seed.bytes)))?;
     }
     console::status(
         "Seeded",
