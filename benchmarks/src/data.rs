@@ -16,6 +16,18 @@ pub struct Data {
     pub dropped_tests: usize,
 }
 
+impl Data {
+    /// Deals the distinct inputs out again, at random.
+    pub fn redraw(&mut self, seed: u64) {
+        let count = self.seeds.len();
+        self.seeds.append(&mut self.tests);
+        self.seeds.sort_unstable();
+        self.seeds.dedup();
+        fastrand::Rng::with_seed(seed).shuffle(&mut self.seeds);
+        self.tests = self.seeds.split_off(count);
+    }
+}
+
 /// Loads the folder, and fails if the recogniser disagrees with the published oracle's verdicts.
 pub fn load(folder: &Path, accepts: &Recogniser) -> Result<Data> {
     let verdicts = folder.join("verdicts.jsonl");

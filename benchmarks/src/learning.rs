@@ -34,6 +34,9 @@ pub struct Options {
     /// Limit each paper language to Crucio's mean query count, or 20,000 if that is more
     #[arg(long, conflicts_with = "max_queries")]
     crucio_queries: bool,
+    /// Give each run other seeds: as many as there are, drawn from the seeds and tests together
+    #[arg(long)]
+    redraw: bool,
     /// Give the learner the files in this folder as hints
     #[arg(long)]
     hints: Option<PathBuf>,
@@ -77,7 +80,7 @@ type Row = [f64; COLUMNS.len()];
 
 fn measure(language: &str, options: &Options) -> Result<Row> {
     let accepts = languages::recogniser(language)?;
-    let data = match languages::hard::examples(language) {
+    let mut data = match languages::hard::examples(language) {
         Some(examples) => data::split(examples),
         None => data::load(&options.data.join(language), &accepts)?,
     };
@@ -97,6 +100,9 @@ fn measure(language: &str, options: &Options) -> Result<Row> {
         );
     let mut rows = Vec::new();
     for run in 0..options.runs {
+        if options.redraw {
+            data.redraw(run);
+        }
         let learned = learner.clone().seed(run).learn(&data.seeds, &accepts)?;
         let mut score = score::score(&learned, &data, &accepts);
         if let Some(folder) = &options.out {
