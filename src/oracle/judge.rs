@@ -15,6 +15,9 @@ pub(crate) fn fingerprint(input: &[u8]) -> u64 {
 /// The cache starts again at this size, which keeps it near 130 MB.
 const MAX_CACHED: usize = 7_000_000;
 
+/// An oracle is slow if a query takes this long on average.
+const SLOW: Duration = Duration::from_micros(100);
+
 const REPORT_EVERY: Duration = Duration::from_millis(50);
 
 /// Why learning must stop now.
@@ -155,9 +158,9 @@ impl<'a> Judge<'a> {
         }
     }
 
-    /// Whether the input has been asked about.
-    pub fn is_known(&self, input: &[u8]) -> bool {
-        self.cache.contains_key(&fingerprint(input))
+    /// Whether a query is worth some work to avoid, as there is a limit on them or they are slow.
+    pub fn is_costly(&self) -> bool {
+        self.budget.queries.is_some() || self.counts.oracle_time > SLOW * self.counts.queries as u32
     }
 
     pub fn verdict(&mut self, input: &[u8]) -> Result<Verdict, Stop> {

@@ -113,6 +113,47 @@ fn names_that_must_differ_do_not_block_lists() {
 }
 
 #[test]
+fn seeds_give_one_grammar_however_an_editor_saved_them() {
+    let language = grammar(
+        r#"file = "\xef\xbb\xbf"? line*   line = [a-z]+ "=" value "\r"? "\n"
+           value = [0-9]+ | "(" value ")""#,
+    );
+    let oracle = |input: &[u8]| language.accepts(input);
+    let clean = learn(&["a=1\n", "key=(20)\nb=3\n"], oracle);
+    let saved = learn(&["\u{feff}a=1\n", "key=(20)\r\nb=3\r\n"], oracle);
+    assert_eq!(clean.to_string(), saved.to_string());
+    assert_verdicts(&clean, &["\u{feff}x=((7))\r\ny=1\nz=2\r\n"], &["x=1\n\u{feff}y=1\n", "x=1\r"]);
+}
+
+#[test]
+fn line_ends_that_the_oracle_insists_on_are_kept() {
+    let language = grammar(r#"head = ([a-z]+ ":" [0-9]+ "\r\n")+"#);
+    let learned = learn(&["a:1\r\n", "key:20\r\nb:3\r\n"], |input| language.accepts(input));
+    assert_verdicts(&learned, &["x:5\r\nyy:6\r\nz:7\r\n"], &["x:5\n", "\u{feff}x:5\r\n"]);
+}
+
+#[test]
+fn operators_of_several_marks_need_no_seed() {
+    let language = grammar(
+        r#"sum = term (" "* operator " "* term)*   term = [a-z]+ | "(" " "* sum " "* ")"
+           operator = "+" | "<" | "<=" | "!=" | "<=>" | "&&""#,
+    );
+    let learned = learn(&["a + b", "(ab < c) + d"], |input| language.accepts(input));
+    assert_verdicts(&learned, &["a<=b != (c && d) <=> e"], &["a = b", "a < = b", "a & b"]);
+}
+
+#[test]
+fn tripled_quotes_hold_text_of_their_own() {
+    let language = grammar(
+        r#"list = text (" "* "," " "* text)*
+           text = "'" [ -&(-~]* "'" | "'''" [\n -&(-~]* "'''""#,
+    );
+    let seeds = ["'a'", "'''one\ntwo''', 'b c'"];
+    let learned = learn(&seeds, |input| language.accepts(input));
+    assert_verdicts(&learned, &["'','''\n\n x;\n''','''y'''"], &["'a\nb'", "''a''"]);
+}
+
+#[test]
 fn raw_bytes_are_probed_exactly() {
     let language = grammar(r#"record = "\x01" [\x80-\x9f]+ "\x00""#);
     let seeds: [&[u8]; 2] = [b"\x01\x80\x00", b"\x01\x85\x90\x81\x00"];
@@ -169,7 +210,7 @@ fn hints_add_what_the_seed_lacks_and_their_noise_adds_nothing() {
         .grammar;
     assert_verdicts(
         &grammar,
-        &[r#"{"a":[true,{"b":null}],"c":0.25}"#, r#"[false,"x"]"#],
+        &[r#"{"a":[true,{"b":null}],"c":0.25}"#, r#"[false,"x",""]"#],
         &["[1,,]", "{1}"],
     );
 }

@@ -69,6 +69,24 @@ pub(super) fn closer(open: u8) -> Option<u8> {
     b"([{<".iter().position(|&known| known == open).map(|index| b")]}>"[index])
 }
 
+/// The tripled quotes that open and close long strings. Of a longer run, the outer three count.
+pub(super) fn fences(text: &[u8]) -> Vec<[Range<usize>; 2]> {
+    let is_fence = |at: usize, quote: u8| text.get(at..at + 3) == Some(&[quote; 3]);
+    let (mut found, mut open) = (Vec::new(), 0);
+    while let Some(&quote) = text.get(open) {
+        let closes = |&at: &usize| is_fence(at, quote) && !is_fence(at + 1, quote);
+        let opens = b"\"'`".contains(&quote) && is_fence(open, quote);
+        match opens.then(|| (open + 3..text.len()).find(closes)).flatten() {
+            Some(close) => {
+                found.push([open..open + 3, close..close + 3]);
+                open = close + 3;
+            }
+            None => open += 1,
+        }
+    }
+    found
+}
+
 /// Whether most seeds that have `<` or `>` pair them, as markup does.
 pub(super) fn has_angle_brackets(seeds: &[&[u8]]) -> bool {
     let count = |seed: &[u8], mark: u8| seed.iter().filter(|&&byte| byte == mark).count();

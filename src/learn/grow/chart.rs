@@ -9,6 +9,7 @@
 use rustc_hash::FxHashSet;
 
 use super::atoms::is_inside_word;
+use super::habits::Habits;
 use super::model::{Gap, Model, Piece, ProductionId, ROOT, SlotId};
 use super::spacing::Spacing;
 use super::token::Token;
@@ -33,6 +34,7 @@ pub(super) struct Lexicon {
     pub spacing: Spacing,
     /// Whether `<` and `>` are brackets.
     pub angles: bool,
+    pub habits: Habits,
     /// Words that names may not be spelt like, except where a slot says so.
     pub reserved: std::collections::BTreeSet<Vec<u8>>,
 }

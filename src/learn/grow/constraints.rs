@@ -10,10 +10,12 @@ use crate::learn::template::Template;
 use crate::oracle::judge::Stop;
 
 impl Session<'_, '_> {
-    /// Tries a byte-order mark before a seed, and a line comment without a newline after it.
-    pub(super) fn find_ends(&mut self, seed: &[u8], findings: &mut Findings) -> Result<(), Stop> {
-        let marked = [b"\xef\xbb\xbf", seed].concat();
-        findings.byte_order_mark = self.judge.accepts(&marked)? && !self.parses(&marked);
+    /// Tries a line comment without a newline after a seed.
+    pub(super) fn find_last_comment(
+        &mut self,
+        seed: &[u8],
+        findings: &mut Findings,
+    ) -> Result<(), Stop> {
         let mut comments = self.lexicon.spacing.comments.iter();
         if let Some(comment) = comments.find(|comment| comment.close.is_empty()) {
             let unended = [seed, b" ", &comment.open].concat();

@@ -25,9 +25,10 @@ impl Session<'_, '_> {
         };
         let template = self.model.template(slot, Pick::Hole);
         let mut bodies = Vec::new();
-        for lead in ((PUNCTUATION | ByteSet::single(b'\r')) - allowed)
-            .iter()
-            .filter(|&lead| !b"()[]{}<>".contains(&lead))
+        let carriage =
+            if self.lexicon.habits.crlf { ByteSet::EMPTY } else { ByteSet::single(b'\r') };
+        for lead in
+            ((PUNCTUATION | carriage) - allowed).iter().filter(|&lead| !b"()[]{}<>".contains(&lead))
         {
             bodies.extend(self.escapes_after(lead, &template)?);
         }

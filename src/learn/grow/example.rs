@@ -20,8 +20,12 @@ pub(super) struct Example {
     pub atoms: Vec<Range<usize>>,
     pub nesting: Nesting,
     pub angles: bool,
+    /// Whether the language has gaps.
+    pub is_spaced: bool,
     /// Pairs of words that must be equal.
     pub links: Vec<[Range<usize>; 2]>,
+    /// Pairs of tripled quotes, which are one mark each and not an empty string and a quote.
+    fences: Vec<[Range<usize>; 2]>,
     /// Every production that matches a range.
     pub matches: Vec<Match>,
     /// Those that a new production could use.
@@ -46,7 +50,12 @@ impl Example {
         is_cut(range.start)
             && is_cut(range.end)
             && self.nesting.is_balanced(range)
-            && self.links.iter().all(|[a, b]| holds(a) == holds(b))
+            && self.links.iter().chain(&self.fences).all(|[a, b]| holds(a) == holds(b))
+            && self
+                .fences
+                .iter()
+                .flatten()
+                .all(|fence| !holds(fence) || range.start <= fence.start && fence.end <= range.end)
     }
 
     pub fn without_phrases(&self) -> Self {
@@ -105,10 +114,12 @@ impl Session<'_, '_> {
         let (atoms, nesting) = (atoms::atoms(&text), Nesting::new(&text, self.lexicon.angles));
         let (links, matches, phrases, prefixed, bystanders, joints) = Default::default();
         let mut example = Example {
+            fences: atoms::fences(&text),
             text,
             atoms,
             nesting,
             angles: self.lexicon.angles,
+            is_spaced: self.lexicon.spacing.exists(),
             links,
             matches,
             phrases,

@@ -15,6 +15,9 @@ use crate::oracle::judge::Stop;
 /// How many holes are tried before the example is taken as a whole.
 const MAX_HOLES: usize = 40;
 
+/// The most literals and single bytes, with no gap before them, in a production made for a guess.
+const MAX_GUESSED_ROW: usize = 4;
+
 /// What may be done for an example.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Effort {
@@ -221,6 +224,19 @@ impl Session<'_, '_> {
             }
         }
         let mut id = self.build(example, range.clone(), slot)?;
+        // A long row of bytes is only one more spelling, and probing it would suggest a longer one.
+        let built = &self.model.productions[id];
+        if self.is_guessing
+            && built.parts.len() > MAX_GUESSED_ROW
+            && built
+                .parts
+                .iter()
+                .filter(|part| part.slot().is_none() && part.gap == Gap::Tight)
+                .count()
+                > MAX_GUESSED_ROW
+        {
+            return Ok(None);
+        }
         let mut sound = is_new || self.belongs(slot, id, standard)?;
         // Phrases that each fit the example may not fit each other, as with `0e457` and `1e1`.
         if !sound

@@ -52,6 +52,8 @@ impl Session<'_, '_> {
         if let Some(precision) = kept {
             self.try_out(precision.min(0.97) - 0.01, |session| {
                 session.stage("combining rules", 0.86, |session| {
+                    // Hints are too few to say which neighbours are usual, as in `""` after `"a"`.
+                    session.is_exploring = true;
                     session.probe_new()?;
                     session.complete()?;
                     session.settle_edges()?;

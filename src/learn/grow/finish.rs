@@ -34,13 +34,13 @@ impl Session<'_, '_> {
     }
 
     fn tidied(&self, findings: &Findings) -> Option<Grammar> {
-        let rules = lower(&self.model, &self.lexicon.spacing, findings, false).rules;
+        let rules = lower(&self.model, &self.lexicon, findings, false).rules;
         (!rules[0].alternatives.is_empty()).then(|| tidy::tidy(rules))
     }
 
     /// Lets the gaps be empty that are so in `seeds`, and says whether there were any.
     fn waive_gaps(&self, seeds: &[&[u8]], findings: &mut Findings) -> bool {
-        let mut lowered = lower(&self.model, &self.lexicon.spacing, findings, true);
+        let mut lowered = lower(&self.model, &self.lexicon, findings, true);
         lowered
             .rules
             .iter_mut()

@@ -163,7 +163,9 @@ impl Session<'_, '_> {
         let takes_names =
             |slot: &Slot| slot.fillers.iter().any(|id| self.model.productions[id].is_name());
         let is_keyword = matches!(&candidate.parts[..], [part] if part.literal().is_some_and(|text| text.len() > 1 && text[0].is_ascii_alphabetic()));
+        let takes_text = || place.fillers.iter().any(|id| self.model.productions[id].is_text());
         !candidate.private
+            && (!candidate.is_escape || !self.lexicon.spacing.exists() || takes_text())
             && (!is_keyword
                 || !takes_names(place)
                 || takes_names(&self.model.slots[candidate.home]))

@@ -1,6 +1,6 @@
 //! Finds by experiment the token that a piece of an example stands for.
 
-use super::atoms::{Kind, is_word, kind};
+use super::atoms::{Kind, is_space, is_word, kind};
 use super::token::{PUNCTUATION, Token, UTF8_SAMPLES};
 use crate::grammar::ByteSet;
 use crate::learn::template::Template;
@@ -77,6 +77,7 @@ impl Inducer<'_, '_> {
         let token = match self.text(word)? {
             Some(text) => Some(text),
             None if word.iter().all(|&byte| is_word(byte)) => self.word(word)?,
+            None if self.spaced && is_space(word[0]) => None,
             None => self.raw_byte(word)?,
         };
         let Some(mut token) = token.filter(|token| token.matches(word)) else { return Ok(None) };

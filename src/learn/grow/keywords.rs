@@ -36,6 +36,17 @@ pub(super) fn vocabulary<'s>(seeds: &[&'s [u8]]) -> Vec<(&'s [u8], Vec<&'s [u8]>
     words
 }
 
+/// A word of the same shape that means nothing. The first letter stays, so that different names
+/// stay different.
+fn misspell(word: &[u8]) -> Vec<u8> {
+    let respell = |&byte: &u8| match byte {
+        b'a'..=b'z' => b'q' + u8::from(byte == b'q'),
+        b'A'..=b'Z' => b'Q' + u8::from(byte == b'Q'),
+        other => other,
+    };
+    word[..1].iter().copied().chain(word[1..].iter().map(respell)).collect()
+}
+
 impl Session<'_, '_> {
     /// Marks the words that cannot be misspelt in some seed.
     pub(super) fn find_keywords(&mut self, seeds: &[&[u8]]) -> Result<(), Stop> {
@@ -47,14 +58,7 @@ impl Session<'_, '_> {
             vocabulary(small)
         };
         for (word, users) in words {
-            let respell = |&byte: &u8| match byte {
-                b'a'..=b'z' => b'q' + u8::from(byte == b'q'),
-                b'A'..=b'Z' => b'Q' + u8::from(byte == b'Q'),
-                other => other,
-            };
-            // The first letter stays, so that different names stay different.
-            let misspelt: Vec<u8> =
-                word[..1].iter().copied().chain(word[1..].iter().map(respell)).collect();
+            let misspelt = misspell(word);
             for seed in users.iter().step_by(users.len().div_ceil(4)) {
                 let places =
                     atoms::words(seed).into_iter().filter(|place| seed[place.clone()] == *word);
@@ -115,9 +119,13 @@ impl Session<'_, '_> {
                     .filter_map(|id| self.model.productions[id].token())
                     .any(|token| token.matches(word))
                 {
-                    let input = self.template(slot, 0)?.fill(word);
-                    tried += 1;
-                    rejected += usize::from(!self.judge.accepts(&input)?);
+                    let template = self.template(slot, 0)?.clone();
+                    // A slot that was learned by mistake rejects every name, and says nothing.
+                    if template.takes(word, self.judge)? {
+                        tried += 1;
+                    } else if template.takes(&misspell(word), self.judge)? {
+                        (tried, rejected) = (tried + 1, rejected + 1);
+                    }
                 }
             }
             if 2 * rejected > tried {

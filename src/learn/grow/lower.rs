@@ -3,7 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::atoms::is_word;
+use super::chart::Lexicon;
 use super::fillers::Fillers;
+use super::habits::{BYTE_ORDER_MARK, Habits};
 use super::model::{Gap, Model, Part, Piece, ProductionId, ROOT, SlotId};
 use super::spacing::{Comment, Spacing};
 use super::token::Token;
@@ -15,8 +17,6 @@ pub(super) type GapId = (ProductionId, usize);
 /// What was found out after the model was complete.
 #[derive(Default)]
 pub(super) struct Findings {
-    /// Whether an input may start with UTF-8's byte-order mark.
-    pub byte_order_mark: bool,
     /// Whether a line comment needs its newline even at the end of the input.
     pub comments_need_newline: bool,
     /// The marks that names may have when parsed, but not when generated.
@@ -38,7 +38,7 @@ pub(super) struct Lowered {
 
 pub(super) fn lower(
     model: &Model,
-    spacing: &Spacing,
+    Lexicon { spacing, habits, .. }: &Lexicon,
     findings: &Findings,
     mark_gaps: bool,
 ) -> Lowered {
@@ -46,6 +46,7 @@ pub(super) fn lower(
     let mut lowering = Lowering {
         model,
         spacing,
+        habits: *habits,
         findings,
         mark_gaps,
         edges: edge_bytes(model, &usable),
@@ -134,6 +135,7 @@ fn edge_of<'p>(
 struct Lowering<'l> {
     model: &'l Model,
     spacing: &'l Spacing,
+    habits: Habits,
     findings: &'l Findings,
     mark_gaps: bool,
     usable: Fillers,
@@ -145,6 +147,10 @@ struct Lowering<'l> {
 
 fn weighted(items: Vec<Item>, weight: f32) -> Alternative {
     Alternative { items, weight }
+}
+
+fn crlf() -> Alternative {
+    weighted(vec![Item::literal(*b"\r\n")], 0.05)
 }
 
 impl Lowering<'_> {
@@ -209,8 +215,8 @@ impl Lowering<'_> {
         } else {
             [vec![Item::from(root).repeated(repeat)], body[1..].to_vec()].concat()
         };
-        let mark = self.findings.byte_order_mark.then(|| {
-            self.add(vec![Vec::new().into(), weighted(vec![Item::literal(*b"\xef\xbb\xbf")], 0.02)])
+        let mark = self.habits.byte_order_mark.then(|| {
+            self.add(vec![Vec::new().into(), weighted(vec![Item::literal(BYTE_ORDER_MARK)], 0.02)])
                 .into()
         });
         vec![
@@ -233,6 +239,7 @@ impl Lowering<'_> {
         let mut items = Vec::new();
         for (index, part) in parts.iter().enumerate() {
             let item: Item = match &part.piece {
+                Piece::Literal(bytes) if bytes == b"\n" && self.habits.crlf => self.newline(),
                 Piece::Literal(bytes) => Item::literal(bytes.clone()),
                 Piece::Caseless(bytes) => Symbol::Caseless(bytes.clone()).into(),
                 Piece::Token(token) => {
@@ -407,12 +414,22 @@ impl Lowering<'_> {
         items
     }
 
-    /// A byte of `set` or, with `utf8`, a longer character.
+    fn newline(&mut self) -> Item {
+        self.named("newline", |_| vec![vec![Item::literal(*b"\n")].into(), crlf()])
+    }
+
+    /// A byte of `set`, a line end that stands for one or, with `utf8`, a longer character.
     fn character(&mut self, set: ByteSet, utf8: bool) -> Item {
-        if !utf8 {
+        let mut others = Vec::from_iter(utf8.then(|| weighted(vec![self.utf8()], 0.05)));
+        others.extend((self.habits.crlf && set.contains(b'\n') && !set.contains(b'\r')).then(crlf));
+        if others.is_empty() {
             return set.into();
         }
-        let wide = self.named("utf8", |_| {
+        self.add([vec![vec![set.into()].into()], others].concat()).into()
+    }
+
+    fn utf8(&mut self) -> Item {
+        self.named("utf8", |_| {
             let bytes = |low, high| Item::from(ByteSet::range(low, high));
             let tail = |count| bytes(0x80, 0xbf).repeated(Repeat { min: count, max: Some(count) });
             let forms = [
@@ -425,8 +442,7 @@ impl Lowering<'_> {
                 vec![bytes(0xf4, 0xf4), bytes(0x80, 0x8f), tail(2)],
             ];
             forms.map(Into::into).into()
-        });
-        self.add(vec![vec![set.into()].into(), weighted(vec![wide], 0.05)]).into()
+        })
     }
 
     fn token(&mut self, token: &Token) -> Vec<Alternative> {
@@ -470,9 +486,7 @@ impl Lowering<'_> {
             [vec![first_item], tail].concat()
         });
         let short = if run { lone } else { single };
-        [long.into()]
-            .into_iter()
-            .chain((!short.is_empty()).then(|| vec![short.into()].into()))
-            .collect()
+        let short = (!short.is_empty()).then(|| vec![self.character(short, false)].into());
+        [long.into()].into_iter().chain(short).collect()
     }
 }

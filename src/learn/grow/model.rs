@@ -108,6 +108,10 @@ impl Production {
         self.token().is_some_and(|token| !token.is_text && token.name_letters().is_some())
     }
 
+    pub fn is_text(&self) -> bool {
+        self.token().is_some_and(|token| token.is_text)
+    }
+
     pub fn is_literal(&self) -> bool {
         self.parts.iter().all(|part| part.literal().is_some())
     }

@@ -6,6 +6,7 @@ use super::derivation::{FIRST_NAME_IN_HOLE, Pick};
 use super::explain::Effort;
 use super::model::{Gap, Piece, ProductionId, SlotId};
 use super::rank::is_open;
+use super::spacing::JUNK;
 use super::token::PUNCTUATION;
 use crate::grammar::ByteSet;
 use crate::oracle::judge::Stop;
@@ -116,7 +117,7 @@ impl Session<'_, '_> {
             } else {
                 variants.extend(swapped);
             }
-            if self.is_exploring && part.literal() == Some(b"\n") {
+            if self.is_exploring && !self.lexicon.habits.crlf && part.literal() == Some(b"\n") {
                 variants.push([&before[..], b"\r\n", &after].concat());
             }
         }
@@ -144,13 +145,6 @@ impl Session<'_, '_> {
         phrases.sort_unstable();
         phrases.dedup();
         let mut variants = Vec::new();
-        if production.parts.len() > 1
-            && production.edges()[0].is_some()
-            && production.edges()[1].is_none()
-            && !self.model.is_edge(production.home)
-        {
-            variants.push([&texts.concat()[..], b"9"].concat());
-        }
         for (index, part) in production.parts.iter().enumerate().skip(1) {
             if part.slot().is_none()
                 && production.parts[index - 1].slot().is_none()
@@ -163,6 +157,60 @@ impl Session<'_, '_> {
             }
         }
         self.learn_from_probes(variants.iter().map(|variant| template.fill(variant)).collect())
+    }
+
+    /// Tries a second number after a number and a mark, as in `{1,9}`. It is large, in case it must
+    /// not be the smaller one.
+    pub(super) fn probe_bounds(&mut self, id: ProductionId) -> Result<(), Stop> {
+        let texts = self.part_texts(id, true, FIRST_NAME_IN_HOLE);
+        let template = self.template(self.model.productions[id].home, 0)?.clone();
+        for (index, pair) in texts.windows(2).enumerate() {
+            if pair[0].last().is_some_and(u8::is_ascii_digit)
+                && matches!(pair[1].trim_ascii(), [mark] if mark.is_ascii_punctuation())
+            {
+                let (before, after) = texts.split_at(index + 2);
+                self.explain_if_new(
+                    template.fill(&[before.concat(), b"9".into(), after.concat()].concat()),
+                    Effort::Best,
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Tries runs of marks, such as `>=`, in the slots that take the most operators.
+    pub(super) fn probe_operators(&mut self) -> Result<(), Stop> {
+        const SLOTS: usize = 2;
+        let model = &self.model;
+        let is_operator = |&slot: &SlotId| model.is_infix(slot) && model.takes_only_literals(slot);
+        let slots = self
+            .classes(None)
+            .into_iter()
+            .filter_map(|(_, slots)| slots.into_iter().find(is_operator));
+        let slots =
+            Vec::from_iter(slots.take(if self.lexicon.spacing.exists() { SLOTS } else { 0 }));
+        slots.into_iter().try_for_each(|slot| self.probe_operators_in(slot))
+    }
+
+    fn probe_operators_in(&mut self, slot: SlotId) -> Result<(), Stop> {
+        const LONGEST: usize = 4;
+        let template = self.template(slot, 0)?.clone();
+        let marks = PUNCTUATION - b"()[]{}\"'`_".iter().copied().collect();
+        let mut stems = Vec::from_iter(marks.iter().map(|mark| vec![mark]));
+        while let Some(stem) = stems.pop() {
+            for mark in marks.iter() {
+                let operator = [&stem[..], &[mark]].concat();
+                // If a space can part it, it is two operators. If junk can follow, it opens a comment.
+                let is_whole = template.takes(&operator, self.judge)?
+                    && !template.takes(&[&stem[..], b" ", &[mark]].concat(), self.judge)?
+                    && !template.takes(&[&operator, &b" "[..], JUNK].concat(), self.judge)?;
+                if is_whole {
+                    self.explain_if_new(template.fill(&operator), Effort::Best)?;
+                    stems.extend((operator.len() < LONGEST).then_some(operator));
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Tries each letter and mark before and inside a number, as in `-1`, `0x1` and `1_1`.
@@ -203,7 +251,7 @@ impl Session<'_, '_> {
     }
 
     fn explain_if_new(&mut self, input: Vec<u8>, effort: Effort) -> Result<(), Stop> {
-        if self.judge.accepts(&input)? && !self.parses(&input) && !self.model.is_full() {
+        if !self.model.is_full() && self.news_in(&input)?.is_some() {
             self.explain(input, effort)?;
         }
         Ok(())

@@ -118,6 +118,7 @@ impl Session<'_, '_> {
         for (cost, hole) in priced.iter_mut().take(if contenders > 1 { contenders } else { 0 }) {
             let doubt = self.doubt(example, hole)?;
             if let Some(suffix) = suffix(hole).filter(|_| doubt >= 0)
+                && !(self.lexicon.spacing.exists() && self.is_glued(example, suffix.start)?)
                 && suffixes.iter().any(|(other, start)| {
                     other.as_ref() == Some(&suffix) && *start < hole.range.start
                 })
@@ -153,8 +154,11 @@ impl Session<'_, '_> {
     fn doubt(&mut self, example: &Example, hole: &Hole) -> Result<Cost, Stop> {
         let Place::Slot(slot) = hole.place else { return Ok(0) };
         let own = self.model.slots[slot].fillers;
-        let related = self.classes(None).into_iter().filter(|(class, _)| {
+        let related = self.classes(None).into_iter().filter(|(class, slots)| {
+            // Brackets often hold more than the slot takes, as they do both `a` and `SELECT a`.
+            let shared = (own & *class).len();
             own.is_like(class)
+                || shared > 2 && 3 * shared >= 2 * own.len() && !self.model.is_edge(slots[0])
                 || own.len() > 1
                     && (own & *class).len() > 1
                     && (own.is_subset(class) || class.is_subset(&own))
@@ -248,7 +252,7 @@ fn price(model: &Model, example: &Example, hole: &Hole, spelling: &Spelling) -> 
             let takes_literals = model.takes_only_literals(*slot);
             let operands = place
                 .owner
-                .filter(|_| takes_literals && is_operator(text))
+                .filter(|_| takes_literals && is_operator(example, &hole.range))
                 .map_or(0, |owner| operands(model, owner, &(index_in(owner)..index_in(owner) + 1)));
             let foreign = if is_known {
                 0
@@ -262,7 +266,7 @@ fn price(model: &Model, example: &Example, hole: &Hole, spelling: &Spelling) -> 
             });
             // Two slots side by side are no reason for a third thing to be one of them.
             let is_stranger = !is_known
-                && !is_operator(text)
+                && !is_operator(example, &hole.range)
                 && atoms::words(text).len() > 1
                 && place.owner.is_some_and(|owner| {
                     let is_like_text = |id: ProductionId| {
@@ -284,15 +288,18 @@ fn price(model: &Model, example: &Example, hole: &Hole, spelling: &Spelling) -> 
             Some(size + FOREIGN * foreign - OPERAND * operands + if is_misfit { MISFIT } else { 0 })
         }
         Place::Parts(host, run) => {
-            Some(size + CUT + price_of_cut(model, *host, run, text, is_phrase, example.angles)?)
+            Some(size + CUT + price_of_cut(model, *host, run, example, &hole.range, is_phrase)?)
         }
     }
 }
 
-/// Whether `text` is one word or one run of marks.
-fn is_operator(text: &[u8]) -> bool {
+/// Whether a range is one word or one run of marks. `=-` in `a=-b` is two, if a space can part it.
+fn is_operator(example: &Example, range: &Range<usize>) -> bool {
+    let text = &example.text[range.clone()];
     text.iter().all(u8::is_ascii_alphabetic) && text.len() > 1
-        || text.iter().all(u8::is_ascii_punctuation) && !text.is_empty()
+        || text.iter().all(u8::is_ascii_punctuation)
+            && !text.is_empty()
+            && (!example.is_spaced || range.clone().skip(1).all(|offset| example.is_joint(offset)))
 }
 
 /// How many of a production's ends are slots that are all there is beside a run of its parts.
@@ -326,18 +333,18 @@ fn price_of_cut(
     model: &Model,
     host: ProductionId,
     run: &Range<usize>,
-    text: &[u8],
+    example: &Example,
+    range: &Range<usize>,
     is_phrase: bool,
-    angles: bool,
 ) -> Option<Cost> {
-    let parts = &model.productions[host].parts;
+    let (parts, text) = (&model.productions[host].parts, &example.text[range.clone()]);
     let old = &parts[run.clone()];
     let literals = |parts: &[Part]| -> Vec<u8> {
         parts.iter().filter_map(Part::literal).flatten().copied().collect()
     };
     let (offset, own) = (literals(&parts[..run.start]).len(), literals(old));
     let balanced =
-        Nesting::new(&literals(parts), angles).is_balanced(&(offset..offset + own.len()));
+        Nesting::new(&literals(parts), example.angles).is_balanced(&(offset..offset + own.len()));
     let is_quoted = matches!(parts[..], [ref open, .., ref close] if open.piece == close.piece && open.literal().is_some_and(|mark| b"\"'`".contains(&mark[0])));
     let balanced =
         balanced && (old.is_empty() || !is_quoted || run.start > 0 && run.end < parts.len());
@@ -377,7 +384,9 @@ fn price_of_cut(
         _ if is_wordy(&own) != is_wordy(text) && (left || right) && !is_operator_place => {
             size + MISFIT / 2
         }
-        _ if is_literal && is_operator(text) => size - OPERAND * operands(model, host, run),
+        _ if is_literal && is_operator(example, range) => {
+            size - OPERAND * operands(model, host, run)
+        }
         _ => size,
     })
 }

@@ -6,7 +6,6 @@ use std::ops::Range;
 
 use super::Session;
 use super::atoms::{self, Nesting, is_space, is_word};
-use super::chart::Parsed;
 use crate::oracle::judge::Stop;
 
 /// Inputs with more units than this lose large stretches first.
@@ -85,10 +84,10 @@ impl Session<'_, '_> {
 
     /// Moves on to `candidate` if it is valid and unparsed.
     fn adopt(&mut self, reduction: &mut Reduction, candidate: Vec<u8>) -> Result<bool, Stop> {
-        if candidate == reduction.text || !self.judge.accepts(&candidate)? {
+        if candidate == reduction.text {
             return Ok(false);
         }
-        let Parsed::UpTo(fault) = self.parse(&candidate) else { return Ok(false) };
+        let Some(fault) = self.news_in(&candidate)? else { return Ok(false) };
         (reduction.fault, reduction.units, reduction.nesting) =
             (fault, self.units(&candidate), Nesting::new(&candidate, self.lexicon.angles));
         let previous = std::mem::replace(&mut reduction.text, candidate);

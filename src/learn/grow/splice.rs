@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 use super::Session;
 use super::atoms::{self, Nesting, is_space};
 use crate::grammar::generate::Dice;
-use crate::oracle::judge::Stop;
+use crate::oracle::judge::{Stop, fingerprint};
 
 /// Longer seeds are not spliced, as they are slow to run and to reduce.
 const MAX_SEED_LEN: usize = 2048;
@@ -80,7 +80,7 @@ impl Session<'_, '_> {
                 continue;
             };
             let input = self.splice(&host.text, &hole, &donor.text[stretch.clone()]);
-            if self.judge.is_known(&input) || !self.judge.accepts(&input)? {
+            if !self.spliced.insert(fingerprint(&input)) || !self.judge.accepts(&input)? {
                 continue;
             }
             if self.parses(&input) {

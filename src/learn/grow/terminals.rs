@@ -24,10 +24,12 @@ impl Session<'_, '_> {
         let is_glued = self.is_glued(example, atom.start)?;
         let is_short = text.len() <= 2 && is_glued;
         let is_code = is_short
-            || is_glued && example.is_text_at(atom.end)
+            || is_glued && (example.is_text_at(atom.end) || example.is_text_at(atom.start - 1))
             || example.text.get(atom.end).is_some_and(u8::is_ascii_digit);
         match kind(text[0]) {
-            Kind::Digit if text.len() == 2 => return self.two_digits(&template, text),
+            Kind::Digit if text.len() == 2 && !template.takes(&[text[0], b'a'], self.judge)? => {
+                return self.two_digits(&template, text);
+            }
             // A keyword that a name could replace would seem to vary in every letter.
             Kind::Letter
                 if (is_code || is_inside_word(&example.text, atom.start) || text.len() == 1)
@@ -48,7 +50,7 @@ impl Session<'_, '_> {
             if is_short && byte.is_ascii_alphabetic() {
                 set |= inducer.each(ByteSet::LETTERS, |byte| [vec![byte]])?;
             }
-            if set.len() > 1 && offset == atom.start {
+            if set.len() > 1 && offset == atom.start && !is_inside_word(&example.text, offset) {
                 // In `\u0041` the `u` seems to vary, but only into inputs that are read another way.
                 set = set
                     .iter()
