@@ -1,12 +1,14 @@
 //! Reading seeds. They are bytes, only the oracle judges them, and they are never changed.
 
 pub mod habits;
+mod salvage;
 pub mod selection;
 
 use std::collections::HashSet;
 use std::fs;
+use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use walkdir::{DirEntry, WalkDir};
@@ -50,8 +52,15 @@ pub fn in_order(seeds: &[Seed]) -> Vec<&Seed> {
 
 /// The files at or below `paths`. As in libFuzzer, dot-folders are passed over.
 pub fn read(paths: &[PathBuf]) -> Result<Vec<Seed>> {
-    let pass_over =
-        |error: anyhow::Error| console::warn(format_args!("passing over a file: {error:#}"));
+    // A running fuzzer deletes the files that it has found shorter ones for.
+    let pass_over = |error: anyhow::Error, path: Option<&Path>| {
+        let is_gone = |path: &Path| {
+            path.symlink_metadata().is_err_and(|error| error.kind() == ErrorKind::NotFound)
+        };
+        if !path.is_some_and(is_gone) {
+            console::warn(format_args!("passing over a file: {error:#}"));
+        }
+    };
     let (mut found, mut total_len) = (Vec::new(), 0);
     // Links may lead to one folder in many ways.
     let mut folders = HashSet::new();
@@ -66,13 +75,17 @@ pub fn read(paths: &[PathBuf]) -> Result<Vec<Seed>> {
         fs::metadata(path).with_context(|| format!("cannot read {}", console::path(path)))?;
         let walk = WalkDir::new(path).follow_links(true).sort_by_file_name();
         for entry in walk.into_iter().filter_entry(&mut is_wanted) {
+            let place = entry
+                .as_ref()
+                .map_or_else(|error| error.path(), |entry| Some(entry.path()))
+                .map(Path::to_owned);
             match entry.map_err(Into::into).and_then(measure) {
                 Ok(Some((path, len))) => {
                     found.push(path);
                     total_len += len;
                 }
                 Ok(None) => {}
-                Err(error) => pass_over(error),
+                Err(error) => pass_over(error, place.as_deref()),
             }
             if total_len > MAX_TOTAL_LEN as u64 || found.len() > MAX_FILES {
                 let (place, gibibytes) = (console::path(path), MAX_TOTAL_LEN >> 30);
@@ -83,8 +96,12 @@ pub fn read(paths: &[PathBuf]) -> Result<Vec<Seed>> {
             }
         }
     }
-    let read =
-        |path: PathBuf| Some(Seed { bytes: files::read(&path).map_err(pass_over).ok()?, path });
+    let read = |path: PathBuf| {
+        Some(Seed {
+            bytes: files::read(&path).map_err(|error| pass_over(error, Some(&path))).ok()?,
+            path,
+        })
+    };
     Ok(found.into_iter().filter_map(read).collect())
 }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Seed;
+use super::{Seed, salvage};
 use crate::cli::scores::valid_among;
 use crate::{Generator, Grammar, Oracle};
 
@@ -70,7 +70,13 @@ impl Selection {
             let count = if 5 * hints.len() > 4 * total { hints.len() } else { STAND_INS };
             sort_by_oddness(&mut hints, &found);
             seeds.extend(hints.drain(..count.min(hints.len())));
-            seeds.extend(found.into_iter().take(usize::from(seeds.is_empty())));
+            seeds.extend(found.iter().cloned().take(usize::from(seeds.is_empty())));
+        }
+        if let Some(old) = old {
+            let known = BTreeSet::from_iter(&hints);
+            let invalid = found.iter().filter(|find| !known.contains(find));
+            let salvaged = salvage::hints(invalid.map(Vec::as_slice).collect(), old, oracle)?;
+            hints.extend(salvaged);
         }
         hints.extend(samples);
         Ok(Self { seeds, hints, counts })
