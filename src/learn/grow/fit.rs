@@ -13,9 +13,10 @@ use rustc_hash::FxHashMap;
 use super::Session;
 use super::derivation::Pick;
 use super::fillers::Fillers;
-use super::model::{Gap, ProductionId, ROOT, Slot, SlotId};
+use super::model::{Gap, Part, Piece, ProductionId, ROOT, Slot, SlotId};
 use super::spacing::JUNK;
 use super::trials::Standard;
+use crate::grammar::ByteSet;
 use crate::oracle::judge::Stop;
 
 /// Slots with fewer fillers than this may be alike by chance, and do not speak for each other.
@@ -178,12 +179,34 @@ impl Session<'_, '_> {
                     .all(|byte| b"0123456789+-._".contains(byte)))
             && !place.fillers.contains(production)
             && !place.banned.contains(production)
+            && !self.only_blurs(slot, production)
             && (candidate.token().is_some() || !self.model.is_copied(slot))
             && if candidate.is_literal() {
                 !is_operator(candidate.home) || !self.model.productions[place.plain].is_name()
             } else {
                 !is_operator(slot) || !self.model.is_infix(slot)
             }
+    }
+
+    /// Whether a production would be another way to read what a gap or a name already covers. A
+    /// line end fits wherever `;` may be left out, and then every blank line has many readings.
+    fn only_blurs(&self, slot: SlotId, production: ProductionId) -> bool {
+        let (model, spacing) = (&self.model, &self.lexicon.spacing);
+        let bytes = match &model.productions[production].parts[..] {
+            [Part { piece: Piece::Literal(text), .. }] if text.len() == 1 => {
+                ByteSet::single(text[0])
+            }
+            [Part { piece: Piece::Token(token), .. }]
+                if token.first.is_empty() && !token.is_text =>
+            {
+                token.single
+            }
+            _ => return false,
+        };
+        let mut tokens =
+            model.slots[slot].fillers.iter().filter_map(|id| model.productions[id].token());
+        spacing.exists() && bytes.is_subset(&(spacing.inline | spacing.newlines))
+            || tokens.any(|token| bytes.is_subset(&token.single))
     }
 
     /// Tries a production that `home` has just been given in the other slots.
