@@ -70,7 +70,7 @@ impl Selection {
             let count = if 5 * hints.len() > 4 * total { hints.len() } else { STAND_INS };
             sort_by_oddness(&mut hints, &found);
             seeds.extend(hints.drain(..count.min(hints.len())));
-            seeds.extend(found.iter().cloned().take(usize::from(seeds.is_empty())));
+            seeds.extend(found.iter().take(usize::from(seeds.is_empty())).cloned());
         }
         if let Some(old) = old {
             let known = BTreeSet::from_iter(&hints);

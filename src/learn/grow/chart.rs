@@ -8,12 +8,10 @@
 
 use rustc_hash::FxHashSet;
 
-use super::atoms::is_inside_word;
-use super::habits::Habits;
+use super::lexicon::{Lexicon, scan};
 use super::model::{Gap, Model, Piece, ProductionId, ROOT, SlotId};
-use super::spacing::Spacing;
 use super::token::Token;
-use super::witness::{Step, Witness, Witnesses};
+use super::witness::{Link, NONE, Trail, Witness, Witnesses};
 use crate::oracle::judge::fingerprint;
 
 /// The steps allowed for one text: this many for each byte, and a base.
@@ -25,19 +23,6 @@ const MAX_ITEMS: usize = 6 << 20;
 
 /// How longer texts were read is not kept, as that would take too much memory.
 const MAX_WITNESSED_LEN: usize = 64 << 10;
-
-const NONE: u32 = u32::MAX;
-
-/// What the parser knows besides the model.
-#[derive(Default)]
-pub(super) struct Lexicon {
-    pub spacing: Spacing,
-    /// Whether `<` and `>` are brackets.
-    pub angles: bool,
-    pub habits: Habits,
-    /// Words that names may not be spelt like, except where a slot says so.
-    pub reserved: std::collections::BTreeSet<Vec<u8>>,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Parsed {
@@ -81,26 +66,6 @@ struct Item {
     /// Twice the index of the next part, plus one once its gap is behind.
     place: u16,
     origin: u32,
-}
-
-/// How an item came about: the latest link of its trail, or `NONE` at the start of a production.
-type Trail = u32;
-
-/// One part that an item has moved past.
-#[derive(Clone, Copy)]
-struct Link {
-    before: Trail,
-    /// The trail of the part's filler, and which production that is.
-    inside: Trail,
-    filler: u16,
-    start: u32,
-    end: u32,
-}
-
-impl Link {
-    fn plain(before: Trail, start: usize, end: usize) -> Self {
-        Self { before, inside: NONE, filler: 0, start: start as u32, end: end as u32 }
-    }
 }
 
 /// The items of one offset. Most have a place in the table to themselves, which needs no clearing.
@@ -247,7 +212,11 @@ impl Run<'_> {
                     && self.lexicon.fills(model, ROOT, id, text, start..offset)
                     && ends_text(offset)
                 {
-                    self.keep_witness(item, trail, offset);
+                    if let Some(key) = self.key {
+                        let witness =
+                            Witness::along(&self.chart.links, model, id, trail, start..offset);
+                        self.chart.witnesses.insert(key, witness);
+                    }
                     return Parsed::Whole;
                 }
             }
@@ -259,33 +228,6 @@ impl Run<'_> {
             }
         }
         Parsed::UpTo(reached)
-    }
-
-    fn keep_witness(&mut self, whole: Item, trail: Trail, end: usize) {
-        let Some(key) = self.key else { return };
-        let (links, mut steps) = (&self.chart.links, Vec::new());
-        let mut pending = vec![(whole.production, whole.origin, trail)];
-        while let Some((production, origin, mut trail)) = pending.pop() {
-            let count = self.model.productions[usize::from(production)].parts.len() as u16;
-            for part in (0..count).rev() {
-                let Link { before, inside, filler, start, end } = links[trail as usize];
-                let from = links.get(before as usize).map_or(origin, |before| before.end);
-                let filler = (inside != NONE).then_some(filler);
-                let (is_first, is_last) = (from == origin, part + 1 == count);
-                steps.push(Step {
-                    production,
-                    part,
-                    is_last,
-                    is_first,
-                    filler,
-                    offsets: [from, start, end],
-                });
-                pending.extend(filler.map(|filler| (filler, start, inside)));
-                trail = before;
-            }
-        }
-        let (root, range) = (whole.production.into(), whole.origin as usize..end);
-        self.chart.witnesses.insert(key, Witness { root, range, steps });
     }
 
     fn push(&mut self, item: Item, trail: Trail, offset: usize) {
@@ -480,36 +422,6 @@ fn members(word: usize, mut bits: u64) -> impl Iterator<Item = ProductionId> {
     })
 }
 
-impl Lexicon {
-    /// Whether `slot` takes a match of `production` at `range`.
-    pub fn fills(
-        &self,
-        model: &Model,
-        slot: SlotId,
-        production: ProductionId,
-        text: &[u8],
-        range: std::ops::Range<usize>,
-    ) -> bool {
-        let slot = &model.slots[slot];
-        slot.fillers.contains(production)
-            && (slot.takes_reserved || !self.takes_for_name(model, production, text, range))
-    }
-
-    /// Whether a match of `production` at `range` would read a keyword as a name.
-    pub fn takes_for_name(
-        &self,
-        model: &Model,
-        production: ProductionId,
-        text: &[u8],
-        range: std::ops::Range<usize>,
-    ) -> bool {
-        range.len() > 1
-            && model.productions[production].token().is_some_and(|token| !token.is_text)
-            && !is_inside_word(text, range.start)
-            && self.reserved.contains(&text[range])
-    }
-}
-
 /// Whether `slot` ends a production `a op b` whose uses can all nest on the left instead. Reading
 /// lists that way only makes their parsing linear.
 fn is_list_tail(model: &Model, production: ProductionId, slot: SlotId) -> bool {
@@ -520,18 +432,4 @@ fn is_list_tail(model: &Model, production: ProductionId, slot: SlotId) -> bool {
             head.contains(production)
                 && head.without(production).is_subset(&model.slots[slot].fillers)
         })
-}
-
-/// Calls `found` with each length that a literal or token can have at the start of `text`.
-pub(super) fn scan(piece: &Piece, text: &[u8], mut found: impl FnMut(usize)) {
-    match piece {
-        Piece::Literal(bytes) if text.starts_with(bytes) => found(bytes.len()),
-        Piece::Caseless(bytes)
-            if text.get(..bytes.len()).is_some_and(|head| head.eq_ignore_ascii_case(bytes)) =>
-        {
-            found(bytes.len())
-        }
-        Piece::Token(token) => token.lengths(text, found),
-        _ => {}
-    }
 }

@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::chart::{Lexicon, scan};
 use super::example::Example;
 use super::fillers::Fillers;
+use super::lexicon::{Lexicon, scan};
 use super::model::{Gap, Model, Part, Piece, ProductionId, ROOT, SlotId};
 
 /// The most parts that are replaced at once.

@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::atoms::is_word;
-use super::chart::Lexicon;
 use super::fillers::Fillers;
 use super::habits::{BYTE_ORDER_MARK, Habits};
+use super::lexicon::Lexicon;
 use super::model::{Gap, Model, Part, Piece, ProductionId, ROOT, SlotId};
 use super::spacing::{Comment, Spacing};
 use super::token::Token;

@@ -2,9 +2,9 @@
 //!
 //! `docs/learning.md` tells the whole story. In the order of the work:
 //!
-//! 1. `pieces` cuts large seeds up. `spacing` and `keywords` find what separates tokens, and which
-//!    words are fixed.
-//! 2. `reduce` shrinks a seed that the `model` cannot parse (`chart`) to a minimal `example`.
+//! 1. `habits` takes off what editors add, and `pieces` cuts large seeds up. `spacing` and `keywords`
+//!    fill the `lexicon`: what separates tokens, and which words are fixed. `stages` runs steps 2 to 6.
+//! 2. `reduce` shrinks a seed that the `model` cannot parse (`chart`, `witness`) to a minimal `example`.
 //! 3. `explain` takes the best of its `holes` (`rank`) that proves sound, and has `build`,
 //!    `terminals`, `induce` and `escapes` make a production for it.
 //! 4. `fit` finds which productions each slot takes, by `trials`; `edges` settles precedence.
@@ -32,6 +32,7 @@ mod habits;
 mod holes;
 mod induce;
 mod keywords;
+mod lexicon;
 mod lower;
 mod model;
 mod neighbours;
@@ -61,8 +62,9 @@ use crate::grammar::Grammar;
 use crate::grammar::generate::Random;
 use crate::oracle::OracleError;
 use crate::oracle::judge::{Judge, Stop};
-use chart::{Chart, Lexicon, Parsed};
+use chart::{Chart, Parsed};
 use habits::Habits;
+use lexicon::Lexicon;
 use lower::Findings;
 use model::{Model, ProductionId};
 use neighbours::Neighbours;

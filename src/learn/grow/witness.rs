@@ -1,36 +1,91 @@
 //! How texts were last parsed. Checking a reading against the model is much quicker than finding
 //! one, and most changes to the model leave most readings whole.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 
-use super::chart::{Lexicon, scan};
+use super::lexicon::{Lexicon, scan};
 use super::model::{Model, Piece, ProductionId, ROOT};
 
 /// The most steps that are kept, which is about 50 MB.
 const MAX_STEPS: usize = 2 << 20;
 
-/// How one part of a production was matched.
+/// An index that stands for nothing.
+pub(super) const NONE: u32 = u32::MAX;
+
+/// How an item of the parser came about: the latest link of its trail, or `NONE` at the start of a production.
+pub(super) type Trail = u32;
+
+/// One part that an item has moved past.
 #[derive(Clone, Copy)]
-pub(super) struct Step {
-    pub production: u16,
-    pub part: u16,
-    pub is_last: bool,
+pub(super) struct Link {
+    pub before: Trail,
+    /// The trail of the part's filler, and which production that is.
+    pub inside: Trail,
+    pub filler: u16,
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Link {
+    pub fn plain(before: Trail, start: usize, end: usize) -> Self {
+        Self { before, inside: NONE, filler: 0, start: start as u32, end: end as u32 }
+    }
+}
+
+/// How one part of a production was matched.
+struct Step {
+    production: u16,
+    part: u32,
+    is_last: bool,
     /// Whether no part before it matched anything, so that it has no gap.
-    pub is_first: bool,
+    is_first: bool,
     /// What filled the part, if it is a slot.
-    pub filler: Option<u16>,
+    filler: Option<u16>,
     /// Where the gap begins, where it ends, and where the part ends. All are equal if it is left out.
-    pub offsets: [u32; 3],
+    offsets: [u32; 3],
 }
 
 /// One reading of a text.
 pub(super) struct Witness {
-    pub root: ProductionId,
-    pub range: std::ops::Range<usize>,
-    pub steps: Vec<Step>,
+    root: ProductionId,
+    range: Range<usize>,
+    steps: Vec<Step>,
 }
 
 impl Witness {
+    /// The reading in which `root` matched `range` by `trail`.
+    pub fn along(
+        links: &[Link],
+        model: &Model,
+        root: ProductionId,
+        trail: Trail,
+        range: Range<usize>,
+    ) -> Self {
+        let (mut steps, mut pending) = (Vec::new(), vec![(root as u16, range.start as u32, trail)]);
+        while let Some((production, origin, mut trail)) = pending.pop() {
+            let count = model.productions[usize::from(production)].parts.len() as u32;
+            for part in (0..count).rev() {
+                let Link { before, inside, filler, start, end } = links[trail as usize];
+                let from = links.get(before as usize).map_or(origin, |before| before.end);
+                let filler = (inside != NONE).then_some(filler);
+                let (is_first, is_last) = (from == origin, part + 1 == count);
+                steps.push(Step {
+                    production,
+                    part,
+                    is_last,
+                    is_first,
+                    filler,
+                    offsets: [from, start, end],
+                });
+                pending.extend(filler.map(|filler| (filler, start, inside)));
+                trail = before;
+            }
+        }
+        Self { root, range, steps }
+    }
+
     /// Whether the model reads `text` this way. Nothing is assumed about how it has changed, except
     /// that its margins have not.
     fn holds(&self, model: &Model, lexicon: &Lexicon, text: &[u8]) -> bool {
@@ -43,7 +98,7 @@ impl Step {
     fn holds(&self, model: &Model, lexicon: &Lexicon, text: &[u8]) -> bool {
         let [from, start, end] = self.offsets.map(|offset| offset as usize);
         let production = model.productions.get(usize::from(self.production));
-        let rest = production.and_then(|production| production.parts.get(self.part.into()..));
+        let rest = production.and_then(|production| production.parts.get(self.part as usize..));
         let Some([part, later @ ..]) = rest else { return false };
         if later.is_empty() != self.is_last {
             return false;
