@@ -11,7 +11,7 @@ use clap::Args;
 use crate::data;
 use crate::project::output;
 
-/// Compare the speed of generation with Grammarinator's, which must be on the PATH
+/// Compare the kilobytes generated in a second with Grammarinator's, which must be on the PATH
 #[derive(Args)]
 pub struct Options {
     /// The `cargo-arvada-fuzz` to run
@@ -23,8 +23,9 @@ pub struct Options {
 
 pub fn run(Options { tool, grammars }: &Options) -> Result<()> {
     println!(
-        "| grammar | Grammarinator, kB/s | `generate`, kB/s | `Generator`, kB/s |\n|---|--:|--:|--:|"
+        "| grammar | Grammarinator to files | to a pipe | `generate` to files | to an archive | `Generator` |"
     );
+    println!("|---|{}", "--:|".repeat(5));
     for path in grammars {
         let work = Path::new(env!("CARGO_MANIFEST_DIR")).join("target/generation");
         let _ = std::fs::remove_dir_all(&work);
@@ -41,18 +42,26 @@ pub fn run(Options { tool, grammars }: &Options) -> Result<()> {
                 .current_dir(&work),
         )?;
 
-        let mut theirs = Command::new("grammarinator-generate");
-        theirs.args(
-            "GGenerator.GGenerator --sys-path . -d 20 -n 2000 -j 1 --encoding latin-1 -o theirs/%d"
-                .split(' '),
-        );
-        let theirs = rate(theirs.current_dir(&work), &work.join("theirs"))?;
-        let mut ours = Command::new(tool);
-        ours.args(["generate", "--no-check", "-n", "20000", "--grammar"])
-            .arg(path)
-            .arg("-o")
-            .arg(work.join("ours"));
-        let ours = rate(&mut ours, &work.join("ours"))?;
+        let theirs = |place: &str| {
+            let mut command = Command::new("grammarinator-generate");
+            let options = "GGenerator.GGenerator --sys-path . -d 20 -n 2000 --encoding latin-1";
+            command.args(options.split(' ').chain(place.split(' '))).current_dir(&work);
+            timed(&mut command)
+        };
+        let (seconds, _) = theirs("-o theirs/%d")?;
+        let their_files = kilobytes(&work.join("theirs"))? / seconds;
+        let (seconds, printed) = theirs("--stdout")?;
+        let their_pipe = printed as f64 / 1000.0 / seconds;
+
+        let ours = |place: &str| {
+            let mut command = Command::new(tool);
+            command.args(["generate", "--no-check", "-n", "20000", "--grammar"]).arg(path);
+            timed(command.arg("-o").arg(work.join(place))).map(|(seconds, _)| seconds)
+        };
+        // Both get the same inputs.
+        let seconds = [ours("ours")?, ours("ours.zip")?];
+        let size = kilobytes(&work.join("ours"))?;
+        let [files, archive] = seconds.map(|seconds| size / seconds);
 
         let (grammar, started) = (Grammar::from_text(std::fs::read(path)?)?, Instant::now());
         let mut generator = Generator::new(&grammar, 0);
@@ -60,17 +69,19 @@ pub fn run(Options { tool, grammars }: &Options) -> Result<()> {
             (0..200_000).filter_map(|_| generator.generate(256)).map(|input| input.len()).sum();
         let in_memory = bytes as f64 / 1000.0 / started.elapsed().as_secs_f64();
         println!(
-            "| {} | {theirs:.1} | {ours:.0} | {in_memory:.0} |",
+            "| {} | {their_files:.1} | {their_pipe:.1} | {files:.0} | {archive:.0} | {in_memory:.0} |",
             path.file_stem().unwrap_or_default().display()
         );
     }
     Ok(())
 }
 
-/// The kilobytes a second that a command writes into a folder.
-fn rate(command: &mut Command, folder: &Path) -> Result<f64> {
-    let started = Instant::now();
-    output(command)?;
-    let seconds = started.elapsed().as_secs_f64();
-    Ok(data::files(folder)?.iter().map(Vec::len).sum::<usize>() as f64 / 1000.0 / seconds)
+/// The seconds that a command takes, and how many bytes it prints.
+fn timed(command: &mut Command) -> Result<(f64, usize)> {
+    let (started, printed) = (Instant::now(), output(command)?.len());
+    Ok((started.elapsed().as_secs_f64(), printed))
+}
+
+fn kilobytes(folder: &Path) -> Result<f64> {
+    Ok(data::files(folder)?.iter().map(Vec::len).sum::<usize>() as f64 / 1000.0)
 }

@@ -11,7 +11,7 @@ use super::{Arm, Options, Prepared, in_parallel, spread, targets};
 const CRASHED: i32 = 77;
 
 pub fn run(options: &Options) -> Result<()> {
-    let prepared = Prepared::all(targets::with_bugs(), options, false)?;
+    let prepared = Prepared::all(targets::with_bugs(), options, &["plain"])?;
     println!("| bug | libFuzzer, seconds | arvada-fuzz, seconds | learning s |\n|---|--:|--:|--:|");
     for target in prepared {
         let trials: Vec<(Arm, usize)> = (0..options.trials)

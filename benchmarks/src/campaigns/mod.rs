@@ -1,6 +1,7 @@
 //! Fuzzing campaigns, side by side.
 
 pub mod bugs;
+pub mod cost;
 pub mod coverage;
 mod plot;
 pub mod targets;
@@ -67,19 +68,15 @@ struct Prepared {
 }
 
 impl Prepared {
-    /// Prepares the wanted targets, so that nothing is built while campaigns are timed.
-    fn all(targets: Vec<Target>, options: &Options, needs_rival: bool) -> Result<Vec<Self>> {
+    /// Prepares the wanted targets, so that nothing is built while campaigns are timed. `others` are
+    /// the kinds of binary that are needed besides ours.
+    fn all(targets: Vec<Target>, options: &Options, others: &[&str]) -> Result<Vec<Self>> {
         let project = Project::set_up(&options.project)?;
         let wanted = targets.iter().filter(|target| options.project.wants(&target.name));
-        wanted.map(|target| Self::new(&project, target, options, needs_rival)).collect()
+        wanted.map(|target| Self::new(&project, target, options, others)).collect()
     }
 
-    fn new(
-        project: &Project,
-        target: &Target,
-        options: &Options,
-        needs_rival: bool,
-    ) -> Result<Self> {
+    fn new(project: &Project, target: &Target, options: &Options, others: &[&str]) -> Result<Self> {
         let [ours, plain, rival] = target.binaries().map(|(name, _)| name);
         let seeds = std::path::absolute(
             options.project.data.join("real").join(target.language).join("seeds"),
@@ -112,8 +109,9 @@ impl Prepared {
                 .arg(dir.join("nautilus.json")),
         )?;
         fs::copy(project.binary(&ours)?, dir.join("ours"))?;
-        for (name, kind) in
-            [(plain, "plain"), (rival, "rival")].into_iter().take(1 + usize::from(needs_rival))
+        for (name, kind) in [(plain, "plain"), (rival, "rival")]
+            .into_iter()
+            .filter(|(_, kind)| others.contains(kind))
         {
             fs::copy(project.build_plainly(&name)?, dir.join(kind))?;
         }
