@@ -143,6 +143,17 @@ fn operators_of_several_marks_need_no_seed() {
 }
 
 #[test]
+fn a_mark_that_may_stand_wherever_a_space_may_is_one() {
+    let language = grammar(
+        r#"form = gap* value gap*   gap = [ ,\n]
+           value = [0-9]+ | "[" gap* (value (gap+ value)* gap*)? "]"
+                 | "{" gap* [a-z]+ gap* ":" gap* value gap* "}""#,
+    );
+    let learned = learn(&["[1, 23, [4]]", "{ab: [5 {c: 6}]}"], |input| language.accepts(input));
+    assert_verdicts(&learned, &[",{,x,:,,[,7,8,],},"], &["[1;2]", "{a,b:1}"]);
+}
+
+#[test]
 fn tripled_quotes_hold_text_of_their_own() {
     let language = grammar(
         r#"list = text (" "* "," " "* text)*
@@ -177,6 +188,12 @@ fn a_limit_on_numbers_costs_no_extra_rules() {
     let learned = learn(&["[-1.0e+28]", "[2E5,0.25,7e-1]"], is_json);
     assert_verdicts(&learned, &["[-30.5e+12,0E7]"], &["1e999"]);
     assert!(learned.rule_names().count() <= 15, "{learned}");
+}
+
+#[test]
+fn a_sign_belongs_to_its_number_and_not_to_what_is_before_it() {
+    let learned = learn(&[r#"{"a":-1.0e+28}"#, "[2E5,0.25,7e-1]"], is_json);
+    assert_verdicts(&learned, &[r#"{"b":[-3,{"c":4}]}"#], &[r#"{"b":-[]}"#]);
 }
 
 #[test]

@@ -309,6 +309,15 @@ impl Session<'_, '_> {
                         .filter(|hoisted| reduction.is_bold || self.neighbours.are_usual(hoisted)),
                 );
             }
+            // A sign may go although no seed has a bare number in that place.
+            let follows_mark =
+                text[..solid.start].trim_ascii_end().last().is_some_and(u8::is_ascii_punctuation);
+            if follows_mark
+                && word[0].is_ascii_punctuation()
+                && text.get(solid.end).is_some_and(u8::is_ascii_digit)
+            {
+                swap(&solid, b"");
+            }
             if word.len() > 1 || !word[0].is_ascii_alphabetic() {
                 swap(&solid, &name);
                 if word[0].is_ascii_digit() || word.len() > 1 {

@@ -13,6 +13,9 @@ use crate::oracle::judge::{Judge, Stop};
 /// Seeds are searched for gaps only this far, and longer ones are not used to test anything.
 const MAX_PROBED_LEN: usize = 4096;
 
+/// With this many gaps of different kinds, one may be odd, and what fits them all is no accident.
+const ENOUGH_SITES: usize = 4;
+
 /// What only free text and comments can hold.
 pub(super) const JUNK: &[u8] = b"q ,; @ q ~ ! q";
 
@@ -115,6 +118,16 @@ impl Spacing {
         for byte in (0..=b' ').filter(|byte| !b"\r\n".contains(byte)) {
             if fits_most(&sites, &[byte], judge)? {
                 spacing.inline.insert(byte);
+            }
+        }
+        // Some languages overlook a mark wherever they do a space. No site is spared this test.
+        for mark in PUNCTUATION.iter().filter(|_| sites.len() >= ENOUGH_SITES) {
+            let marked =
+                |site: &Template| [site.fill(&[mark]), site.fill(&[b' ', mark, mark, b' ', mark])];
+            if judge.accepts_all(sites.iter().flat_map(marked))?
+                && !fits_most(&sites, &[&[mark], JUNK].concat(), judge)?
+            {
+                spacing.inline.insert(mark);
             }
         }
         for byte in *b"\r\n" {
@@ -226,9 +239,9 @@ fn find_gaps(seeds: &[&[u8]], judge: &mut Judge) -> Result<Vec<(Template, Gap)>,
     Ok(sites)
 }
 
-/// Whether `text` fits all the sites but at most one of four or more.
+/// Whether `text` fits all the sites, or all but one if there are enough.
 fn fits_most(sites: &[Template], text: &[u8], judge: &mut Judge) -> Result<bool, Stop> {
-    let mut spare = usize::from(sites.len() >= 4);
+    let mut spare = usize::from(sites.len() >= ENOUGH_SITES);
     for site in sites {
         if !site.takes(text, judge)? {
             let Some(left) = spare.checked_sub(1) else { return Ok(false) };
