@@ -81,8 +81,8 @@ impl Example {
     pub fn phrases_in(&self, range: &Range<usize>) -> impl Iterator<Item = &Match> {
         let range = range.clone();
         self.phrases.iter().filter(move |phrase| {
-            let before = self.trimmed(range.start..phrase.start.max(range.start));
             let follows_operand = || {
+                let before = self.trimmed(range.start..phrase.start);
                 self.phrases
                     .iter()
                     .any(|other| other.start >= before.start && other.end == before.end)

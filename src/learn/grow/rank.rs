@@ -55,6 +55,10 @@ struct Spelling {
 fn spell(example: &Example, range: &Range<usize>) -> Spelling {
     let mut best: Vec<Option<Spelling>> = vec![None; range.len() + 1];
     best[0] = Some(Spelling::default());
+    let mut phrases =
+        Vec::from_iter(example.phrases_in(range).map(|found| (found.start, found.end)));
+    phrases.sort_unstable();
+    phrases.dedup();
     for atom in example.atoms_in(range) {
         let Some(before) = best[atom.start - range.start].clone() else { continue };
         let mut extend = |end: usize, cost: Cost, is_phrase: bool| {
@@ -69,12 +73,9 @@ fn spell(example: &Example, range: &Range<usize>) -> Spelling {
                 *reached = Some(Spelling { cost: before.cost + cost, phrases });
             }
         };
-        for phrase in example.phrases_in(range).filter(|phrase| phrase.start == atom.start) {
-            extend(
-                phrase.end,
-                PHRASE + SPLIT * example.splits(&(phrase.start..phrase.end), range),
-                true,
-            );
+        let here = &phrases[phrases.partition_point(|phrase| phrase.0 < atom.start)..];
+        for &(start, end) in here.iter().take_while(|phrase| phrase.0 == atom.start) {
+            extend(end, PHRASE + SPLIT * example.splits(&(start..end), range), true);
         }
         let cost = match example.text[atom.start] {
             byte if is_space(byte) => SPACE,
