@@ -143,6 +143,15 @@ fn operators_of_several_marks_need_no_seed() {
 }
 
 #[test]
+fn a_language_with_endless_operators_is_not_searched_without_end() {
+    let language = grammar(r#"sum = [a-z]+ (" "* [!#-&*+<-@^|~]+ " "* [a-z]+)*"#);
+    let oracle = |input: &[u8]| language.accepts(input);
+    let learned = learner(Algorithm::Default).learn(["a + b", "ab < c * d"], oracle).unwrap();
+    assert!(learned.report.queries < 30_000, "{:?}", learned.report);
+    assert_verdicts(&learned.grammar, &["x * y + z < w"], &["x +"]);
+}
+
+#[test]
 fn a_mark_that_may_stand_wherever_a_space_may_is_one() {
     let language = grammar(
         r#"form = gap* value gap*   gap = [ ,\n]

@@ -225,16 +225,9 @@ impl Session<'_, '_> {
         }
         let mut id = self.build(example, range.clone(), slot)?;
         // A long row of bytes is only one more spelling, and probing it would suggest a longer one.
-        let built = &self.model.productions[id];
-        if self.is_guessing
-            && built.parts.len() > MAX_GUESSED_ROW
-            && built
-                .parts
-                .iter()
-                .filter(|part| part.slot().is_none() && part.gap == Gap::Tight)
-                .count()
-                > MAX_GUESSED_ROW
-        {
+        let is_in_row = |part: &&Part| part.slot().is_none() && part.gap == Gap::Tight;
+        let row = self.model.productions[id].parts.iter().filter(is_in_row);
+        if self.is_guessing && row.count() > MAX_GUESSED_ROW {
             return Ok(None);
         }
         let mut sound = is_new || self.belongs(slot, id, standard)?;

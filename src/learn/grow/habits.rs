@@ -32,7 +32,8 @@ impl Habits {
         // Where any character may come first, the mark is only one of them.
         self.byte_order_mark = judge
             .accepts_all(seeds.iter().take(TRIES).map(|seed| with(BYTE_ORDER_MARK, seed)))?
-            && !judge.accepts(&with("é".as_bytes(), seeds[0]))?
+            && !judge
+                .accepts_all(seeds.iter().take(TRIES).map(|seed| with("é".as_bytes(), seed)))?
             && marked.can_be_undone(seeds, judge)?;
         self.crlf = first_lines().next().is_some()
             && judge.accepts_all(first_lines().map(|seed| with_crlf(&crlf.undo(seed))))?

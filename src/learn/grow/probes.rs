@@ -194,10 +194,14 @@ impl Session<'_, '_> {
 
     fn probe_operators_in(&mut self, slot: SlotId) -> Result<(), Stop> {
         const LONGEST: usize = 4;
+        // In some languages any run of marks is an operator.
+        const MOST: usize = 40;
         let template = self.template(slot, 0)?.clone();
         let marks = PUNCTUATION - b"()[]{}\"'`_".iter().copied().collect();
         let mut stems = Vec::from_iter(marks.iter().map(|mark| vec![mark]));
-        while let Some(stem) = stems.pop() {
+        let mut next = 0;
+        while let Some(stem) = stems.get(next).cloned().filter(|stem| stem.len() < LONGEST) {
+            next += 1;
             for mark in marks.iter() {
                 let operator = [&stem[..], &[mark]].concat();
                 // If a space can part it, it is two operators. If junk can follow, it opens a comment.
@@ -206,7 +210,10 @@ impl Session<'_, '_> {
                     && !template.takes(&[&operator, &b" "[..], JUNK].concat(), self.judge)?;
                 if is_whole {
                     self.explain_if_new(template.fill(&operator), Effort::Best)?;
-                    stems.extend((operator.len() < LONGEST).then_some(operator));
+                    stems.push(operator);
+                }
+                if stems.len() == marks.len() + MOST {
+                    return Ok(());
                 }
             }
         }
