@@ -74,6 +74,9 @@ use trials::Variations;
 /// repair cannot undo a bad one.
 const POOR: f64 = 0.85;
 
+/// The share of the budget at which starting over is given up. A poor grammar needs the rest for its weights.
+const SECOND_ATTEMPT_END: f64 = 0.6;
+
 /// All that one run of the learner works with. Whenever a method fails with [`Stop`], the model
 /// holds only what has been checked.
 struct Session<'s, 'j> {
@@ -157,12 +160,12 @@ pub(super) fn learn(
     let mut findings = Findings::default();
     session.stage("finding tokens", 0.25, |session| session.calibrate(seeds))?;
     let share = if hints.is_empty() { 0.88 } else { 0.72 };
-    let first = session.attempt(seeds, &pieces, share)?;
+    let first = session.attempt(seeds, &pieces, share, 1.0)?;
     let precision = match first {
         Some(poor) if poor < POOR && !session.judge.cut_short() => {
             let again = session.try_out(poor + 0.02, |session| {
                 session.start_over();
-                let precision = session.attempt(seeds, &pieces, share)?;
+                let precision = session.attempt(seeds, &pieces, share, SECOND_ATTEMPT_END)?;
                 Ok(precision.filter(|_| !session.judge.cut_short()).unwrap_or(-1.0))
             })?;
             again.or(first)

@@ -9,25 +9,30 @@ use crate::oracle::OracleError;
 use crate::oracle::judge::{Stop, fingerprint};
 
 impl Session<'_, '_> {
-    /// Builds and repairs a model within `share` of the budget. If that is enough, returns its precision.
+    /// Builds and repairs a model, and returns its precision if the budget was enough. Repair ends
+    /// at `share` of the budget, and no stage goes past `limit`.
     pub(super) fn attempt(
         &mut self,
         seeds: &[&[u8]],
         pieces: &[&[u8]],
         share: f64,
+        limit: f64,
     ) -> Result<Option<f64>, OracleError> {
-        let is_covered = self.stage("explaining seeds", 0.8, |session| {
+        let [seeds_end, guesses_end, share] = [0.8, 0.7, share].map(|share| share.min(limit));
+        let is_covered = self.stage("explaining seeds", seeds_end, |session| {
             session.learn_sequence(pieces)?;
             session.cover_seeds(seeds, true)?;
             session.reserve_values(seeds)?;
             session.cover_seeds(seeds, true)
         })?;
         if is_covered {
-            self.stage("combining rules", 0.7, |session| {
+            self.stage("combining rules", guesses_end, |session| {
                 session.complete().and_then(|()| session.settle_edges())
             })?;
-            self.stage("splicing seeds", 0.7, |session| session.splice_seeds(seeds, 12_000))?;
-            self.stage("exploring", 0.7, |session| session.explore())?;
+            self.stage("splicing seeds", guesses_end, |session| {
+                session.splice_seeds(seeds, 12_000)
+            })?;
+            self.stage("exploring", guesses_end, |session| session.explore())?;
         }
         let is_refined = self.stage("repairing", share, |session| session.refine(seeds))?;
         (is_refined && !self.model.productions.is_empty()).then(|| self.polish(share)).transpose()
