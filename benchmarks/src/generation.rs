@@ -42,16 +42,20 @@ pub fn run(Options { tool, grammars }: &Options) -> Result<()> {
                 .current_dir(&work),
         )?;
 
-        let theirs = |place: &str| {
-            let mut command = Command::new("grammarinator-generate");
-            let options = "GGenerator.GGenerator --sys-path . -d 20 -n 2000 --encoding latin-1";
-            command.args(options.split(' ').chain(place.split(' '))).current_dir(&work);
-            timed(&mut command)
-        };
-        let (seconds, _) = theirs("-o theirs/%d")?;
-        let their_files = kilobytes(&work.join("theirs"))? / seconds;
-        let (seconds, printed) = theirs("--stdout")?;
-        let their_pipe = printed as f64 / 1000.0 / seconds;
+        // Its default of one job for each core is not always its fastest.
+        let (mut their_files, mut their_pipe) = (0.0_f64, 0.0_f64);
+        for jobs in [&[][..], &["-j", "1"]] {
+            let theirs = |place: &[&str]| {
+                let mut command = Command::new("grammarinator-generate");
+                let options = "GGenerator.GGenerator --sys-path . -d 20 -n 2000 --encoding latin-1";
+                timed(command.args(options.split(' ')).args(jobs).args(place).current_dir(&work))
+            };
+            let _ = std::fs::remove_dir_all(work.join("theirs"));
+            let (seconds, _) = theirs(&["-o", "theirs/%d"])?;
+            their_files = their_files.max(kilobytes(&work.join("theirs"))? / seconds);
+            let (seconds, printed) = theirs(&["--stdout"])?;
+            their_pipe = their_pipe.max(printed as f64 / 1000.0 / seconds);
+        }
 
         let ours = |place: &str| {
             let mut command = Command::new(tool);
