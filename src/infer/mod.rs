@@ -23,6 +23,7 @@ use rustc_hash::FxHashSet;
 use crate::OracleError;
 use crate::grammar::generate::Random;
 use crate::oracle::edges::EdgeVerdict;
+pub use crate::oracle::trace::{Trace, Tracer};
 pub use complete::{completions, marked_beginnings};
 use sample::Sample;
 pub use words::{Vocabulary, vocabulary};
@@ -32,28 +33,6 @@ const EXAMPLES: usize = 3;
 
 /// A target that checks a round trip runs its parser up to this many times.
 const ONCE_OR_SO: u8 = 3;
-
-/// A target whose coverage can be seen.
-pub trait Tracer {
-    /// Runs an input. `None` if it crashes or hangs.
-    fn trace(&mut self, input: &[u8]) -> Result<Option<Trace>, OracleError>;
-
-    /// If `edge` is known to be in code that drops an error, all the edges of that drop.
-    fn error_drop(&mut self, edge: u32) -> Result<Vec<u32>, OracleError>;
-}
-
-pub struct Trace {
-    /// By the verdict that is known so far.
-    pub is_valid: bool,
-    /// The edges that were taken, ascending, each with its count.
-    pub counts: Vec<(u32, u8)>,
-}
-
-impl Trace {
-    fn edges(&self) -> impl Iterator<Item = u32> {
-        self.counts.iter().map(|(edge, _)| *edge)
-    }
-}
 
 /// The inputs to start from, shortest first.
 pub struct Files<'f> {

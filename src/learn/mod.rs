@@ -3,7 +3,9 @@
 //! Both algorithms (`grow`, the default, and `paper`) check the seeds (`seeds`), decide what may
 //! stand for what by filling holes in valid inputs (`template`), and hand their rules to `tidy`.
 
+pub(crate) mod encoding;
 mod grow;
+pub(crate) mod layout;
 mod paper;
 mod seeds;
 mod template;

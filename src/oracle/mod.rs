@@ -4,6 +4,7 @@
 mod command;
 pub(crate) mod edges;
 pub(crate) mod judge;
+pub(crate) mod trace;
 #[cfg(feature = "command")]
 pub(crate) mod watchdog;
 

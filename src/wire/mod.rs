@@ -14,6 +14,7 @@ use std::time::Duration;
 use bincode::{Decode, Encode};
 
 pub use crate::oracle::edges::EdgeVerdict;
+pub use crate::oracle::trace::{Comparison, Trace, Tracer};
 use crate::{Algorithm, Grammar, LearnError, Learned, Learner, Report, Verdict};
 pub use dictionary::read_dictionary;
 pub use journal::{Journal, journal_len};
