@@ -7,6 +7,7 @@ mod automaton;
 pub(crate) mod bnf;
 mod byte_set;
 mod cover;
+pub(crate) mod encoding;
 pub(crate) mod generate;
 mod lengths;
 pub(crate) mod parse;

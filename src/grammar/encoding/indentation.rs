@@ -1,0 +1,182 @@
+//! Blocks that are written by indenting their lines.
+//!
+//! No context-free grammar can count indentation. In the grammar's text, a block is therefore not
+//! indented but stands between two marks, which nest as brackets do. An edit can move a block to
+//! any depth, and the lines are indented only when the text becomes an input.
+
+use std::fmt;
+
+/// The widest step of indentation, in spaces or tabs.
+const MAX_WIDTH: usize = 16;
+
+/// Blocks that are nested deeper than this are indented no further, since an input grows with the
+/// square of its depth.
+const MAX_DEPTH: usize = 4096;
+
+/// How far each block is indented beyond the lines around it.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Indentation {
+    /// A space or a tab.
+    pub byte: u8,
+    pub width: usize,
+}
+
+/// A line that is not blank.
+struct Line {
+    /// Where its indentation starts and ends.
+    start: usize,
+    content: usize,
+}
+
+impl Indentation {
+    /// The mark before the first line of a block.
+    pub const OPEN: u8 = 0x0e;
+    /// The mark after the line end of the last line of a block.
+    pub const CLOSE: u8 = 0x0f;
+
+    /// Reads the words after `%indent`.
+    pub(super) fn read(words: &[&str]) -> Result<Self, String> {
+        let (width, byte) = match words {
+            [width, "space" | "spaces"] => (width, b' '),
+            [width, "tab" | "tabs"] => (width, b'\t'),
+            _ => return Err("expected a step such as `4 spaces` or `1 tab` after `%indent`".into()),
+        };
+        let width = width.parse().ok().filter(|width| (1..=MAX_WIDTH).contains(width));
+        let width = width.ok_or(format!("a step of indentation is from 1 to {MAX_WIDTH} wide"))?;
+        Ok(Self { byte, width })
+    }
+
+    /// Puts marks in place of the indentation of blocks, whatever its width.
+    ///
+    /// A block is a run of lines that are all indented at least as far as the first, and further
+    /// than the line before. A run that goes on with a bracket of an earlier line, or ends between
+    /// two depths, is no block: its lines keep what they have beyond the block around them.
+    pub fn mark(written: &[u8]) -> Vec<u8> {
+        let lines = lines(written);
+        let mut text = Vec::with_capacity(written.len());
+        // The width and the last line of each open block.
+        let mut open: Vec<(usize, usize)> = Vec::new();
+        let mut copied = 0;
+        for (index, (line, last)) in lines.iter().zip(block_ends(written, &lines)).enumerate() {
+            text.extend_from_slice(&written[copied..line.start]);
+            if let Some(last) = last {
+                text.push(Self::OPEN);
+                open.push((line.content - line.start, last));
+            }
+            let start = line.start + open.last().map_or(0, |(width, _)| *width);
+            copied = line_end(written, line.content);
+            text.extend_from_slice(&written[start..copied]);
+            while open.pop_if(|(_, last)| *last == index).is_some() {
+                text.push(Self::CLOSE);
+            }
+        }
+        text.extend_from_slice(&written[copied..]);
+        text
+    }
+
+    /// Puts indentation in place of the marks. A mark within a line counts from the next line on.
+    pub fn indent(&self, text: &[u8]) -> Vec<u8> {
+        let mut written = Vec::with_capacity(2 * text.len());
+        let (mut depth, mut is_at_start) = (0_usize, true);
+        for (at, &byte) in text.iter().enumerate() {
+            match byte {
+                Self::OPEN => depth += 1,
+                Self::CLOSE => depth = depth.saturating_sub(1),
+                _ => {
+                    if is_at_start && !text[at..line_end(text, at)].trim_ascii().is_empty() {
+                        written
+                            .resize(written.len() + depth.min(MAX_DEPTH) * self.width, self.byte);
+                    }
+                    written.push(byte);
+                    is_at_start = byte == b'\n';
+                }
+            }
+        }
+        written
+    }
+}
+
+/// The offset after the line end that follows `at`, or the length of the text.
+fn line_end(text: &[u8], at: usize) -> usize {
+    text[at..].iter().position(|&byte| byte == b'\n').map_or(text.len(), |len| at + len + 1)
+}
+
+fn lines(written: &[u8]) -> Vec<Line> {
+    let mut end = 0;
+    let lines = written.split_inclusive(|&byte| byte == b'\n').filter_map(|line| {
+        let start = end;
+        end += line.len();
+        let width = line.iter().take_while(|byte| matches!(byte, b' ' | b'\t')).count();
+        (!line.trim_ascii().is_empty()).then_some(Line { start, content: start + width })
+    });
+    lines.collect()
+}
+
+/// For each line that begins a block, the index of the last line of that block.
+fn block_ends(written: &[u8], lines: &[Line]) -> Vec<Option<usize>> {
+    let mut ends = vec![None; lines.len()];
+    // The width, the first line and the count of open brackets at the start of each open run.
+    let mut runs: Vec<(usize, usize, isize)> = Vec::new();
+    let (mut brackets, mut previous) = (0, usize::MAX);
+    for index in 0..=lines.len() {
+        let width = lines.get(index).map_or(0, |line| line.content - line.start);
+        while let Some((_, first, before)) = runs.pop_if(|(run, ..)| *run > width) {
+            let around = runs.last().map_or(0, |(run, ..)| *run);
+            ends[first] = (brackets >= before && around >= width).then_some(index - 1);
+        }
+        let Some(line) = lines.get(index) else { break };
+        if width > previous {
+            runs.push((width, index, brackets));
+        }
+        previous = width;
+        for byte in &written[line.content..line_end(written, line.content)] {
+            brackets += isize::from(b"([{".contains(byte)) - isize::from(b")]}".contains(byte));
+        }
+    }
+    ends
+}
+
+impl fmt::Display for Indentation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = if self.byte == b'\t' { "tab" } else { "space" };
+        write!(f, "{} {name}{}", self.width, if self.width == 1 { "" } else { "s" })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const TWO: Indentation = Indentation { byte: b' ', width: 2 };
+
+    fn marked(written: &str) -> String {
+        let text = String::from_utf8(Indentation::mark(written.as_bytes())).unwrap();
+        text.replace('\x0e', "<").replace('\x0f', ">")
+    }
+
+    #[test]
+    fn blocks_are_marked_and_indented_again() {
+        for (written, text) in [
+            ("a:\n  b:\n    c\n\n  d\ne\n", "a:\n<b:\n<c\n>\nd\n>e\n"),
+            ("a:\r\n  b:\r\n \r\n    c", "a:\r\n<b:\r\n \r\n<c>>"),
+            ("a:\n  f(b,\n     c)\n  d\n", "a:\n<f(b,\n   c)\nd\n>"),
+            ("a\n     b\n  c\nd", "a\n     b\n  c\nd"),
+            ("  a\nb\n", "  a\nb\n"),
+        ] {
+            assert_eq!(marked(written), text);
+            assert_eq!(TWO.indent(&Indentation::mark(written.as_bytes())), written.as_bytes());
+        }
+    }
+
+    #[test]
+    fn every_width_of_step_gives_the_same_text() {
+        assert_eq!(marked("a\n\tb\n\t\tc\nd"), marked("a\n   b\n    c\nd"));
+    }
+
+    #[test]
+    fn nesting_comes_back_from_any_depth() {
+        let text =
+            [b"a:\n\x0e".repeat(200), b"b\n".to_vec(), vec![Indentation::CLOSE; 200]].concat();
+        assert_eq!(Indentation::mark(&TWO.indent(&text)), text);
+    }
+}
