@@ -1,7 +1,11 @@
 //! Reading seeds. They are bytes, only the oracle judges them, and they are never changed.
 
+mod archive;
+mod depth;
+mod ending;
 pub mod habits;
 mod salvage;
+mod search;
 pub mod selection;
 
 use std::collections::HashSet;
@@ -22,21 +26,39 @@ use crate::{Generator, Grammar};
 /// The most files that are read.
 const MAX_FILES: usize = 2_000_000;
 
+pub use search::from_project;
+
 #[derive(Clone)]
 pub struct Seed {
-    /// Empty for an input that is in no file.
+    /// Where the input is from: a file, `ARCHIVE/ENTRY` or `FILE:LINE`. Empty if it was generated.
     pub path: PathBuf,
     pub bytes: Vec<u8>,
+    is_chosen: bool,
 }
 
 impl Seed {
-    /// Whether someone chose this input, as far as its name tells. libFuzzer names what it finds by
-    /// a hash and AFL++ by an id, and dot-files are there for other reasons.
-    pub fn is_chosen(&self) -> bool {
-        let name = self.path.file_name().unwrap_or_default().as_encoded_bytes();
-        let is_hash = name.len() == 40 && name.iter().all(u8::is_ascii_hexdigit);
-        !is_hash && !name.starts_with(b"id:") && !name.starts_with(b".")
+    pub fn new(path: PathBuf, bytes: Vec<u8>) -> Self {
+        Self { is_chosen: has_chosen_name(&path), path, bytes }
     }
+
+    /// Another form of the same seed.
+    pub fn with_bytes(&self, bytes: Vec<u8>) -> Self {
+        Self { path: self.path.clone(), bytes, is_chosen: self.is_chosen }
+    }
+
+    /// Whether this input was chosen as an example, so that it is likely to be valid and the grammar
+    /// should parse it.
+    pub fn is_chosen(&self) -> bool {
+        self.is_chosen
+    }
+}
+
+/// libFuzzer names what it finds by a hash and AFL++ by an id, and dot-files are there for other
+/// reasons.
+fn has_chosen_name(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().as_encoded_bytes();
+    let is_hash = name.len() == 40 && name.iter().all(u8::is_ascii_hexdigit);
+    !is_hash && !name.starts_with(b"id:") && !name.starts_with(b".")
 }
 
 pub fn contents(seeds: &[Seed]) -> Vec<&[u8]> {
@@ -50,8 +72,24 @@ pub fn in_order(seeds: &[Seed]) -> Vec<&Seed> {
     sorted
 }
 
-/// The files at or below `paths`. As in libFuzzer, dot-folders are passed over.
+/// The seeds that `paths` name: files, the files below folders, and the files in archives. An
+/// archive that is only inside a named folder is a seed itself, as the target may read archives.
 pub fn read(paths: &[PathBuf]) -> Result<Vec<Seed>> {
+    let (archives, others): (Vec<PathBuf>, Vec<PathBuf>) =
+        paths.iter().cloned().partition(|path| archive::is_archive(path));
+    let mut seeds = read_files(&others)?;
+    for path in archives {
+        let inside = archive::read(&path)?;
+        let (files, name) = (console::count(inside.len(), "file"), console::path(&path));
+        console::status("Read", format_args!("{files} from {name}"));
+        seeds.extend(inside);
+        check_limits(&path, seeds.len(), seeds.iter().map(|seed| seed.bytes.len() as u64).sum())?;
+    }
+    Ok(seeds)
+}
+
+/// The files at or below `paths`, as they are. As in libFuzzer, dot-folders are passed over.
+pub fn read_files(paths: &[PathBuf]) -> Result<Vec<Seed>> {
     // A running fuzzer deletes the files that it has found shorter ones for.
     let pass_over = |error: anyhow::Error, path: Option<&Path>| {
         let is_gone = |path: &Path| {
@@ -87,22 +125,25 @@ pub fn read(paths: &[PathBuf]) -> Result<Vec<Seed>> {
                 Ok(None) => {}
                 Err(error) => pass_over(error, place.as_deref()),
             }
-            if total_len > MAX_TOTAL_LEN as u64 || found.len() > MAX_FILES {
-                let (place, gibibytes) = (console::path(path), MAX_TOTAL_LEN >> 30);
-                return Err(advice(
-                    format!("{place} goes past the limit of {gibibytes} GiB in {MAX_FILES} files"),
-                    "name a smaller folder; a few dozen valid inputs are enough to learn from",
-                ));
-            }
+            check_limits(path, found.len(), total_len)?;
         }
     }
     let read = |path: PathBuf| {
-        Some(Seed {
-            bytes: files::read(&path).map_err(|error| pass_over(error, Some(&path))).ok()?,
-            path,
-        })
+        let bytes = files::read(&path).map_err(|error| pass_over(error, Some(&path))).ok()?;
+        Some(Seed::new(path, bytes))
     };
     Ok(found.into_iter().filter_map(read).collect())
+}
+
+fn check_limits(last: &Path, files: usize, total_len: u64) -> Result<()> {
+    if total_len > MAX_TOTAL_LEN as u64 || files > MAX_FILES {
+        let (place, gibibytes) = (console::path(last), MAX_TOTAL_LEN >> 30);
+        return Err(advice(
+            format!("{place} goes past the limit of {gibibytes} GiB in {MAX_FILES} files"),
+            "name a smaller folder; a few dozen valid inputs are enough to learn from",
+        ));
+    }
+    Ok(())
 }
 
 /// The path and length of an ordinary file.
@@ -129,7 +170,7 @@ pub fn stand_ins(grammar: &Grammar, target: Option<&FuzzTarget>) -> Vec<Seed> {
     let mut seeds = in_corpus(target);
     if seeds.iter().filter(|seed| seed.is_chosen()).count() < ENOUGH {
         let generated = Generator::new(grammar, 0).corpus(100, Generator::default_max_len(grammar));
-        seeds.extend(generated.into_iter().map(|bytes| Seed { path: PathBuf::new(), bytes }));
+        seeds.extend(generated.into_iter().map(|bytes| Seed::new(PathBuf::new(), bytes)));
     }
     seeds
 }

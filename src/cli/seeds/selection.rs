@@ -1,12 +1,16 @@
 //! Which inputs the grammar must parse, and which are only worth a look.
 
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
 use anyhow::Result;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::depth::Traced;
+use super::ending::Ending;
 use super::{Seed, salvage};
 use crate::cli::scores::valid_among;
+use crate::oracle::trace::Tracer;
 use crate::{Generator, Grammar, Oracle};
 
 /// How many inputs stand for what an earlier grammar knows.
@@ -68,7 +72,7 @@ impl Selection {
         if seeds.is_empty() {
             // If most files are valid, no fuzzer grew them, whatever their names.
             let count = if 5 * hints.len() > 4 * total { hints.len() } else { STAND_INS };
-            sort_by_oddness(&mut hints, &found);
+            sort_by_oddness(&mut hints, &Vec::from_iter(&found));
             seeds.extend(hints.drain(..count.min(hints.len())));
             seeds.extend(found.iter().take(usize::from(seeds.is_empty())).cloned());
         }
@@ -96,20 +100,47 @@ impl Selection {
     }
 }
 
+/// Files that are very likely valid, shortest first, among those that a fuzzer left. They stand in
+/// for chosen files while there is no verdict yet.
+pub fn likely_valid<'f>(files: &'f [Seed], tracer: &mut dyn Tracer) -> Result<Vec<&'f [u8]>> {
+    /// How many of the most ordinary files are run, and how many of those are spoiled too.
+    const TRACED: usize = 1000;
+    const SPOILED: usize = 200;
+    const WANTED: usize = 60;
+    const LENS: RangeInclusive<usize> = 4..=8 << 10;
+
+    let distinct = BTreeSet::from_iter(files.iter().map(|file| &file.bytes[..]));
+    let corpus = Vec::from_iter(distinct.into_iter().filter(|file| LENS.contains(&file.len())));
+    let mut ordinary = corpus.clone();
+    sort_by_oddness(&mut ordinary, &corpus);
+    // The first run may take edges that set something up once.
+    tracer.trace(b"")?;
+    let mut runs = Vec::new();
+    for file in ordinary.into_iter().take(TRACED) {
+        runs.extend(Traced::new(file, tracer)?);
+    }
+    let ending = Ending::find(&Vec::from_iter(runs.iter().take(SPOILED)), tracer)?;
+    runs.retain(|run| ending.is_none_or(|ending| ending.is_good(run)));
+    let mut likely = Vec::from_iter(runs.iter().take(WANTED).map(|run| run.bytes));
+    likely.sort_by_key(|file| (file.len(), *file));
+    Ok(likely)
+}
+
 /// Puts first the inputs that are likeliest to be what `corpus` grew from. A mutation is shared by
 /// a few descendants, and a seed's text by many.
-fn sort_by_oddness(inputs: &mut [Vec<u8>], corpus: &BTreeSet<Vec<u8>>) {
+fn sort_by_oddness(inputs: &mut [impl AsRef<[u8]>], corpus: &[impl AsRef<[u8]>]) {
     const MAX_FILES: usize = 20_000;
     fn runs(input: &[u8]) -> impl Iterator<Item = &[u8]> {
         input.windows(4).take(4096)
     }
     let mut files_with: FxHashMap<&[u8], usize> = FxHashMap::default();
     for file in corpus.iter().step_by(corpus.len().div_ceil(MAX_FILES).max(1)) {
-        FxHashSet::from_iter(runs(file))
+        FxHashSet::from_iter(runs(file.as_ref()))
             .into_iter()
             .for_each(|run| *files_with.entry(run).or_default() += 1);
     }
     inputs.sort_by_cached_key(|input| {
+        let input = input.as_ref();
         let has_control =
             input.iter().any(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace());
         let rarity: usize =

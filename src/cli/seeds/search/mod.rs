@@ -1,0 +1,83 @@
+//! Finds seeds in the project around a fuzz target.
+//!
+//! `places` lists the files, `candidates` reads them with the help of `code` and `pieces`, and
+//! `sift` lets the target choose. `docs/seeds.md` gives the rules and the limits.
+
+mod candidates;
+mod code;
+mod pieces;
+mod places;
+mod sift;
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use anyhow::Result;
+use rand::SeedableRng;
+
+use super::Seed;
+use crate::cli::console::{self, count};
+use crate::cli::project::FuzzTarget;
+use crate::grammar::generate::Random;
+use crate::oracle::trace::Tracer;
+use places::Places;
+use sift::Kept;
+
+/// How many of the places that seeds came from are named.
+const NAMED_PLACES: usize = 5;
+
+/// The seeds that the project keeps for the target, or else the inputs in its tests and docs that
+/// the target takes deep. There may be none.
+pub fn from_project(target: &FuzzTarget, tracer: &mut dyn Tracer) -> Result<Vec<Seed>> {
+    let mut places = Places::of(target);
+    let mut seeds = Vec::new();
+    for path in std::mem::take(&mut places.own) {
+        match super::read(std::slice::from_ref(&path)) {
+            Ok(own) => {
+                announce(own.len(), &console::path(&path));
+                seeds.extend(own);
+            }
+            Err(error) => console::warn_with_advice(&error),
+        }
+    }
+    if seeds.iter().any(Seed::is_chosen) {
+        return Ok(seeds);
+    }
+
+    let random = &mut Random::seed_from_u64(0);
+    let groups = candidates::gather(places, random);
+    let kept = sift::sift(&groups, tracer, random)?;
+    announce(kept.examples.len(), &origins(&kept));
+    if !kept.extras.is_empty() {
+        let extras = count(kept.extras.len(), "more input");
+        console::status("Found", format_args!("{extras} there with new edges, to use as hints"));
+    }
+    seeds.extend(kept.examples.iter().map(|(_, candidate)| candidate.seed(true)));
+    seeds.extend(kept.extras.iter().map(|(_, candidate)| candidate.seed(false)));
+    Ok(seeds)
+}
+
+fn announce(seeds: usize, origin: &str) {
+    if seeds > 0 {
+        console::status("Found", format_args!("{} in {origin}", count(seeds, "seed")));
+    }
+}
+
+/// "tests/data (12), src/lib.rs (3)". Seeds that are whole files count for their folder.
+fn origins(kept: &Kept) -> String {
+    let mut counts: BTreeMap<&Path, usize> = BTreeMap::new();
+    for (group, candidate) in &kept.examples {
+        let is_whole = candidate.piece.form == pieces::Form::File;
+        *counts.entry(if is_whole { &group.place } else { &candidate.file }).or_default() += 1;
+    }
+    let mut counts = Vec::from_iter(counts);
+    counts.sort_by_key(|(_, seeds)| Reverse(*seeds));
+    let named = counts.iter().take(NAMED_PLACES);
+    let named =
+        Vec::from_iter(named.map(|(place, seeds)| format!("{} ({seeds})", console::path(place))));
+    match counts.len() - named.len() {
+        0 => named.join(", "),
+        others => format!("{} and {}", named.join(", "), count(others, "other place")),
+    }
+}

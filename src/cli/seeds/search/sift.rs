@@ -1,0 +1,158 @@
+//! Runs candidates through the target, and keeps a few that show what it can do.
+
+use std::collections::BinaryHeap;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use rand::seq::IndexedRandom;
+use rustc_hash::FxHashSet;
+
+use super::candidates::{Candidate, Group};
+use crate::cli::seeds::depth::{Noise, Traced};
+use crate::cli::seeds::ending::Ending;
+use crate::grammar::generate::Random;
+use crate::oracle::trace::Tracer;
+
+/// How many candidates each round runs. The first finds the groups that are worth the second.
+const ROUNDS: [usize; 2] = [2000, 4000];
+
+/// A slow target ends a round early, but not before this many have run.
+const MIN_RUNS: usize = 100;
+const ROUND_LIMIT: Duration = Duration::from_secs(1);
+
+/// How many deep candidates are spoiled to see how a good run ends.
+const SPOILED: usize = 150;
+
+/// The learner's time grows with the number and the length of its seeds.
+const MAX_EXAMPLES: usize = 100;
+const MAX_EXAMPLE_LEN: usize = 2 << 10;
+
+/// Syntax may differ where edges do not, so this many examples are kept even if they add no edge.
+const MIN_EXAMPLES: usize = 20;
+
+const MAX_EXTRAS: usize = 500;
+
+/// The candidates that are kept, each with its group.
+#[derive(Default)]
+pub struct Kept<'c> {
+    /// Short, deep and likely to be valid.
+    pub examples: Vec<(&'c Group, &'c Candidate)>,
+    /// Those that take edges that the examples do not, whether or not they are valid.
+    pub extras: Vec<(&'c Group, &'c Candidate)>,
+}
+
+/// A candidate, by its group's index and its own, and what it did.
+struct Run<'c> {
+    group: usize,
+    member: usize,
+    traced: Traced<'c>,
+}
+
+pub fn sift<'c>(
+    groups: &'c [Group],
+    tracer: &mut dyn Tracer,
+    random: &mut Random,
+) -> Result<Kept<'c>> {
+    let mut trials = Trials { groups, tried: vec![0; groups.len()], runs: Vec::new() };
+    // The first run may take edges that set something up once.
+    tracer.trace(b"")?;
+    trials.round(ROUNDS[0], &vec![1.0; groups.len()], tracer)?;
+    let tried =
+        groups.iter().zip(&trials.tried).flat_map(|(group, &count)| &group.members[..count]);
+    let tried = Vec::from_iter(tried.map(|candidate| &candidate.piece.bytes[..]));
+    let noise = Noise::measure(&tried, tracer, random)?;
+    trials.round(ROUNDS[1], &trials.promise(&noise), tracer)?;
+
+    let runs = trials.runs;
+    let deep = Vec::from_iter(runs.iter().filter(|run| noise.is_exceeded_by(&run.traced)));
+    let spoiled = Vec::from_iter(deep.sample(random, SPOILED).map(|run| &run.traced));
+    let ending = Ending::find(&spoiled, tracer)?;
+    let is_example = |run: &&Run| match ending {
+        Some(ending) => ending.is_good(&run.traced),
+        // Depth is all the evidence there is, so it must be more than chance gives.
+        None => noise.depth(&run.traced) > 2 * noise.bound(&run.traced) + 2,
+    };
+    let mut good = Vec::from_iter(deep.iter().copied().filter(is_example));
+    if good.is_empty() {
+        return Ok(Kept::default());
+    }
+    good.sort_by_key(|run| run.traced.bytes.len());
+    let short = good.partition_point(|run| run.traced.bytes.len() <= MAX_EXAMPLE_LEN);
+    good.truncate(short.max(MIN_EXAMPLES / 4));
+
+    let mut covered = FxHashSet::default();
+    let mut examples = take_cover(&mut good, &mut covered, MAX_EXAMPLES);
+    examples.extend(good.sample(random, MIN_EXAMPLES.saturating_sub(examples.len())));
+    let extras = take_cover(&mut Vec::from_iter(&runs), &mut covered, MAX_EXTRAS);
+    let origin = |run: &Run| (&groups[run.group], &groups[run.group].members[run.member]);
+    let [examples, extras] = [examples, extras].map(|runs| runs.into_iter().map(origin).collect());
+    Ok(Kept { examples, extras })
+}
+
+struct Trials<'c> {
+    groups: &'c [Group],
+    /// How many members of each group have been run.
+    tried: Vec<usize>,
+    runs: Vec<Run<'c>>,
+}
+
+impl Trials<'_> {
+    /// Runs `count` more candidates, drawn from the groups in proportion to their `weights`.
+    fn round(&mut self, count: usize, weights: &[f64], tracer: &mut dyn Tracer) -> Result<()> {
+        let mut turns: Vec<(f64, usize)> = Vec::new();
+        for (index, group) in self.groups.iter().enumerate() {
+            let left = (group.members.len() - self.tried[index]).min(count);
+            turns.extend((1..=left).map(|turn| (turn as f64 / weights[index], index)));
+        }
+        turns.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let started = Instant::now();
+        for (done, (_, group)) in turns.into_iter().take(count).enumerate() {
+            if done >= MIN_RUNS && started.elapsed() > ROUND_LIMIT {
+                break;
+            }
+            let member = self.tried[group];
+            self.tried[group] += 1;
+            let traced = Traced::new(&self.groups[group].members[member].piece.bytes, tracer)?;
+            self.runs.extend(traced.map(|traced| Run { group, member, traced }));
+        }
+        Ok(())
+    }
+
+    /// For each group, how far its members have gone past noise, on average. It is never zero.
+    fn promise(&self, noise: &Noise) -> Vec<f64> {
+        let mut sums = vec![1; self.groups.len()];
+        for Run { group, traced, .. } in &self.runs {
+            sums[*group] += noise.depth(traced).saturating_sub(noise.bound(traced));
+        }
+        sums.iter().zip(&self.tried).map(|(&sum, &tried)| sum as f64 / (tried + 1) as f64).collect()
+    }
+}
+
+/// Takes out up to `count` runs, each time the one that adds most to `covered` for its length.
+fn take_cover<'r, 'c>(
+    runs: &mut Vec<&'r Run<'c>>,
+    covered: &mut FxHashSet<u32>,
+    count: usize,
+) -> Vec<&'r Run<'c>> {
+    let merit = |run: &Run, covered: &FxHashSet<u32>| {
+        let new = run.traced.edges.iter().filter(|edge| !covered.contains(edge)).count();
+        (new << 24) / (run.traced.bytes.len() + 40)
+    };
+    // A merit can only fall, so only the best run's needs to be brought up to date.
+    let mut queue: BinaryHeap<(usize, usize)> =
+        runs.iter().enumerate().map(|(index, run)| (merit(run, covered), index)).collect();
+    let mut taken = Vec::new();
+    while taken.len() < count
+        && let Some((stored @ 1.., index)) = queue.pop()
+    {
+        let current = merit(runs[index], covered);
+        if current < stored {
+            queue.push((current, index));
+        } else {
+            covered.extend(&runs[index].traced.edges);
+            taken.push(index);
+        }
+    }
+    taken.sort_unstable();
+    taken.into_iter().rev().map(|index| runs.remove(index)).collect()
+}
