@@ -71,6 +71,9 @@ pub(crate) fn export(
             "this format has no weights, so rare alternatives become as likely as others".into(),
         );
     }
+    if !grammar.encoding().is_plain() {
+        notes.push("this format cannot say the `%` lines, so it describes the text before that is encoded for the target".into());
+    }
     let bnf = Bnf::new(grammar);
     let text = match format {
         Format::Json => formats::json::write(&bnf),

@@ -131,6 +131,7 @@ impl Generator<'_> {
             choices.push((rule, alternative));
             (approach, inner) = (outer, rule);
         }
-        Some((text, choices))
+        let input = self.grammar.encoding().input_of(&text, &mut self.random);
+        (input.len() <= max_len).then_some((input, choices))
     }
 }

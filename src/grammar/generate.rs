@@ -35,8 +35,7 @@ impl<'g> Generator<'g> {
     /// An input of at most `max_len` bytes, or `None` if the language has none that short.
     pub fn generate(&mut self, max_len: usize) -> Option<Vec<u8>> {
         let limit = draw_limit(self.grammar.shortest_len(), max_len, &mut self.random)?;
-        self.deriver.derive(self.grammar, Goal::rule(RuleId::START, limit), &mut self.random);
-        Some(self.deriver.text.clone())
+        self.deriver.input(self.grammar, limit, max_len, &mut self.random)
     }
 
     /// A length limit that suits `grammar`: 256 bytes, or four times its shortest input if that
@@ -64,9 +63,8 @@ impl Grammar {
         if self.shortest_len() > max_len {
             return Err(arbitrary::Error::IncorrectFormat);
         }
-        let mut deriver = Deriver::default();
-        deriver.derive(self, Goal::rule(RuleId::START, max_len), data);
-        Ok(deriver.text)
+        let input = Deriver::default().input(self, max_len, max_len, data);
+        input.ok_or(arbitrary::Error::IncorrectFormat)
     }
 }
 
@@ -156,6 +154,24 @@ pub(crate) struct Deriver {
 }
 
 impl Deriver {
+    /// An input of the target, of at most `max_len` bytes, whose text has at most `limit`.
+    fn input(
+        &mut self,
+        grammar: &Grammar,
+        limit: usize,
+        max_len: usize,
+        dice: &mut impl Dice,
+    ) -> Option<Vec<u8>> {
+        const ATTEMPTS: usize = 32;
+        let shortest = grammar.shortest_len();
+        (0..ATTEMPTS).find_map(|attempt| {
+            let limit = shortest + ((limit - shortest) >> attempt);
+            self.derive(grammar, Goal::rule(RuleId::START, limit), dice);
+            let input = grammar.encoding().input_of(&self.text, dice);
+            (input.len() <= max_len).then_some(input)
+        })
+    }
+
     /// Replaces `text` and `spans` with a derivation of `goal`.
     pub fn derive(&mut self, grammar: &Grammar, goal: Goal, dice: &mut impl Dice) {
         self.text.clear();

@@ -18,6 +18,7 @@ use std::sync::OnceLock;
 
 use automaton::Automaton;
 pub(crate) use byte_set::ByteSet;
+use encoding::Encoding;
 pub use generate::Generator;
 pub(crate) use lengths::Lengths;
 pub use parse::ParseError;
@@ -46,6 +47,7 @@ pub use tree::{Node, Tree};
 #[derive(Clone, Debug)]
 pub struct Grammar {
     rules: Vec<Rule>,
+    encoding: Encoding,
     lengths: Lengths,
     automaton: OnceLock<Automaton>,
 }
@@ -54,7 +56,17 @@ impl Grammar {
     /// Makes a grammar that starts at the first rule, or names a rule that never ends.
     pub(crate) fn new(rules: Vec<Rule>) -> Result<Self, RuleId> {
         let lengths = Lengths::new(&rules, true)?;
-        Ok(Self { rules, lengths, automaton: OnceLock::new() })
+        Ok(Self { rules, encoding: Encoding::default(), lengths, automaton: OnceLock::new() })
+    }
+
+    /// The same rules, for a target that takes their text in `encoding`.
+    pub(crate) fn with_encoding(self, encoding: Encoding) -> Self {
+        Self { encoding, ..self }
+    }
+
+    /// How the text that the rules describe becomes an input of the target.
+    pub(crate) fn encoding(&self) -> &Encoding {
+        &self.encoding
     }
 
     /// The names of the rules, beginning with the start rule.

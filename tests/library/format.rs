@@ -62,7 +62,7 @@ fn errors_point_at_line_and_column() {
 #[test]
 fn other_versions_and_encodings_are_named() {
     let message = |text: &[u8]| Grammar::from_text(text).unwrap_err().to_string();
-    assert!(message(b"arvada-fuzz grammar 2\n").contains("format 2"));
+    assert!(message(b"arvada-fuzz grammar 3\n").contains("format 3"));
     assert!(message(b"a = \"x\"").contains("begins with"));
     assert!(
         message(b"arvada-fuzz grammar 1\na = \"\xe9\"")

@@ -31,15 +31,16 @@ impl Parse {
         let mut failures = 0;
         for path in &self.inputs.files {
             let input = files::read(path)?;
+            let text = grammar.encoding().text_of(&input).unwrap_or_default();
             match grammar.parse(&input) {
                 Ok(tree) => console::output(format_args!(
                     "{}\n{}",
                     console::path(path),
-                    Outline(&tree, &input)
+                    Outline(&tree, &text)
                 ))?,
                 Err(error) => {
                     failures += 1;
-                    console::fail(&anyhow::anyhow!(describe(&error, path, &input)));
+                    console::fail(&anyhow::anyhow!(describe(&error, path, &text)));
                 }
             }
         }

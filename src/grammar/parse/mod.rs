@@ -27,13 +27,24 @@ pub enum ParseError {
     },
     /// The work budget ran out, so it is unknown whether the input is in the language.
     OverBudget,
+    /// The input is not in the encoding that the grammar's `%` lines describe.
+    NotEncoded,
 }
 
 impl fmt::Display for ParseError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self::Mismatch { offset, expected, could_end } = self else {
-            return f
-                .write_str("the input is too long or too ambiguous for the parser's work budget");
+        let (offset, expected, could_end) = match self {
+            Self::Mismatch { offset, expected, could_end } => (offset, expected, could_end),
+            Self::OverBudget => {
+                return f.write_str(
+                    "the input is too long or too ambiguous for the parser's work budget",
+                );
+            }
+            Self::NotEncoded => {
+                return f.write_str(
+                    "the input is not in the encoding that the grammar's `%` lines describe",
+                );
+            }
         };
         let set = SetText(expected.iter().copied().collect());
         write!(f, "parsing stopped at byte {offset}: expected ")?;
@@ -50,8 +61,10 @@ impl std::error::Error for ParseError {}
 impl Grammar {
     /// Parses `input`. An ambiguous input gets one of its trees.
     ///
-    /// The work budget is 100 million steps and 1,000 more for each byte.
+    /// The work budget is 100 million steps and 1,000 more for each byte. If the grammar has `%`
+    /// lines, offsets in the tree and in an error count in the text that the input holds.
     pub fn parse(&self, input: &[u8]) -> Result<Tree<'_>, ParseError> {
+        let input = &*self.encoding().text_of(input).ok_or(ParseError::NotEncoded)?;
         let mut parser = Parser::default();
         let mut spans = Vec::new();
         match parser.parse(self, input, default_budget(input), &mut spans) {
@@ -63,7 +76,9 @@ impl Grammar {
 
     /// Whether [`parse`](Self::parse) would succeed. Faster, as it builds no tree.
     pub fn accepts(&self, input: &[u8]) -> bool {
-        Parser::default().recognise(self, input, default_budget(input)) == Outcome::Match
+        self.encoding().text_of(input).is_some_and(|text| {
+            Parser::default().recognise(self, &text, default_budget(&text)) == Outcome::Match
+        })
     }
 }
 

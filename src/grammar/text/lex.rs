@@ -1,6 +1,7 @@
 //! Splits the text of a grammar into tokens.
 
 use super::{HEADER, MAX_COUNT, ReadError, VERSION};
+use crate::grammar::encoding::Encoding;
 use crate::grammar::{ByteSet, Constraint, Repeat, Symbol};
 
 #[derive(Debug, PartialEq)]
@@ -21,22 +22,44 @@ pub(super) enum Token<'t> {
 pub(super) struct Lexer<'t> {
     text: &'t str,
     offset: usize,
+    version: u32,
 }
 
 impl<'t> Lexer<'t> {
     /// Checks the header and stops after it.
     pub fn new(text: &'t str) -> Result<Self, ReadError> {
-        let mut lexer = Self { text, offset: 0 };
+        let mut lexer = Self { text, offset: 0, version: 1 };
         lexer.skip_blanks();
         let start = lexer.offset;
         let line = lexer.take_while(|c| c != '\n' && c != '#');
         match line.strip_prefix(HEADER).and_then(|version| version.trim().parse::<u32>().ok()) {
-            Some(1..=VERSION) => Ok(lexer),
+            Some(version @ 1..=VERSION) => Ok(Self { version, ..lexer }),
             Some(version) if version > VERSION => Err(lexer.error(
                 start,
                 format!("this is format {version}, but this arvada-fuzz reads up to format {VERSION}; update it"),
             )),
-            _ => Err(lexer.error(start, format!("a grammar begins with the line `{HEADER} {VERSION}`"))),
+            _ => Err(lexer.error(start, format!("a grammar begins with the line `{HEADER} 1`"))),
+        }
+    }
+
+    /// Reads the `%` lines that follow the header.
+    pub fn encoding(&mut self) -> Result<Encoding, ReadError> {
+        let mut encoding = Encoding::default();
+        self.skip_blanks();
+        while self.rest().starts_with('%') {
+            let start = self.offset;
+            self.need_version_2(start, "a `%` line")?;
+            let line = self.take_while(|c| c != '\n').trim_end();
+            encoding.read_line(line).map_err(|message| self.error(start, message))?;
+            self.skip_blanks();
+        }
+        Ok(encoding)
+    }
+
+    fn need_version_2(&self, offset: usize, form: &str) -> Result<(), ReadError> {
+        match self.version {
+            1 => Err(self.error(offset, format!("{form} needs the first line `{HEADER} 2`"))),
+            _ => Ok(()),
         }
     }
 
@@ -64,6 +87,7 @@ impl<'t> Lexer<'t> {
             '\'' | '“' | '”' => {
                 return Err(self.error(start, "literals are written in straight double quotes"));
             }
+            '%' => return Err(self.error(start, "a `%` line belongs before the first rule")),
             other => return Err(self.error(start, format!("unexpected {other:?}"))),
         };
         Ok((start, token))

@@ -10,8 +10,8 @@ use std::fmt;
 /// The words that begin a grammar file, before the format version.
 const HEADER: &str = "arvada-fuzz grammar";
 
-/// The format version that is written, and the newest that is read.
-const VERSION: u32 = 1;
+/// The newest format version. A grammar is written in the oldest one that can express it.
+const VERSION: u32 = 2;
 
 /// The largest grammar file, in bytes.
 pub(crate) const MAX_FILE_LEN: usize = 64 << 20;

@@ -11,8 +11,10 @@ impl Grammar {
     /// Reads the contents of a grammar file: UTF-8 or UTF-16, with any line ends.
     pub fn from_text(text: impl AsRef<[u8]>) -> Result<Self, ReadError> {
         let text = decode(text.as_ref())?;
+        let mut lexer = Lexer::new(&text)?;
+        let encoding = lexer.encoding()?;
         let mut reader = Reader {
-            lexer: Lexer::new(&text)?,
+            lexer,
             rules: Vec::new(),
             offsets: Vec::new(),
             ids: FxHashMap::default(),
@@ -22,7 +24,7 @@ impl Grammar {
         };
         loop {
             match reader.lexer.next()? {
-                (offset, Token::End) => return reader.finish(offset),
+                (offset, Token::End) => return Ok(reader.finish(offset)?.with_encoding(encoding)),
                 (offset, token) => reader.take(offset, token)?,
             }
         }

@@ -2,14 +2,15 @@
 
 use std::fmt::{self, Display, Formatter, Write};
 
-use super::{HEADER, VERSION};
+use super::HEADER;
 use crate::grammar::{Alternative, ByteSet, Constraint, Grammar, Item, Repeat, Symbol};
 
 const LINE_WIDTH: usize = 100;
 
 impl Display for Grammar {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{HEADER} {VERSION}")?;
+        let version = if self.encoding().is_plain() { 1 } else { 2 };
+        write!(f, "{HEADER} {version}\n{}", self.encoding())?;
         for rule in self.rules() {
             let Some(name) = &rule.name else { continue };
             let texts: Vec<String> = rule
