@@ -39,6 +39,8 @@ pub mod wire;
 
 pub use grammar::{Generator, Grammar, Node, ParseError, ReadError, Tree};
 pub use learn::{Algorithm, LearnError, Learned, Learner, Progress, Report};
+#[doc(hidden)]
+pub use mutate::Campaign;
 pub use mutate::{ByteMutation, Mutator};
 #[cfg(feature = "command")]
 pub use oracle::CommandOracle;

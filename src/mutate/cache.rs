@@ -1,12 +1,12 @@
 //! The trees of corpus entries, which also serve as the pool of subtrees to splice.
 
 use rustc_hash::FxHashMap;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::input::Input;
 use crate::grammar::generate::{Dice, Random};
 use crate::grammar::parse::{Outcome, Parser};
 use crate::grammar::{Grammar, RuleId};
-use crate::oracle::judge::fingerprint;
 
 /// The most memory for cached inputs and trees.
 const CAPACITY: usize = 32 << 20;
@@ -47,7 +47,7 @@ impl Cache {
     }
 
     pub fn contains(&self, text: &[u8]) -> bool {
-        self.places.contains_key(&fingerprint(text))
+        self.places.contains_key(&xxh3_64(text))
     }
 
     /// An input and the index of a span of this rule in it.
@@ -66,7 +66,7 @@ impl Cache {
     /// The index of the entry for `text`, which holds until the next change to the cache. It is
     /// parsed if need be, unless too much has been parsed lately.
     pub fn entry(&mut self, grammar: &Grammar, text: &[u8], random: &mut Random) -> Option<usize> {
-        if let Some(&entry) = self.places.get(&fingerprint(text)) {
+        if let Some(&entry) = self.places.get(&xxh3_64(text)) {
             return Some(entry);
         }
         if self.debt > MAX_SAVED {
@@ -93,7 +93,7 @@ impl Cache {
             self.places.remove(&old_key);
             self.places.extend(self.entries.get(victim).map(|moved| (moved.0, victim)));
         }
-        let (key, entry) = (fingerprint(&input.text), self.entries.len());
+        let (key, entry) = (xxh3_64(&input.text), self.entries.len());
         for (index, span) in
             input.spans.iter().enumerate().step_by(input.spans.len().div_ceil(OFFERED).max(1))
         {

@@ -19,19 +19,29 @@ const PATIENCE: usize = 20_000;
 #[derive(Default)]
 pub(super) struct Frontier {
     /// The latest first.
-    inputs: VecDeque<Vec<u8>>,
+    inputs: VecDeque<Entry>,
+    /// How many of the inputs have not been examined.
+    unexamined: usize,
     size: usize,
     fruitless: usize,
 }
 
+struct Entry {
+    input: Vec<u8>,
+    /// Whether it has been run to see what the target compares.
+    is_examined: bool,
+}
+
 impl Frontier {
     pub fn add(&mut self, input: &[u8]) {
-        self.inputs.push_front(input.to_vec());
+        self.inputs.push_front(Entry { input: input.to_vec(), is_examined: false });
+        self.unexamined += 1;
         (self.size, self.fruitless) = (self.size + input.len(), 0);
         while self.size > CAPACITY
             && let Some(oldest) = self.inputs.pop_back()
         {
-            self.size -= oldest.len();
+            self.size -= oldest.input.len();
+            self.unexamined -= usize::from(!oldest.is_examined);
         }
     }
 
@@ -44,6 +54,19 @@ impl Frontier {
 
     pub fn draw(&self, random: &mut Random) -> Option<&[u8]> {
         let reach = (self.inputs.len() >> random.below(4)).max(1);
-        self.inputs.get(random.below(reach)).map(Vec::as_slice)
+        self.inputs.get(random.below(reach)).map(|entry| &entry.input[..])
+    }
+
+    /// Any of the inputs, however old.
+    pub fn any(&self, random: &mut Random) -> Option<&[u8]> {
+        self.inputs.get(random.below(self.inputs.len().max(1))).map(|entry| &entry.input[..])
+    }
+
+    /// The latest input that has not been examined. From now on it counts as examined.
+    pub fn take_unexamined(&mut self) -> Option<&[u8]> {
+        self.unexamined = self.unexamined.checked_sub(1)?;
+        let entry = self.inputs.iter_mut().find(|entry| !entry.is_examined)?;
+        entry.is_examined = true;
+        Some(&entry.input)
     }
 }

@@ -1,9 +1,6 @@
-//! How often each operator is used, which follows what it has lately found on this target.
+//! How often each operator or strategy is used, which follows what it has lately found on this target.
 
-use super::operators::{FUZZING, Operator};
 use crate::grammar::generate::{Dice, Random};
-
-const COUNT: usize = FUZZING.len();
 
 /// The chances are worked out anew after this many mutations.
 const PERIOD: u32 = 2048;
@@ -12,70 +9,73 @@ const PERIOD: u32 = 2048;
 /// the mix follows the campaign, and drifts back to where it began when nothing is found.
 const MEMORY: (f32, u32) = (150.0, 200);
 
-/// An operator is taken to have earned this much at the average rate, before what it really has.
+/// A choice is taken to have earned this much at the average rate, before what it really has.
 const DOUBT: f32 = 2.0;
 
-/// The bounds on how far an operator's weight is scaled.
+/// The bounds on how far a choice's weight is scaled.
 const SCALES: [f32; 2] = [0.08, 6.0];
 
-pub(super) struct Mix {
-    priors: [f32; COUNT],
-    rewards: [f32; COUNT],
-    costs: [f32; COUNT],
-    /// The index of an operator for each equal share of the chances.
+pub(super) struct Mix<T> {
+    choices: Vec<Choice<T>>,
+    /// The index of a choice for each equal share of the chances.
     wheel: [u8; 256],
     mutations: u32,
     periods: u32,
 }
 
-impl Mix {
-    pub fn new(is_used: impl Fn(Operator) -> bool) -> Self {
-        let priors = FUZZING.map(|(operator, weight)| if is_used(operator) { weight } else { 0.0 });
-        let mut mix = Self {
-            priors,
-            rewards: [0.0; COUNT],
-            costs: [0.0; COUNT],
-            wheel: [0; 256],
-            mutations: 0,
-            periods: 0,
-        };
+struct Choice<T> {
+    value: T,
+    prior: f32,
+    reward: f32,
+    cost: f32,
+}
+
+impl<T: Copy + PartialEq> Mix<T> {
+    /// Takes a few choices, each with its weight before anything is known about the target.
+    pub fn new(weighted: impl IntoIterator<Item = (T, f32)>) -> Self {
+        let choice = |(value, prior)| Choice { value, prior, reward: 0.0, cost: 0.0 };
+        let choices = weighted.into_iter().map(choice).collect();
+        let mut mix = Self { choices, wheel: [0; 256], mutations: 0, periods: 0 };
         mix.weigh();
         mix
     }
 
-    /// An index into [`FUZZING`].
-    pub fn draw(&self, random: &mut Random) -> usize {
-        self.wheel[random.below(self.wheel.len())].into()
+    pub fn draw(&self, random: &mut Random) -> T {
+        self.choices[usize::from(self.wheel[random.below(self.wheel.len())])].value
     }
 
-    /// Notes a run, with its time or what stands in for that.
-    pub fn charge(&mut self, operator: usize, cost: f32) {
-        self.costs[operator] += cost;
-        self.mutations += 1;
+    /// Notes a run: its time or what stands in for that, and the worth of what it found.
+    pub fn note(&mut self, value: T, cost: f32, reward: f32) {
+        let Some(choice) = self.choices.iter_mut().find(|choice| choice.value == value) else {
+            return;
+        };
+        (choice.cost, choice.reward) = (choice.cost + cost, choice.reward + reward);
+        self.mutations = self.mutations.wrapping_add(1);
         if self.mutations.is_multiple_of(PERIOD) {
             self.periods += 1;
-            if self.rewards.iter().sum::<f32>() >= MEMORY.0 || self.periods >= MEMORY.1 {
-                self.rewards.iter_mut().chain(&mut self.costs).for_each(|figure| *figure /= 2.0);
+            if self.total(|choice| choice.reward) >= MEMORY.0 || self.periods >= MEMORY.1 {
+                for choice in &mut self.choices {
+                    (choice.cost, choice.reward) = (choice.cost / 2.0, choice.reward / 2.0);
+                }
                 self.periods = 0;
             }
             self.weigh();
         }
     }
 
-    pub fn reward(&mut self, operator: usize, reward: f32) {
-        self.rewards[operator] += reward;
+    fn total(&self, figure: impl Fn(&Choice<T>) -> f32) -> f32 {
+        self.choices.iter().map(figure).sum()
     }
 
     fn weigh(&mut self) {
-        let rate = self.rewards.iter().sum::<f32>() / self.costs.iter().sum::<f32>().max(1.0);
-        let weights: [f32; COUNT] = std::array::from_fn(|index| {
-            let merit = (self.rewards[index] + DOUBT) / (rate * self.costs[index] + DOUBT);
-            self.priors[index] * (merit * merit).clamp(SCALES[0], SCALES[1])
-        });
-        // Every operator in use keeps one share, so that it can come back.
-        let spare = (self.wheel.len() - COUNT) as f32 / weights.iter().sum::<f32>();
-        let shares =
-            weights.iter().map(|&weight| usize::from(weight > 0.0) + (weight * spare) as usize);
+        let rate = self.total(|choice| choice.reward) / self.total(|choice| choice.cost).max(1.0);
+        let weight = |choice: &Choice<T>| {
+            let merit = (choice.reward + DOUBT) / (rate * choice.cost + DOUBT);
+            choice.prior * (merit * merit).clamp(SCALES[0], SCALES[1])
+        };
+        // Every choice keeps one share, so that it can come back.
+        let spare = (self.wheel.len() - self.choices.len()) as f32 / self.total(weight);
+        let shares = self.choices.iter().map(|choice| 1 + (weight(choice) * spare) as usize);
         let mut slots =
             shares.enumerate().flat_map(|(index, shares)| std::iter::repeat_n(index as u8, shares));
         self.wheel.fill_with(|| slots.next().unwrap_or(0));
@@ -90,13 +90,13 @@ mod tests {
 
     #[test]
     fn the_mix_follows_rewards_and_returns_when_they_end() {
-        let (mut mix, mut random) = (Mix::new(|_| true), Random::seed_from_u64(0));
-        let share = |mix: &Mix| mix.wheel.iter().filter(|&&index| index == 6).count();
+        let mut mix = Mix::new((0..20).map(|value| (value, if value == 6 { 1.0 } else { 5.0 })));
+        let mut random = Random::seed_from_u64(0);
+        let share = |mix: &Mix<u8>| mix.wheel.iter().filter(|&&index| index == 6).count();
         let before = share(&mix);
         for step in 0..3_000_000 {
-            let operator = mix.draw(&mut random);
-            mix.charge(operator, 10.0);
-            mix.reward(operator, f32::from(step < 100_000 && operator == 6 && step % 10 == 0));
+            let value = mix.draw(&mut random);
+            mix.note(value, 10.0, f32::from(step < 100_000 && value == 6 && step % 10 == 0));
             assert!(step != 100_000 || share(&mix) > 10 * before && mix.wheel.contains(&19));
         }
         assert!(share(&mix) <= 2 * before);

@@ -52,15 +52,40 @@ pub(super) enum TokenEdit {
 pub(super) enum Operator {
     Tree(TreeEdit),
     Token(TokenEdit),
-    /// The fuzzer's own mutation of the whole input.
+    /// The fuzzer's own mutation of the whole text.
     Bytes,
+    /// The fuzzer's own mutation of the fields beside the text.
+    Fields,
 }
 
-use Operator::{Bytes, Token, Tree};
+impl Operator {
+    /// The operator that is credited with what a crossover finds, as it makes the same edit.
+    pub const CROSSOVER: Self = Tree(TreeEdit::Splice);
+}
+
+/// What all the mutations of one chain do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Strategy {
+    /// Operators are applied, often to an input of the frontier.
+    Edited,
+    /// The chain is just what libFuzzer would make of it without a custom mutator.
+    Plain,
+    /// Values that the target compared are put in.
+    Compared,
+}
+
+/// Each strategy with its weight before anything is known about the target.
+pub(super) fn strategies(has_grammar: bool) -> [(Strategy, f32); 3] {
+    let [edited, plain, compared] = if has_grammar { [87.0, 5.0, 8.0] } else { [55.0, 25.0, 20.0] };
+    [(Strategy::Edited, edited), (Strategy::Plain, plain), (Strategy::Compared, compared)]
+}
+
+use Operator::{Bytes, Fields, Token, Tree};
 
 /// Each operator with its weight before anything is known about the target.
-pub(super) const FUZZING: [(Operator, f32); 20] = [
+pub(super) const FUZZING: [(Operator, f32); 21] = [
     (Bytes, 30.0),
+    (Fields, 4.0),
     (Tree(TreeEdit::Regenerate), 6.0),
     (Tree(TreeEdit::Alternative), 4.0),
     (Tree(TreeEdit::Descend), 7.0),

@@ -5,6 +5,8 @@
 
 use std::time::Instant;
 
+use xxhash_rust::xxh3::xxh3_64;
+
 use crate::grammar::generate::{Dice, Random};
 
 /// How many inputs have a cost of their own. Others that hash alike take their places.
@@ -30,6 +32,11 @@ pub(super) struct Pace {
 impl Pace {
     pub fn new() -> Self {
         Self { started: Instant::now(), typical: 20_000.0, costs: vec![(0, 0.0); PLACES] }
+    }
+
+    /// What an input is known by here.
+    pub fn key(input: &[u8]) -> u64 {
+        xxh3_64(input)
     }
 
     /// The nanoseconds since the last call.

@@ -1,14 +1,20 @@
 //! Edits of whole tokens. A token here is a word, or any other single byte.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::cache::Cache;
+use super::frontier::Frontier;
 use super::operators::TokenEdit;
+use crate::grammar::encoding::Encoding;
 use crate::grammar::generate::{Deriver, Dice, Goal, Random, draw_limit};
 use crate::grammar::{Grammar, RuleId, is_word};
 
 /// The most bytes in a phrase.
 const MAX_PHRASE_LEN: usize = 32;
+
+/// The tokens of the corpus weigh as much as this many words of the dictionary.
+const CORPUS_WORDS: usize = 8;
 
 /// The ends of the usual integer and floating-point types and of Unicode, and their neighbours.
 const NUMBERS: [&str; 36] = [
@@ -67,8 +73,10 @@ const CHARACTERS: [&str; 12] = [
 ];
 
 pub(super) struct TokenEditor<'m> {
-    pub grammar: &'m Grammar,
+    pub grammar: Option<&'m Grammar>,
+    pub encoding: &'m Encoding,
     pub cache: &'m Cache,
+    pub frontier: &'m Frontier,
     pub words: &'m [Vec<u8>],
     pub deriver: &'m mut Deriver,
     pub random: &'m mut Random,
@@ -85,28 +93,29 @@ impl<'m> TokenEditor<'m> {
                 // A word is seldom wanted where a space is.
                 let start = text.len() - text[start..].trim_ascii_start().len();
                 let word = self.word()?;
-                self.put(text, tokens(text, start, 1), word)
+                self.put(text, tokens(text, start, 1), &word)
             }
             TokenEdit::InsertWord => {
                 let word = self.word()?;
-                self.put(text, start..start, word)
+                self.put(text, start..start, &word)
             }
             TokenEdit::EndWithWord => {
                 let (word, start) = (self.word()?, if few < 2 { text.len() } else { start });
-                self.put(text, start..text.len(), word)
+                self.put(text, start..text.len(), &word)
             }
             TokenEdit::Phrase => {
-                let rule = RuleId::new(self.random.below(self.grammar.rules().len()));
+                let grammar = self.grammar?;
+                let rule = RuleId::new(self.random.below(grammar.rules().len()));
                 let limit =
-                    draw_limit(self.grammar.lengths().of_rule(rule), MAX_PHRASE_LEN, self.random)?;
-                self.deriver.derive(self.grammar, Goal::rule(rule, limit), self.random);
+                    draw_limit(grammar.lengths().of_rule(rule), MAX_PHRASE_LEN, self.random)?;
+                self.deriver.derive(grammar, Goal::rule(rule, limit), self.random);
                 let phrase = std::mem::take(&mut self.deriver.text);
                 let done = self.put(text, tokens(text, start, few.saturating_sub(1)), &phrase);
                 self.deriver.text = phrase;
                 done
             }
             TokenEdit::Transplant => {
-                let donor = &self.cache.any(self.random)?.text;
+                let donor = &self.donor()?;
                 let (from, count) = (self.token_start(donor), 1 << self.random.below(6));
                 let count = 1 + self.random.below(count);
                 let old = if few == 3 { start..text.len() } else { tokens(text, start, few) };
@@ -138,10 +147,33 @@ impl<'m> TokenEditor<'m> {
         Some(())
     }
 
-    /// The dictionary is ranked, so its first words are drawn more often.
-    fn word(&mut self) -> Option<&'m [u8]> {
+    /// The text of an input of the corpus.
+    fn donor(&mut self) -> Option<Cow<'m, [u8]>> {
+        let parsed = self.cache.any(self.random).map(|input| Cow::Borrowed(&input.text[..]));
+        match self.frontier.any(self.random) {
+            Some(input) if parsed.is_none() || self.random.below(2) == 0 => {
+                self.encoding.text_of(input)
+            }
+            _ => parsed,
+        }
+    }
+
+    /// A word of the dictionary, which is ranked, so that its first words are drawn more often.
+    /// The fewer words it has, the more often a token of the corpus stands in for one.
+    fn word(&mut self) -> Option<Cow<'m, [u8]>> {
+        if self.random.below(self.words.len() + CORPUS_WORDS) < CORPUS_WORDS
+            && let Some(donor) = self.donor()
+        {
+            let start = self.token_start(&donor);
+            let start = donor.len() - donor[start..].trim_ascii_start().len();
+            let token = tokens(&donor, start, 1);
+            return Some(match donor {
+                Cow::Borrowed(donor) => donor[token].into(),
+                Cow::Owned(donor) => donor[token].to_vec().into(),
+            });
+        }
         let reach = (self.words.len() >> (2 * self.random.below(3))).max(self.words.len().min(64));
-        self.words.get(self.random.below(reach.max(1))).map(Vec::as_slice)
+        self.words.get(self.random.below(reach.max(1))).map(|word| word[..].into())
     }
 
     /// The start of a token, or the end of the text.

@@ -294,8 +294,37 @@ impl TreeEditor<'_> {
     }
 }
 
-/// The first span from a random place on that passes `test`.
+/// One of the spans that pass `test`, each with the same chance.
 fn find(spans: &[Span], random: &mut Random, test: impl Fn(&Span) -> bool) -> Option<usize> {
-    let start = random.below(spans.len().max(1));
-    (start..spans.len()).chain(0..start).find(|&index| test(&spans[index]))
+    // A few draws mostly find one, and save counting them all.
+    const DRAWS: usize = 12;
+    let mut draws = (0..DRAWS.min(spans.len())).map(|_| random.below(spans.len()));
+    draws.find(|&index| test(&spans[index])).or_else(|| {
+        let mut passing = (0..spans.len()).filter(|&index| test(&spans[index]));
+        let count = passing.clone().count();
+        passing.nth(random.below(count.max(1)))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+
+    use super::*;
+    use crate::grammar::tree::Role;
+
+    #[test]
+    fn a_span_after_many_unsuitable_ones_is_not_favoured() {
+        let span = |start| Span {
+            rule: RuleId::START,
+            alternative: 0,
+            start,
+            end: start,
+            descendants: 0,
+            role: Role::default(),
+        };
+        let (spans, mut random) = (Vec::from_iter((0..100).map(span)), Random::seed_from_u64(0));
+        let found = (0..1000).map(|_| find(&spans, &mut random, |span| span.start >= 98));
+        assert!((430..570).contains(&found.filter(|&index| index == Some(98)).count()));
+    }
 }

@@ -127,7 +127,7 @@ fn crossover_swaps_subtrees_of_one_rule() {
 }
 
 #[test]
-fn huge_and_hopeless_inputs_are_still_mutated() {
+fn the_trees_of_huge_and_hopeless_inputs_are_still_edited() {
     let deep = format!("{}1{}", "[".repeat(10_000), "]".repeat(10_000));
     let long = format!("[{}]", vec!["1"; 40_000].join(","));
     let near_valid = format!("{}!", "a+".repeat(2048));
@@ -135,17 +135,14 @@ fn huge_and_hopeless_inputs_are_still_mutated() {
         [(LISTS, deep), (LISTS, long), (r#"e = e e | e "+" e | "a" | """#, near_valid)]
     {
         let mut mutator = Mutator::new(grammar(rules));
-        let changed = (0..20).filter(|&seed| {
+        // The mutation of bytes changes nothing, so every change is an edit of the tree.
+        let edited = (0..20).filter(|&seed| {
             let mut buffer = format!("{input}{:100}", "").into_bytes();
-            let size = mutator.mutate(
-                &mut buffer,
-                input.len(),
-                input.len() + 100,
-                seed,
-                &mut |_, size, _| size / 2,
-            );
-            buffer[..size] != *input.as_bytes()
+            let (size, max_size) = (input.len(), buffer.len());
+            let size = mutator.mutate(&mut buffer, size, max_size, seed, &mut |_, size, _| size);
+            // A whole new input would need no tree, and would be short.
+            buffer[..size] != *input.as_bytes() && size > input.len() / 10
         });
-        assert_eq!(changed.count(), 20);
+        assert!(edited.count() >= 10, "{}", &input[..10]);
     }
 }

@@ -71,6 +71,13 @@ impl Fields {
         Some(self.text.split(rest).0)
     }
 
+    /// About how long the text may be in an input of at most `limit` bytes that has the other
+    /// fields of `model`, whose own text has `len` bytes.
+    pub fn room(&self, model: &[u8], len: usize, limit: usize) -> Option<usize> {
+        let each = if self.text == Extent::List { 2 } else { 1 };
+        Some(limit.checked_sub(model.len().saturating_sub(each * len))? / each)
+    }
+
     /// An input with this text, and bytes from `draw` wherever any will do.
     pub fn input_of(&self, text: &[u8], mut draw: impl FnMut() -> u8) -> Vec<u8> {
         let mut out = Vec::with_capacity(text.len() + self.before.len() + self.after.len() + 4);

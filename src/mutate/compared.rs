@@ -1,0 +1,250 @@
+//! Puts a value that the target compared where the other operand stands in the input.
+//!
+//! This is the input-to-state correspondence of Redqueen (Aschermann and others, NDSS 2019).
+//! libFuzzer does something like it with a few recent pairs of any input. Here one input is run to
+//! see all of its pairs, and each of the resulting patches is then tried once.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use rand::seq::SliceRandom;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::editor::with_text;
+use super::pace::Pace;
+use crate::grammar::encoding::Fields;
+use crate::grammar::generate::{Dice, Random};
+use crate::oracle::trace::Comparison;
+
+/// The most patches for one input.
+const MAX_PATCHES: usize = 512;
+
+/// The most places that one value is put in, and the most that are looked at to find those.
+const MAX_PLACES: usize = 4;
+const MAX_CANDIDATES: usize = 256;
+
+/// A value is put in this many times before its chance begins to fall.
+const PATIENCE: usize = 16;
+
+/// How many values have a count of their own. Others that hash alike share it.
+const COUNTERS: usize = 1 << 16;
+
+#[derive(Default)]
+pub(super) struct Compared {
+    /// The input that is being examined or patched, and what [`Pace`] knows it by.
+    input: Vec<u8>,
+    key: u64,
+    is_waiting: bool,
+    /// What the target compared on that input, until it is turned into patches.
+    comparisons: Vec<Comparison>,
+    /// The last one is tried first.
+    patches: Vec<Patch>,
+    /// The new bytes of all the patches.
+    values: Vec<u8>,
+    /// How often each value has been put in, by its hash.
+    uses: Vec<u16>,
+    buffers: [Vec<u8>; 2],
+}
+
+struct Patch {
+    /// A range of the text, which is the whole input unless that has fields.
+    old: Range<usize>,
+    /// A range of [`Compared::values`].
+    new: Range<usize>,
+}
+
+impl Compared {
+    /// Whether the comparisons of the next run are wanted.
+    pub fn is_waiting(&self) -> bool {
+        self.is_waiting
+    }
+
+    pub fn has_patches(&self) -> bool {
+        !self.patches.is_empty()
+    }
+
+    pub fn key(&self) -> u64 {
+        self.key
+    }
+
+    pub fn forget_patches(&mut self) {
+        self.patches.clear();
+    }
+
+    pub fn halve_patches(&mut self) {
+        self.patches.drain(..self.patches.len() / 2);
+    }
+
+    /// Turns to `input`, which must be run next, and returns it.
+    pub fn examine(&mut self, input: &[u8]) -> &[u8] {
+        self.input.clear();
+        self.input.extend_from_slice(input);
+        (self.key, self.is_waiting) = (Pace::key(input), true);
+        &self.input
+    }
+
+    pub fn note(&mut self, comparisons: Vec<Comparison>) {
+        if std::mem::take(&mut self.is_waiting) {
+            self.comparisons = comparisons;
+        }
+    }
+
+    /// Turns the comparisons that were noted, if any, into patches.
+    pub fn prepare(&mut self, fields: Option<&Fields>, random: &mut Random) {
+        if self.comparisons.is_empty() {
+            return;
+        }
+        let mut comparisons = std::mem::take(&mut self.comparisons);
+        comparisons.shuffle(random);
+        self.uses.resize(COUNTERS, 0);
+        self.values.clear();
+        let text = text_of(fields, &self.input);
+        let Self { patches, values, uses, .. } = self;
+        let mut search = Search { places: Places::new(&text), patches, values, uses, random };
+        for comparison in &comparisons {
+            search.add(comparison);
+        }
+        self.patches.reverse();
+    }
+
+    /// The input with its next patch.
+    pub fn next(&mut self, fields: Option<&Fields>) -> Option<&[u8]> {
+        let Patch { old, new } = self.patches.pop()?;
+        let (text, [patched, encoded]) = (text_of(fields, &self.input), &mut self.buffers);
+        patched.clear();
+        for part in [&text[..old.start], &self.values[new], &text[old.end..]] {
+            patched.extend_from_slice(part);
+        }
+        Some(match fields {
+            Some(fields) => with_text(fields, &self.input, patched, encoded),
+            None => patched,
+        })
+    }
+}
+
+fn text_of<'i>(fields: Option<&Fields>, input: &'i [u8]) -> Cow<'i, [u8]> {
+    fields.map_or(input.into(), |fields| fields.text_of(input).unwrap_or_default())
+}
+
+/// The search for patches of one text.
+struct Search<'s> {
+    places: Places<'s>,
+    patches: &'s mut Vec<Patch>,
+    values: &'s mut Vec<u8>,
+    uses: &'s mut [u16],
+    random: &'s mut Random,
+}
+
+impl Search<'_> {
+    fn add(&mut self, comparison: &Comparison) {
+        match *comparison {
+            Comparison::Integers { width, values: [first, second], is_constant } => {
+                self.add_integer(second, first, width.into());
+                if !is_constant {
+                    self.add_integer(first, second, width.into());
+                }
+            }
+            Comparison::Bytes([ref first, ref second]) => {
+                for (old, new) in [(first, second), (second, first)] {
+                    let Some(counter) = self.admit(new).filter(|_| old != new) else { continue };
+                    // Keywords are often compared in one case, whatever the input has.
+                    let folded = [old.clone(), old.to_ascii_lowercase(), old.to_ascii_uppercase()];
+                    let _ = folded.iter().any(|old| self.replace(old, new, counter));
+                }
+            }
+        }
+    }
+
+    fn add_integer(&mut self, old: u64, new: u64, width: usize) {
+        let Some(counter) = self.admit(&new.to_le_bytes()).filter(|_| old != new) else { return };
+        // The comparison may be one of order, which the value itself does not pass.
+        let new = new.wrapping_add_signed([0, 0, 0, 0, 0, 0, 1, -1][self.random.below(8)]);
+        // A value is often widened before it is compared. The widest match is the least likely to
+        // be chance.
+        let fits = |len: usize, value: u64| {
+            let high = &value.to_le_bytes()[len..width.clamp(len, 8)];
+            high.iter().all(|&byte| byte == 0) || high.iter().all(|&byte| byte == 0xff)
+        };
+        for len in [8, 4, 2, 1] {
+            if len > width || !fits(len, old) || !fits(len, new) {
+                continue;
+            }
+            let little =
+                self.replace(&old.to_le_bytes()[..len], &new.to_le_bytes()[..len], counter);
+            let big = len > 1
+                && self.replace(
+                    &old.to_be_bytes()[8 - len..],
+                    &new.to_be_bytes()[8 - len..],
+                    counter,
+                );
+            if little || big {
+                return;
+            }
+        }
+        if width > 1 && old < 1 << 32 {
+            self.replace(old.to_string().as_bytes(), new.to_string().as_bytes(), counter);
+        }
+    }
+
+    /// The counter of a value, if it gets a turn. Most values are met on nearly every input, and
+    /// would crowd out the few that are new.
+    fn admit(&mut self, new: &[u8]) -> Option<usize> {
+        let counter = xxh3_64(new) as usize % COUNTERS;
+        let has_turn = self.random.below(usize::from(self.uses[counter]) + 1) < PATIENCE;
+        (has_turn && self.patches.len() < MAX_PATCHES).then_some(counter)
+    }
+
+    /// Adds patches for a few of the places where `old` stands, and says whether there are any.
+    fn replace(&mut self, old: &[u8], new: &[u8], counter: usize) -> bool {
+        let (before, start) = (self.patches.len(), self.values.len());
+        let patch = |at: usize| Patch { old: at..at + old.len(), new: start..start + new.len() };
+        self.patches.extend(self.places.of(old, self.random).take(MAX_PLACES).map(patch));
+        let is_found = self.patches.len() > before;
+        if is_found {
+            self.values.extend_from_slice(new);
+            self.uses[counter] = self.uses[counter].saturating_add(1);
+        }
+        is_found
+    }
+}
+
+/// The offsets of a text, by the byte that is at each.
+struct Places<'t> {
+    text: &'t [u8],
+    offsets: Vec<u32>,
+    /// Where the offsets of each byte begin.
+    starts: [u32; 257],
+}
+
+impl<'t> Places<'t> {
+    fn new(text: &'t [u8]) -> Self {
+        let mut starts = [0; 257];
+        text.iter().for_each(|&byte| starts[usize::from(byte) + 1] += 1);
+        (1..starts.len()).for_each(|byte| starts[byte] += starts[byte - 1]);
+        let (mut next, mut offsets) = (starts, vec![0; text.len()]);
+        for (offset, &byte) in text.iter().enumerate() {
+            offsets[next[usize::from(byte)] as usize] = offset as u32;
+            next[usize::from(byte)] += 1;
+        }
+        Self { text, offsets, starts }
+    }
+
+    fn of_byte(&self, byte: u8) -> &[u32] {
+        let byte = usize::from(byte);
+        &self.offsets[self.starts[byte] as usize..self.starts[byte + 1] as usize]
+    }
+
+    /// Offsets at which `value` stands, from a random one on. Its rarest byte leads the search.
+    fn of<'p>(
+        &'p self,
+        value: &'p [u8],
+        random: &mut Random,
+    ) -> impl Iterator<Item = usize> + use<'p> {
+        let bytes = value.iter().map(|&byte| self.of_byte(byte)).enumerate();
+        let (lead, offsets) = bytes.min_by_key(|(_, offsets)| offsets.len()).unwrap_or_default();
+        let (earlier, later) = offsets.split_at(random.below(offsets.len().max(1)));
+        let candidates = later.iter().chain(earlier).take(MAX_CANDIDATES);
+        let starts = candidates.filter_map(move |&offset| (offset as usize).checked_sub(lead));
+        starts.filter(move |&start| self.text[start..].starts_with(value))
+    }
+}

@@ -1,0 +1,240 @@
+//! Which input is mutated next and by what, from how the earlier mutations fared.
+
+use super::editor::Editor;
+use super::frontier::Frontier;
+use super::growth::{Growth, PlainGrowth};
+use super::mix::Mix;
+use super::operators::{self, Operator, Strategy};
+use super::pace::Pace;
+use crate::grammar::generate::{Dice, Random};
+
+/// How often another input is drawn in place of a slow one.
+const REDRAWS: usize = 4;
+
+/// What a find without a new edge is worth, such as a shorter input or a new count for a loop.
+const SMALL_REWARD: f32 = 0.02;
+
+/// How the mutator hears from a libFuzzer campaign.
+#[derive(Clone, Copy, Debug)]
+pub struct Campaign {
+    /// Counts the edges that the latest run took and that no earlier call has counted. It is called
+    /// only at the end of a chain, and after runs of inputs that the mutator did not make.
+    pub new_edges: fn() -> usize,
+    /// Whether to time the runs, after which equal seeds no longer give equal mutations.
+    pub is_timed: bool,
+    /// libFuzzer's `-mutate_depth`.
+    pub chain_len: usize,
+}
+
+/// The mutations of one corpus entry, of which each may build on the one before.
+#[derive(Default)]
+pub(super) struct Chain {
+    pub first: Vec<u8>,
+    pub latest: Vec<u8>,
+    /// What [`Pace`] knows the input by that is being mutated.
+    key: u64,
+    len: usize,
+    strategy: Option<Strategy>,
+    /// The operator that made the latest input, if the strategy has any.
+    operator: Option<Operator>,
+    run: Run,
+}
+
+/// How far the chain's latest input has got.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Run {
+    /// There is nothing to account for.
+    #[default]
+    Settled,
+    Delivered,
+    Done,
+    Rejected,
+    /// It took a new edge, which had to be found out before another input ran.
+    Found,
+}
+
+/// What became of a chain after its latest input.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Outcome {
+    GoesOn,
+    Ended,
+    /// It ended, and the input is now in the corpus.
+    Joined,
+}
+
+pub(super) struct Schedule {
+    campaign: Option<Campaign>,
+    chain: Chain,
+    strategies: Mix<Strategy>,
+    operators: Mix<Operator>,
+    frontier: Frontier,
+    growth: Growth,
+    plain_growth: PlainGrowth,
+    pace: Option<Pace>,
+}
+
+impl Schedule {
+    pub fn new(campaign: Option<Campaign>) -> Self {
+        Self {
+            campaign,
+            chain: Chain::default(),
+            strategies: Mix::new([(Strategy::Edited, 1.0)]),
+            operators: Mix::new([(Operator::Bytes, 1.0)]),
+            frontier: Frontier::default(),
+            growth: Growth::default(),
+            plain_growth: PlainGrowth::default(),
+            pace: campaign.filter(|campaign| campaign.is_timed).map(|_| Pace::new()),
+        }
+    }
+
+    pub fn is_in_campaign(&self) -> bool {
+        self.campaign.is_some()
+    }
+
+    pub fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    pub fn frontier(&self) -> &Frontier {
+        &self.frontier
+    }
+
+    /// Starts the mixes afresh with what `editor` can now do.
+    pub fn offer(&mut self, editor: &Editor) {
+        self.operators = Mix::new(editor.operators());
+        if self.is_in_campaign() {
+            self.strategies = Mix::new(operators::strategies(editor.grammar().is_some()));
+        }
+    }
+
+    pub fn note_run(&mut self, input: &[u8], is_rejected: bool) {
+        let Some(campaign) = self.campaign else { return };
+        if self.chain.run == Run::Delivered {
+            // With `-only_ascii`, libFuzzer changes an input once more before it runs it.
+            if self.chain.latest != input {
+                set(&mut self.chain.latest, input);
+            }
+            self.chain.run = if is_rejected { Run::Rejected } else { Run::Done };
+        } else if !is_rejected {
+            self.plain_growth.note_seed(input.len());
+            if (campaign.new_edges)() == 0 || input.is_empty() {
+                return;
+            }
+            // After some finds, libFuzzer runs the input again to look for a leak.
+            if self.chain.run == Run::Done && self.chain.latest == input {
+                self.chain.run = Run::Found;
+            } else {
+                self.frontier.add(input);
+            }
+        }
+    }
+
+    /// Accounts for the latest input, now that libFuzzer has come back with `input`.
+    pub fn settle(&mut self, input: &[u8]) -> Outcome {
+        let run = std::mem::take(&mut self.chain.run);
+        let is_full = self.campaign.is_some_and(|campaign| self.chain.len >= campaign.chain_len);
+        let goes_on = !is_full && self.chain.latest == input;
+        let unjoined = if goes_on { Outcome::GoesOn } else { Outcome::Ended };
+        let Some(campaign) = self.campaign.filter(|_| run != Run::Settled) else { return unjoined };
+
+        let may_have_joined = !goes_on && run != Run::Rejected;
+        let is_new = run == Run::Found || may_have_joined && (campaign.new_edges)() > 0;
+        // A chain of full length ends in any case, so only a new edge shows that its last input joined.
+        let has_joined = is_new || may_have_joined && !is_full;
+        let cost = match self.pace.as_mut().map(|pace| (pace.lap(), pace)) {
+            // Most of that time went into writing the file.
+            Some((_, pace)) if has_joined => pace.typical(),
+            Some((time, pace)) => pace.note(self.chain.key, time),
+            None => 100.0 + self.chain.latest.len() as f32,
+        };
+        let reward = if is_new { 1.0 } else { SMALL_REWARD * f32::from(has_joined) };
+        self.chain.strategy.inspect(|&strategy| self.strategies.note(strategy, cost, reward));
+        self.chain.operator.inspect(|&operator| self.operators.note(operator, cost, reward));
+        self.plain_growth.note_run(has_joined);
+        if is_new {
+            self.growth.note_find();
+            self.frontier.add(&self.chain.latest);
+        }
+        if has_joined { Outcome::Joined } else { unjoined }
+    }
+
+    /// Begins a chain at the corpus entry that libFuzzer picked.
+    pub fn begin(&mut self, input: &[u8]) {
+        set(&mut self.chain.first, input);
+        set(&mut self.chain.latest, input);
+        (self.chain.len, self.chain.strategy) = (0, None);
+        self.chain.key = self.pace.as_ref().map_or(0, |_| Pace::key(input));
+    }
+
+    /// The strategy of this chain.
+    pub fn strategy(&mut self, random: &mut Random) -> Strategy {
+        *self.chain.strategy.get_or_insert_with(|| self.strategies.draw(random))
+    }
+
+    pub fn operator(&self, random: &mut Random) -> Operator {
+        self.operators.draw(random)
+    }
+
+    /// The most bytes for the next edit.
+    pub fn limit(&mut self, random: &mut Random) -> usize {
+        self.growth.allow(self.chain.latest.len(), random)
+    }
+
+    /// The most bytes that libFuzzer alone would allow now.
+    pub fn plain_limit(&self) -> usize {
+        self.plain_growth.limit().max(self.chain.first.len())
+    }
+
+    /// The input whose comparisons are most worth seeing.
+    pub fn unexamined(&mut self) -> &[u8] {
+        self.frontier.take_unexamined().unwrap_or(&self.chain.first)
+    }
+
+    /// Counts the next run for the input with this key, and says whether that is fast enough.
+    pub fn admits(&mut self, key: u64, random: &mut Random) -> bool {
+        self.chain.key = key;
+        self.pace.as_ref().is_none_or(|pace| pace.admits(key, random))
+    }
+
+    /// May make a more promising input the chain's latest, if it fits in `data`. Returns whether
+    /// the chain now has another first input.
+    pub fn choose_base(&mut self, data: &[u8], random: &mut Random) -> bool {
+        let (chain, mut has_changed) = (&mut self.chain, false);
+        if chain.len == 0 {
+            let mut is_replaced = self.frontier.has_turn(random);
+            for _ in 0..REDRAWS {
+                let other = is_replaced.then(|| self.frontier.draw(random)).flatten();
+                if let Some(other) = other.filter(|other| other.len() <= data.len()) {
+                    set(&mut chain.first, other);
+                    chain.key = self.pace.as_ref().map_or(0, |_| Pace::key(other));
+                    has_changed = true;
+                }
+                is_replaced =
+                    self.pace.as_ref().is_some_and(|pace| !pace.admits(chain.key, random));
+                if !is_replaced {
+                    break;
+                }
+            }
+        } else if self.campaign.is_none() || random.below(2) == 0 {
+            // Stacked edits reach further, but each one may undo what made the entry worth keeping.
+            return false;
+        }
+        if chain.first.len() <= data.len() {
+            chain.latest.clone_from(&chain.first);
+        }
+        has_changed
+    }
+
+    /// Notes the next input that libFuzzer will run, and returns its size.
+    pub fn deliver(&mut self, input: &[u8], operator: Option<Operator>) -> usize {
+        set(&mut self.chain.latest, input);
+        self.chain.len += 1;
+        (self.chain.operator, self.chain.run) = (operator, Run::Delivered);
+        input.len()
+    }
+}
+
+fn set(buffer: &mut Vec<u8>, bytes: &[u8]) {
+    buffer.clear();
+    buffer.extend_from_slice(bytes);
+}

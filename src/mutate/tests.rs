@@ -1,0 +1,223 @@
+//! Small campaigns, in which a loop like libFuzzer's drives the mutator.
+
+use std::cell::RefCell;
+use std::collections::HashSet;
+
+use arbitrary::{Arbitrary, Unstructured};
+use rand::RngExt;
+
+use super::*;
+
+const MAX_LEN: usize = 4096;
+
+thread_local! {
+    /// The edges of the latest run, and those that have been counted.
+    static EDGES: RefCell<(Vec<u32>, HashSet<u32>)> = RefCell::default();
+}
+
+fn new_edges() -> usize {
+    EDGES.with_borrow_mut(|(latest, seen)| latest.iter().filter(|&&edge| seen.insert(edge)).count())
+}
+
+/// Gives the edges that an input takes, and notes what it compares.
+type Target = fn(&[u8], &mut Vec<Comparison>) -> Vec<u32>;
+
+struct Fuzzer {
+    mutator: Mutator,
+    target: Target,
+    chain_len: usize,
+    corpus: Vec<Vec<u8>>,
+    edges: HashSet<u32>,
+    /// Every input that was run.
+    runs: Vec<Vec<u8>>,
+    /// The size and the limit that each mutation of bytes was given.
+    byte_mutations: Vec<[usize; 2]>,
+    random: Random,
+}
+
+impl Fuzzer {
+    fn new(target: Target, seeds: &[&[u8]], chain_len: usize) -> Self {
+        EDGES.take();
+        let mut fuzzer = Self {
+            mutator: Mutator::for_campaign(Campaign { new_edges, is_timed: false, chain_len }),
+            target,
+            chain_len,
+            corpus: Vec::new(),
+            edges: HashSet::new(),
+            runs: Vec::new(),
+            byte_mutations: Vec::new(),
+            random: Random::seed_from_u64(0),
+        };
+        seeds.iter().for_each(|seed| _ = fuzzer.run(seed));
+        fuzzer
+    }
+
+    fn with_grammar(mut self, lines: &str) -> Self {
+        let grammar = Grammar::from_text(format!("arvada-fuzz grammar 2\n{lines}"));
+        self.mutator.set_grammar(grammar.unwrap());
+        self
+    }
+
+    /// Returns whether the input joined the corpus.
+    fn run(&mut self, input: &[u8]) -> bool {
+        let mut comparisons = Vec::new();
+        let edges = (self.target)(input, &mut comparisons);
+        let is_new = edges.iter().filter(|&&edge| self.edges.insert(edge)).count() > 0;
+        EDGES.with_borrow_mut(|(latest, _)| *latest = edges);
+        if self.mutator.wants_comparisons() {
+            self.mutator.note_comparisons(comparisons);
+        }
+        self.mutator.note_run(input, false);
+        self.corpus.extend(is_new.then(|| input.to_vec()));
+        self.runs.push(input.to_vec());
+        is_new
+    }
+
+    /// The mutation of bytes changes one bit.
+    fn fuzz(&mut self, chains: usize) {
+        let mut data = [0; MAX_LEN];
+        for _ in 0..chains {
+            let entry = &self.corpus[self.random.below(self.corpus.len())];
+            let mut size = entry.len();
+            data[..size].copy_from_slice(entry);
+            for _ in 0..self.chain_len {
+                let seed = self.random.random();
+                size = self.mutator.mutate(
+                    &mut data,
+                    size,
+                    MAX_LEN,
+                    seed,
+                    &mut |data, size, limit| {
+                        self.byte_mutations.push([size, limit]);
+                        data[self.random.below(size.max(1))] ^= 1 << self.random.below(8);
+                        size.max(1)
+                    },
+                );
+                if self.run(&data[..size]) {
+                    break;
+                }
+            }
+        }
+    }
+
+    fn frontier(&mut self) -> HashSet<Vec<u8>> {
+        let frontier = self.mutator.schedule.frontier();
+        (0..5000).filter_map(|_| frontier.any(&mut self.random)).map(Vec::from).collect()
+    }
+}
+
+fn first_byte(input: &[u8], _: &mut Vec<Comparison>) -> Vec<u32> {
+    vec![input[0].into()]
+}
+
+fn one_edge(_: &[u8], _: &mut Vec<Comparison>) -> Vec<u32> {
+    vec![0]
+}
+
+#[test]
+fn every_seed_and_find_reaches_the_frontier_whatever_the_length_of_chains() {
+    for chain_len in [1, 5, 9] {
+        let target: Target = |input, _| vec![u32::from(input[0] % 32)];
+        let mut fuzzer = Fuzzer::new(target, &[b"\0\0\0\0", b"\x01\0\0\0"], chain_len);
+        fuzzer.fuzz(3000);
+        let (corpus, frontier) = (HashSet::from_iter(fuzzer.corpus.clone()), fuzzer.frontier());
+        assert_eq!((corpus.len(), frontier.len()), (32, 32));
+        // If the fuzzer happens to pick its newest entry next, a later input may stand in for it.
+        assert!(corpus.intersection(&frontier).count() >= 26, "{chain_len}");
+    }
+}
+
+#[test]
+fn an_input_that_the_target_rejects_stays_out_of_the_frontier() {
+    let mut fuzzer = Fuzzer::new(first_byte, &[b"a"], 5);
+    EDGES.with_borrow_mut(|(latest, _)| *latest = vec![999]);
+    fuzzer.mutator.note_run(b"rejected", true);
+    assert_eq!(fuzzer.frontier(), [b"a".to_vec()].into());
+}
+
+#[test]
+fn a_new_grammar_and_new_words_are_used_and_the_frontier_is_kept() {
+    let mut fuzzer = Fuzzer::new(first_byte, &[b"(x)"], 5);
+    fuzzer.fuzz(200);
+    let before = fuzzer.frontier();
+    let mut fuzzer = fuzzer.with_grammar(r#"s = "(" s ")" | "x" | "grammar""#);
+    fuzzer.mutator.set_words(vec![b"word".to_vec()]);
+    assert!(before.len() > 5 && fuzzer.frontier() == before);
+    fuzzer.fuzz(2000);
+    for word in ["grammar", "word"] {
+        assert!(fuzzer.runs.iter().any(|input| String::from_utf8_lossy(input).contains(word)));
+    }
+}
+
+#[test]
+fn without_a_grammar_tokens_move_between_texts() {
+    let mut fuzzer = Fuzzer::new(first_byte, &[b"let alpha;", b"print(beta)"], 5);
+    fuzzer.fuzz(5000);
+    assert!(fuzzer.runs.contains(&b"print(alpha)".to_vec()));
+}
+
+#[test]
+fn a_binary_input_is_left_to_the_fuzzer_with_its_stacking_and_its_limit() {
+    let seed = [0x90; 20];
+    let mut fuzzer = Fuzzer::new(one_edge, &[&seed], 5);
+    fuzzer.fuzz(70);
+    let flips = |input: &Vec<u8>| input.iter().map(|byte| (byte ^ 0x90).count_ones()).sum::<u32>();
+    assert!(fuzzer.runs.iter().all(|input| input.len() == 20));
+    assert!(fuzzer.runs.iter().filter(|input| flips(input) == 5).count() > 10);
+    let least_limit =
+        |fuzzer: &mut Fuzzer| fuzzer.byte_mutations.drain(..).map(|[_, limit]| limit).min();
+    assert_eq!(least_limit(&mut fuzzer), Some(20));
+    // libFuzzer adds 4 bytes after 400 runs without a find.
+    fuzzer.fuzz(12);
+    least_limit(&mut fuzzer);
+    fuzzer.fuzz(50);
+    assert_eq!(least_limit(&mut fuzzer), Some(24));
+}
+
+#[test]
+fn compared_values_are_put_in_however_the_input_stores_them() {
+    let target: Target = |input, comparisons| {
+        let Some((&[a, b, c, d, e, f], rest)) = input.split_first_chunk() else { return vec![0] };
+        let text = String::from_utf8_lossy(rest);
+        let (number, word) = text.split_once(' ').unwrap_or_default();
+        let integers = [
+            [0xdead_beef, u32::from_be_bytes([a, b, c, d]).into()],
+            [-12_345_i64 as u64, i16::from_le_bytes([e, f]) as u64],
+            [987_654, number.parse().unwrap_or(0)],
+        ];
+        let compare = |values| Comparison::Integers { width: 8, values, is_constant: true };
+        comparisons.extend(integers.map(compare));
+        comparisons.push(Comparison::Bytes([word.to_uppercase().into(), b"BETWEEN".into()]));
+        let passed = integers.iter().take_while(|[wanted, found]| wanted == found).count();
+        vec![passed as u32 + u32::from(passed == 3 && word == "BETWEEN")]
+    };
+    let mut fuzzer = Fuzzer::new(target, &[b"\x01\x02\x03\x04\x05\x0642 and"], 5);
+    fuzzer.fuzz(200);
+    assert!(fuzzer.edges.contains(&4), "{:?}", fuzzer.edges);
+}
+
+#[test]
+fn the_text_and_the_fields_beside_it_are_mutated_apart() {
+    let mut fuzzer = Fuzzer::new(one_edge, &[b"\x07((x))\x09\x05"], 1)
+        .with_grammar("%fields ?? text:sized ??\ns = \"(\" s \")\" | \"x\" | \"[\" s* \"]\"");
+    fuzzer.fuzz(3000);
+    let decode = |input| <(u8, &[u8], u8)>::arbitrary_take_rest(Unstructured::new(input)).unwrap();
+    let decoded: Vec<_> = fuzzer.runs.iter().map(|input| decode(input)).collect();
+    let texts: HashSet<&[u8]> =
+        decoded.iter().filter(|(a, _, b)| (*a, *b) == (7, 9)).map(|(_, text, _)| *text).collect();
+    assert!(
+        ["x", "((((x))))", "(([]))", "((y))"].iter().all(|text| texts.contains(text.as_bytes()))
+    );
+    assert!(decoded.contains(&(6, b"((x))", 9)) && decoded.contains(&(7, b"((x))", 8)));
+    assert!(decoded.iter().filter(|(a, _, b)| (*a, *b) == (7, 9)).count() > 2500);
+}
+
+#[test]
+fn a_block_is_indented_wherever_it_is_moved() {
+    let rules = "%indent 2 spaces\ns = line+\nline = \"b\\n\" | \"a:\\n\\x0e\" s \"\\x0f\"";
+    let mut fuzzer = Fuzzer::new(one_edge, &[b"a:\n    b\n    b\n"], 1).with_grammar(rules);
+    fuzzer.fuzz(5000);
+    for expected in ["b\nb\n", "a:\n  a:\n    a:\n      b\n      b\n", "a:\n  b\n  b\nb\n"] {
+        assert!(fuzzer.runs.contains(&expected.into()), "{expected}");
+    }
+}
