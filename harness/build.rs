@@ -1,50 +1,58 @@
-//! Builds the fuzz project's grammars and their dictionaries into the harness.
-//!
-//! `include_bytes!` alone would fail for a target that has no grammar yet.
+//! Builds the fuzz project's grammars into its targets, and links the engine that uses them.
 
-use std::fmt::Write;
 use std::path::{Path, PathBuf};
-use std::{env, fs, io};
+use std::process::Command;
+use std::{env, fs};
 
-fn main() -> io::Result<()> {
-    let path_in =
-        |variable| env::var_os(variable).map(PathBuf::from).ok_or(io::ErrorKind::NotFound);
-    let grammars = path_in("CARGO_MANIFEST_DIR")?.with_file_name("grammars");
-    println!("cargo::rerun-if-env-changed=ARVADA_FUZZ_EMBED");
-    // Each with the name of its target, which is empty if it is for all.
-    let mut files: Vec<(String, PathBuf)> = Vec::new();
-    match path_in("ARVADA_FUZZ_EMBED") {
-        Ok(path) if path.as_os_str().is_empty() => {}
-        Ok(path) => {
-            println!("cargo::rerun-if-changed={}", path.display());
-            files.push((String::new(), path));
-        }
-        Err(_) => {
-            println!("cargo::rerun-if-changed=../grammars");
-            let paths =
-                fs::read_dir(&grammars).into_iter().flatten().flatten().map(|entry| entry.path());
-            let named = |path: PathBuf| {
-                (path.file_stem().unwrap_or_default().to_string_lossy().into(), path)
-            };
-            files.extend(paths.filter(|path| is_grammar(path)).map(named));
-        }
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+fn main() -> Result<()> {
+    println!("cargo:rustc-check-cfg=cfg(engine)");
+    embed_grammars()?;
+    if env::var_os("CARGO_CFG_FUZZING").is_some() && !cfg!(feature = "library") {
+        link_engine()?;
     }
-    files.sort();
-    let mut table = String::new();
-    for (target, path) in files {
-        let (text, dictionary) =
-            (fs::read(&path)?, fs::read(path.with_extension("dict")).unwrap_or_default());
-        writeln!(
-            table,
-            "({target:?}, b\"{}\", b\"{}\"),",
-            text.escape_ascii(),
-            dictionary.escape_ascii()
-        )
-        .map_err(io::Error::other)?;
-    }
-    fs::write(path_in("OUT_DIR")?.join("grammars.rs"), format!("&[{table}]"))
+    Ok(())
 }
 
-fn is_grammar(path: &Path) -> bool {
-    path.is_file() && path.extension().is_some_and(|extension| extension == "grammar")
+/// Writes a table of each target's name, grammar and dictionary.
+fn embed_grammars() -> Result<()> {
+    println!("cargo:rerun-if-changed=../grammars");
+    let folder = Path::new(&env::var("CARGO_MANIFEST_DIR")?).with_file_name("grammars");
+    let files = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut grammars: Vec<PathBuf> = files.map(|path| path.with_extension("grammar")).collect();
+    grammars.sort();
+    grammars.dedup();
+    let mut table = String::new();
+    for path in grammars {
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        let [grammar, dictionary] = ["grammar", "dict"].map(|kind| {
+            fs::read(path.with_extension(kind)).unwrap_or_default().escape_ascii().to_string()
+        });
+        table += &format!("({name:?}, b\"{grammar}\", b\"{dictionary}\"),\n");
+    }
+    Ok(fs::write(Path::new(&env::var("OUT_DIR")?).join("grammars.rs"), format!("&[{table}]"))?)
+}
+
+/// Asks the installed tool for its engine. Without the tool, targets are fuzzed by libFuzzer alone.
+fn link_engine() -> Result<()> {
+    let mut tool = Command::new(env::var("CARGO")?);
+    tool.args(["arvada-fuzz", "engine", "--archive", "--target", &env::var("TARGET")?]);
+    match tool.output().ok().filter(|output| output.status.success()) {
+        Some(output) => {
+            let archive = String::from_utf8(output.stdout)?;
+            let copy = Path::new(&env::var("OUT_DIR")?).join("libarvada_fuzz_engine.a");
+            fs::copy(archive.trim_end(), copy)?;
+            println!("cargo:rerun-if-changed={}", archive.trim_end());
+            println!("cargo:rustc-link-search=native={}", env::var("OUT_DIR")?);
+            println!("cargo:rustc-link-lib=static=arvada_fuzz_engine");
+            println!("cargo:rustc-cfg=engine");
+        }
+        None => {
+            // A file that is missing makes cargo look for the tool again at the next build.
+            println!("cargo:rerun-if-changed=no-engine");
+            println!("cargo:warning=`cargo arvada-fuzz engine` failed, so no grammar will be used");
+        }
+    }
+    Ok(())
 }

@@ -29,11 +29,14 @@ pub mod cli;
 #[cfg(feature = "cli")]
 mod export;
 mod grammar;
-#[cfg(feature = "cli")]
+#[cfg(feature = "engine")]
 mod infer;
 mod learn;
 mod mutate;
 mod oracle;
+#[cfg(feature = "engine")]
+#[doc(hidden)]
+pub mod protocol;
 #[doc(hidden)]
 pub mod wire;
 

@@ -5,7 +5,7 @@ use std::{env, fs};
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use super::target::build::{Binary, Purpose};
+use super::target::build::Binary;
 
 /// A folder of files that hold for one state of one oracle.
 pub struct Cache(PathBuf);
@@ -13,17 +13,12 @@ pub struct Cache(PathBuf);
 impl Cache {
     /// Beside the binary, so `cargo clean` removes it.
     pub fn of_target(binary: &Binary) -> Option<Self> {
-        // The two builds of a target take turns at one path, and must not drop each other's files.
-        let kind = if binary.build.purpose == Purpose::Oracle { "oracle" } else { "fuzzing" };
-        let name = format!("{}.{kind}", binary.build.target.name);
-        let folder = binary.path.with_file_name("arvada-fuzz-cache").join(name);
-        Self::open(&folder, xxh3_64(&fs::read(&binary.path).ok()?))
+        Self::open(&binary.scratch.join("verdicts"), xxh3_64(&fs::read(&binary.path).ok()?))
     }
 
     /// In the user's cache folder. The state is the command's words, and the files that they name.
     pub fn of_command(words: &[String], grammar: &Path) -> Option<Self> {
-        let set = |name| env::var_os(name).map(PathBuf::from).filter(|path| path.is_absolute());
-        let root = set("XDG_CACHE_HOME").or_else(|| Some(set("HOME")?.join(".cache")))?;
+        let root = super::files::cache_folder().ok()?;
         let owner = xxh3_64(std::path::absolute(grammar).ok()?.as_os_str().as_encoded_bytes());
         let search = env::var_os("PATH").unwrap_or_default();
         let program = env::split_paths(&search).map(|folder| folder.join(&words[0]));
@@ -33,7 +28,7 @@ impl Cache {
             let stamp = file.map(|file| (file.len(), file.modified().ok()));
             state.update(format!("{path:?} {stamp:?}\n").as_bytes());
         }
-        Self::open(&root.join("arvada-fuzz").join(format!("{owner:016x}")), state.digest())
+        Self::open(&root.join(format!("{owner:016x}")), state.digest())
     }
 
     /// Drops what `folder` holds for any other state.

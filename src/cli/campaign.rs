@@ -9,7 +9,7 @@ use super::commands::generate;
 use super::learning::LearnOptions;
 use super::options::{Subject, Timeout};
 use super::seeds::{self, Seed};
-use super::target::build::{Binary, BuildOptions, Purpose};
+use super::target::build::{Binary, BuildOptions};
 use super::target::served::ServedTarget;
 use super::target::verdict::{self, NoVerdict};
 use super::{console, files, interrupt, words};
@@ -29,7 +29,6 @@ pub struct CampaignOptions {
 }
 
 pub struct Campaign {
-    /// With the grammar inside.
     pub binary: Binary,
     pub grammar_path: PathBuf,
     /// `None` if there is no grammar, as the target gives no verdict to learn one from.
@@ -45,15 +44,11 @@ impl CampaignOptions {
         let target = self.subject.fuzz_target()?;
         let grammar_path = self.subject.places.grammar.clone().unwrap_or_else(|| target.grammar());
         let mut grammar = grammar_path.exists().then(|| self.subject.load_grammar()).transpose()?;
-        let fuzzing = Purpose::Fuzzing(
-            self.subject.places.grammar.as_ref().map(std::path::absolute).transpose()?,
-        );
-        let (seeds, purpose) = match grammar {
-            Some(_) => (seeds::read(&self.learning.seeds)?, fuzzing.clone()),
-            None => (self.learning.read_seeds(Some(&target))?, Purpose::Oracle),
+        let seeds = match grammar {
+            Some(_) => seeds::read(&self.learning.seeds)?,
+            None => self.learning.read_seeds(Some(&target))?,
         };
-        let mut served =
-            ServedTarget::new(Binary::build(&target, build, purpose)?, self.timeout.timeout);
+        let mut served = ServedTarget::new(Binary::build(&target, build)?, self.timeout.timeout);
         let settled = match &grammar {
             Some(grammar) => verdict::recall_or_settle(&mut served, || {
                 Ok([seeds.clone(), seeds::stand_ins(grammar, Some(&target))].concat())
@@ -74,7 +69,7 @@ impl CampaignOptions {
             grammar.as_ref().map(|grammar| generate(grammar, self.learning.seed, &mut served));
         let generated = generated.transpose()?.unwrap_or_default();
         let seeds = if self.learning.seeds.is_empty() { Vec::new() } else { seeds };
-        let mut binary = served.binary.clone();
+        let binary = served.binary.clone();
         drop(served);
         let dictionary = grammar.map(|grammar| words::dictionary(&grammar, &grammar_path));
         if let Some(dictionary) = &dictionary {
@@ -82,7 +77,6 @@ impl CampaignOptions {
             if self.subject.places.grammar.is_none() {
                 files::write(&target.dictionary(), dictionary)?;
             }
-            binary = binary.for_purpose(fuzzing)?;
             if binary.lacks_mutator() {
                 console::warn(
                     "libFuzzer does not find the mutator in this build, so it will not use the grammar; \

@@ -72,6 +72,12 @@ pub fn happened() -> bool {
     FLAGS.interrupted.load(Ordering::SeqCst)
 }
 
+/// Runs cargo to its end. At a terminal it stays in our process group, where it can ask for a
+/// password.
+pub fn run_build(cargo: &mut Command) -> io::Result<ExitStatus> {
+    if io::IsTerminal::is_terminal(&io::stdin()) { cargo.status() } else { run_in_step(cargo) }
+}
+
 /// Runs a program to its end. Ctrl-C and Ctrl-Z reach it and all that it starts, and none of
 /// them outlives this process.
 pub fn run_in_step(command: &mut Command) -> io::Result<ExitStatus> {

@@ -19,7 +19,7 @@ use super::target::in_process::{self, Watch};
 use super::target::served::ServedTarget;
 use super::target::verdict;
 use super::words::Discovery;
-use crate::wire::{self, Failure, Job, Journal};
+use crate::protocol::{self, Failure, Job, Journal};
 use crate::{CommandOracle, Grammar, Learned, Oracle, Report};
 
 #[derive(Args, Clone)]
@@ -180,7 +180,7 @@ impl LearnOptions {
         Task { seeds, hints, time, journal, target, verdict, path }: Task,
         learn: impl FnOnce(&mut O, Job, Watch) -> Result<Result<Learned, Failure>>,
     ) -> Result<Lesson> {
-        let resumed = journal.map_or(0, wire::journal_len);
+        let resumed = journal.map_or(0, protocol::journal_len);
         if resumed > 0 {
             console::status(
                 "Resuming",

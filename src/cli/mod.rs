@@ -5,6 +5,7 @@ mod campaign;
 mod commands;
 mod console;
 mod corpus;
+mod engine;
 mod files;
 mod grammar_file;
 mod interrupt;
@@ -16,6 +17,7 @@ mod relearn;
 mod scores;
 mod seeds;
 mod target;
+mod toolchain;
 mod words;
 
 use std::process::ExitCode;
@@ -47,17 +49,18 @@ enum Command {
     Show(show::Show),
     Export(export::Export),
     Bundle(bundle::Bundle),
+    Engine(commands::engine::EngineCommand),
     Completions(completions::Completions),
 }
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let mut arguments: Vec<_> = std::env::args_os().collect();
-    // Cargo passes the subcommand's name first. Without it, cargo may be calling its rustc wrapper.
+    // Cargo passes the subcommand's name first. Without it, a build may be calling us.
     if arguments.get(1).is_some_and(|first| first == "arvada-fuzz") {
         arguments.remove(1);
-    } else if let Some(code) = target::wrapper::run_if_asked(&arguments[1..]) {
-        return code;
+    } else if let Some(outcome) = target::build::stand_in_if_asked(&arguments) {
+        return outcome.map_or_else(|error| console::fail(&error), |()| ExitCode::SUCCESS);
     }
     let outcome = match Cli::parse_from(arguments).command {
         Command::Init(command) => command.execute(),
@@ -73,6 +76,7 @@ pub fn main() -> ExitCode {
         Command::Show(command) => command.execute(),
         Command::Export(command) => command.execute(),
         Command::Bundle(command) => command.execute(),
+        Command::Engine(command) => command.execute(),
         Command::Completions(command) => command.execute(Cli::command()),
     };
     outcome.map_or_else(|error| console::fail(&error), |()| ExitCode::SUCCESS)

@@ -8,7 +8,7 @@ use clap::Args;
 
 use super::project::{FuzzTarget, Project};
 use super::seeds::Seed;
-use super::target::build::{Binary, BuildOptions, Purpose};
+use super::target::build::{Binary, BuildOptions};
 use super::target::served::ServedTarget;
 use super::target::verdict::{self, NoVerdict};
 use super::{console, grammar_file};
@@ -31,18 +31,25 @@ pub struct Places {
     /// The grammar file [default: fuzz/grammars/TARGET.grammar]
     #[arg(long, value_name = "FILE")]
     pub grammar: Option<PathBuf>,
+    /// A libFuzzer target that you built with the flags of `engine`, in place of a Cargo project
+    #[arg(long, value_name = "PATH")]
+    pub binary: Option<PathBuf>,
 }
 
 impl Subject {
     pub fn fuzz_target(&self) -> Result<FuzzTarget> {
-        Project::find(self.places.fuzz_dir.as_deref())?.target(self.target.as_deref())
+        let fuzz_dir = self.places.fuzz_dir.as_deref();
+        match &self.places.binary {
+            Some(binary) => FuzzTarget::prebuilt(binary, fuzz_dir),
+            None => Project::find(fuzz_dir)?.target(self.target.as_deref()),
+        }
     }
 
     /// The target, unless `--grammar` is all that was given and no target is plainly meant.
     pub fn fuzz_target_if_any(&self) -> Result<Option<FuzzTarget>> {
         if self.places.grammar.is_some() && self.target.is_none() && self.places.fuzz_dir.is_none()
         {
-            return Ok(self.fuzz_target().ok().filter(|target| target.require_wired().is_ok()));
+            return Ok(self.fuzz_target().ok());
         }
         self.fuzz_target().map(Some)
     }
@@ -160,7 +167,7 @@ impl OracleOptions {
         Ok(match (self.command()?, target) {
             (Some(command), _) => Some(Box::new(command)),
             (None, Some(target)) => {
-                let binary = Binary::build(target, &self.build, Purpose::Oracle)?;
+                let binary = Binary::build(target, &self.build)?;
                 let mut served = ServedTarget::new(binary, self.timeout.timeout);
                 verdict::recall_or_settle(&mut served, examples)?;
                 Some(Box::new(served))

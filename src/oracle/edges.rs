@@ -2,6 +2,7 @@
 
 /// The edges that tell valid inputs from invalid ones, by their indices in one binary.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "engine", derive(bincode::Encode, bincode::Decode))]
 pub struct EdgeVerdict {
     /// A valid input takes at least one of these, unless there are none.
     pub success: Vec<u32>,

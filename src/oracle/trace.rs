@@ -36,6 +36,7 @@ impl Trace {
 
 /// Two values that the target compared. They may be equal.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "engine", derive(bincode::Encode, bincode::Decode))]
 pub enum Comparison {
     /// Two integers, or the subject of a `match` and one of its cases.
     Integers {

@@ -24,12 +24,16 @@ pub struct Bundle {
 
 impl Bundle {
     pub fn execute(self) -> Result<()> {
-        let Campaign { binary, dictionary, seeds, generated, .. } = self
+        let Campaign { binary, dictionary, seeds, generated, grammar_path } = self
             .campaign
             .prepare(&self.build)?
             .context("learning was interrupted, so nothing was bundled")?;
         let target = &binary.build.target;
         let place = |suffix: &str| self.output.join(format!("{}{suffix}", target.name));
+        let mut program = files::read(&binary.path)?;
+        let grammar = std::fs::read(grammar_path).unwrap_or_default();
+        let words = dictionary.as_deref().unwrap_or_default();
+        crate::protocol::appendix::append(&mut program, [&grammar, words.as_bytes()]);
         let option = match dictionary {
             Some(dictionary) => {
                 files::write(&place(".dict"), dictionary)?;
@@ -44,7 +48,7 @@ impl Bundle {
             &place("_seed_corpus.zip"),
             corpus::archive(generated.into_iter().chain(known))?,
         )?;
-        files::write_program(&place(""), &files::read(&binary.path)?)?;
+        files::write_program(&place(""), &program)?;
         console::status(
             "Bundled",
             format_args!("{} in {}", target.name, console::path(&self.output)),

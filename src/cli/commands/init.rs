@@ -9,14 +9,14 @@ use crate::cli::project::changes::{self, Change};
 use crate::cli::project::harness_copy::{self, Library};
 use crate::cli::project::undo::Record;
 use crate::cli::project::wiring::{self, Plan};
-use crate::cli::project::{FuzzTarget, Project, Search, engine};
-use crate::cli::target::toolchain;
-use crate::cli::{console, files};
+use crate::cli::project::{FuzzTarget, Project, Search, libfuzzer, lock_file};
+use crate::cli::{console, files, toolchain};
 
-/// Make fuzz targets use a learned grammar
+/// Make plain `cargo fuzz run` use the learned grammars too
 ///
-/// Changes one import in each target, and adds a copy of the harness to the fuzz project, which is
-/// created first if there is none. Run it again after an upgrade to update the copy.
+/// The other commands do not need this. It changes one import in each target, and adds a small
+/// crate to the fuzz project, which is created first if there is none. That crate links the engine
+/// of the installed tool. Run it again after an upgrade to update the crate.
 #[derive(Args)]
 #[command(after_help = "Example:\n  cargo arvada-fuzz init --dry-run")]
 pub struct Init {
@@ -29,18 +29,21 @@ pub struct Init {
     /// Take back what `init` changed; grammars and corpora stay
     #[arg(long, conflicts_with = "library")]
     undo: bool,
-    /// Depend on arvada-fuzz's library in this git repository, instead of copying it
+    /// Depend on arvada-fuzz's library in this git repository, so that the tool is not needed
     #[arg(long, value_name = "URL", group = "library")]
     git: Option<String>,
     /// The commit or tag for --git
     #[arg(long, value_name = "REV", requires = "git")]
     rev: Option<String>,
-    /// Depend on the library in this checkout, instead of copying it
+    /// Depend on the library in this checkout, so that the tool is not needed
     #[arg(long, value_name = "DIR", group = "library")]
     path: Option<PathBuf>,
-    /// Copy the library again, after --git or --path
+    /// Copy the library into the project, so that the tool is not needed
     #[arg(long, group = "library")]
     copy: bool,
+    /// Link the engine of the installed tool again, after --git, --path or --copy
+    #[arg(long, group = "library")]
+    installed: bool,
     /// The fuzz project's folder
     #[arg(long, value_name = "DIR")]
     fuzz_dir: Option<PathBuf>,
@@ -70,7 +73,7 @@ impl Init {
 
     /// All is worked out before anything is written, so that one bad file changes nothing.
     fn wire(&self, project: &Project, targets: &[FuzzTarget]) -> Result<()> {
-        engine::require_recent(project)?;
+        libfuzzer::require_recent(project)?;
         let mut edits = Vec::new();
         let mut wired = Vec::new();
         for target in targets {
@@ -105,7 +108,7 @@ impl Init {
         }
 
         // The copy goes first and the targets last, so that the project builds at every step.
-        self.apply(&[&copy[..], &edits].concat())?;
+        self.apply(project, &[&copy[..], &edits].concat())?;
         if !copy.is_empty() {
             self.say("Wrote", "Would write", &harness_copy::folder(project));
         }
@@ -113,25 +116,18 @@ impl Init {
         if !self.dry_run {
             // Cargo reruns the harness's build script on every build while this folder is missing.
             let _ = std::fs::create_dir(project.dir.join("grammars"));
-            let (corpus, run) = (first.corpus(), first.command("arvada-fuzz run"));
-            console::note(match corpus.read_dir().is_ok_and(|mut files| files.next().is_some()) {
-                true => format!("now run `{run}`"),
-                false => format!(
-                    "put a few valid inputs in {}, then run `{run}`",
-                    console::path(&corpus)
-                ),
-            });
+            console::note(format_args!("now run `{}`", first.command("arvada-fuzz run")));
         }
         Ok(())
     }
 
     fn unwire(&self, project: &Project, targets: &[FuzzTarget]) -> Result<()> {
-        let (mut record, engine) = (Record::load(project), engine::crate_name(project));
+        let (mut record, libfuzzer) = (Record::load(project), libfuzzer::crate_name(project));
         let mut edits: Vec<Change> = Vec::new();
         let mut is_still_used = false;
         for target in project.targets() {
             let Ok(text) = files::read_text(&target.source) else { continue };
-            let Some(unwired) = wiring::unwire(&text, &engine) else { continue };
+            let Some(unwired) = wiring::unwire(&text, &libfuzzer) else { continue };
             if targets.iter().all(|chosen| chosen.source != target.source) {
                 is_still_used = true;
             } else if edits.iter().all(|(path, _)| *path != target.source) {
@@ -161,7 +157,7 @@ impl Init {
             console::status("Unchanged", "there is nothing to undo");
             return Ok(());
         }
-        self.apply(&[&edits[..], &copy, &[record.change()]].concat())?;
+        self.apply(project, &[&edits[..], &copy, &[record.change()]].concat())?;
         edits.iter().for_each(|(path, _)| self.say("Restored", "Would restore", path));
         if !copy.is_empty() {
             self.say("Removed", "Would remove", &harness_copy::folder(project));
@@ -177,7 +173,11 @@ impl Init {
             return Ok(Library::Linked([("git", url)].into_iter().chain(rev).collect()));
         }
         let Some(path) = &self.path else {
-            return Ok(if self.copy { Library::Copied } else { Library::in_use(project) });
+            return Ok(match (self.copy, self.installed) {
+                (true, _) => Library::Copied,
+                (_, true) => Library::least(project),
+                _ => Library::in_use(project),
+            });
         };
         let name = console::path(path);
         ensure!(path.join("harness/lib.rs").is_file(), "{name} is not a checkout of arvada-fuzz");
@@ -189,8 +189,12 @@ impl Init {
         Ok(Library::Linked(InlineTable::from_iter([("path", relative)])))
     }
 
-    fn apply(&self, changes: &[Change]) -> Result<()> {
-        if self.dry_run { Ok(()) } else { changes::apply(changes) }
+    fn apply(&self, project: &Project, changes: &[Change]) -> Result<()> {
+        if !self.dry_run {
+            changes::apply(changes)?;
+            lock_file::update(project);
+        }
+        Ok(())
     }
 
     fn say(&self, verb: &str, dry_verb: &str, path: &Path) {
@@ -198,7 +202,7 @@ impl Init {
     }
 
     fn create_project(&self, dir: &Path) -> Result<Project> {
-        toolchain::require_cargo_fuzz()?;
+        toolchain::cargo_fuzz()?;
         let cargo_fuzz = |subcommand: &str, arguments: &[&str]| {
             let status = Command::new("cargo")
                 .args(["fuzz", subcommand, "--fuzz-dir"])

@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::cli::console;
 use crate::cli::learning::{LearnOptions, Lesson};
 use crate::cli::options::{OracleOptions, Subject};
-use crate::cli::target::build::{Binary, Purpose};
+use crate::cli::target::build::Binary;
 use crate::cli::target::served::ServedTarget;
 
 /// Learn a grammar from seeds
@@ -47,7 +47,7 @@ impl Learn {
             None => {
                 let target = self.subject.fuzz_target()?;
                 let seeds = self.learning.read_seeds(Some(&target))?;
-                let binary = Binary::build(&target, &self.oracle.build, Purpose::Oracle)?;
+                let binary = Binary::build(&target, &self.oracle.build)?;
                 let mut served = ServedTarget::new(binary, self.oracle.timeout.timeout);
                 self.learning.learn_from_target(&mut served, &seeds, &path)?
             }

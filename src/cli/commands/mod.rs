@@ -3,6 +3,7 @@
 pub mod bundle;
 pub mod completions;
 pub mod dict;
+pub mod engine;
 pub mod eval;
 pub mod export;
 pub mod generate;

@@ -57,12 +57,14 @@ impl Run {
         let Campaign { binary, grammar_path, dictionary, .. } = campaign;
         let target = &binary.build.target;
 
-        let mut command = binary.build.cargo_fuzz("run");
+        let mut command = binary.command();
+        std::fs::create_dir_all(target.artifacts())?;
+        command.arg(format!("-artifact_prefix={}/", target.artifacts().display()));
         // libFuzzer writes to the first folder, which must never be one of the user's. Files are
         // inputs to replay, and cannot be mixed with folders.
         let replays = paths.iter().any(|path| Path::new(path).is_file());
         command.args((!replays).then(|| target.corpus())).args(paths);
-        command.arg(format!("--jobs={}", self.jobs)).arg("--");
+        command.args((self.jobs > 1).then(|| format!("-fork={}", self.jobs)));
         let Some(dictionary) = dictionary else {
             // libFuzzer's default, which the mere presence of our hook turns off.
             command.arg("-len_control=100").args(&flags);
@@ -110,5 +112,5 @@ fn fuzz(command: &mut Command, what: &str) -> Result<ExitCode> {
         interrupt::run_in_step(command.stdin(Stdio::null())).context("cannot run cargo")?;
     // As a shell reports it.
     let code = status.code().or(status.signal().map(|signal| 128 + signal));
-    Ok(code.map_or(ExitCode::FAILURE, |code| ExitCode::from(code as u8)))
+    Ok(code.map_or(ExitCode::FAILURE, |code| ExitCode::from(u8::from(code != 0))))
 }

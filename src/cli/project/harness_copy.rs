@@ -1,8 +1,8 @@
 //! The copy of the harness that `init` puts in a fuzz project.
 //!
-//! With it the project builds anywhere, for anyone who has cargo-fuzz. It is two crates, so that a
-//! new grammar rebuilds only the small one. Both are named after the fuzz package, since one
-//! workspace may hold several copies.
+//! It is a small crate without dependencies, whose build script links the installed tool's engine.
+//! On request it has the mutator's source instead, and a second crate with our library. Both are
+//! named after the fuzz package, since one workspace may hold several copies.
 
 use std::path::PathBuf;
 
@@ -13,6 +13,7 @@ use walkdir::{DirEntry, WalkDir};
 use super::Project;
 use super::changes::Change;
 use crate::cli::console::{self, advice};
+use crate::cli::engine::sources;
 use crate::cli::files;
 
 /// The name of the dependency, and of its folder in the fuzz project.
@@ -21,16 +22,18 @@ const NAME: &str = "arvada-fuzz";
 /// How the copy's manifests begin.
 const WRITTEN_BY: &str = "Written by `cargo arvada-fuzz init`";
 
-/// The files of the harness and the library, by their paths in this repository.
-static SOURCES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/sources.rs"));
+/// The files of the harness that every copy has, by their paths in the copy.
+const OWN_FILES: [&str; 3] = ["build.rs", "lib.rs", "target.rs"];
 
-/// The library's dependencies that are not optional. A test compares them with `Cargo.toml`.
-const CORE_DEPENDENCIES: &str = r#"arbitrary = "1.4"
-bincode = { version = "2", default-features = false, features = ["std", "derive"] }
-rand = { version = "0.10", default-features = false, features = ["alloc"] }
-rustc-hash = "2"
-xxhash-rust = { version = "0.8", features = ["xxh3"] }
-"#;
+/// Those that a copy has too if it builds the mutator itself.
+const MUTATOR_FILES: [&str; 4] =
+    ["library.rs", "engine/coverage.rs", "engine/flags.rs", "engine/mutation.rs"];
+
+/// The folders of the library that only the engine needs.
+const ENGINE_ONLY: [&str; 2] = ["src/protocol/", "src/infer/"];
+
+/// The library's types that the harness passes on, if it has the library.
+const LIBRARY_TYPES: [&str; 4] = ["Grammar", "Generator", "ParseError", "ReadError"];
 
 pub fn folder(project: &Project) -> PathBuf {
     project.dir.join(NAME)
@@ -40,13 +43,9 @@ fn package_name(project: &Project, part: &str) -> String {
     format!("{}-arvada-{part}", project.package_name())
 }
 
-/// The package names of the harness and the library.
-pub fn packages(project: &Project) -> [String; 2] {
-    let library = match Library::in_use(project) {
-        Library::Copied => package_name(project, "core"),
-        Library::Linked(_) => NAME.into(),
-    };
-    [package_name(project, "harness"), library]
+/// The package name of the project's harness, if it has one.
+pub fn package(project: &Project) -> Option<String> {
+    Some(project.manifest.get("dependencies")?.get(NAME)?.get("package")?.as_str()?.into())
 }
 
 pub fn is_dependency(project: &Project) -> bool {
@@ -96,13 +95,15 @@ fn edit_dependencies(
 /// Where the harness gets the library from.
 #[derive(Clone)]
 pub enum Library {
+    /// It has none, and links the engine of the installed tool.
+    Installed,
     Copied,
     /// A dependency with these keys, such as `git` and `rev`.
     Linked(InlineTable),
 }
 
 impl Library {
-    /// The choice that the project's harness was written with.
+    /// The choice that the project's harness was written with, or else the least that will do.
     pub fn in_use(project: &Project) -> Self {
         let manifest = super::read_manifest(&folder(project)).ok();
         let entry =
@@ -111,8 +112,43 @@ impl Library {
             Some(entry) if entry.get("package").and_then(Value::as_str) == Some(NAME) => {
                 Self::Linked(entry.clone())
             }
-            _ => Self::Copied,
+            Some(_) => Self::Copied,
+            None => Self::least(project),
         }
+    }
+
+    /// The harness's entry for the library in its manifest. `core` is the name of a copy.
+    fn dependency(&self, core: &str) -> Option<InlineTable> {
+        let mut entry = match self {
+            Self::Installed => return None,
+            Self::Copied => {
+                return Some(InlineTable::from_iter([("path", "core"), ("package", core)]));
+            }
+            Self::Linked(keys) => keys.clone(),
+        };
+        entry.extend([("package", Value::from(NAME)), ("default-features", false.into())]);
+        entry.decor_mut().clear();
+        entry.fmt();
+        Some(entry)
+    }
+
+    /// The engine of the installed tool, unless the project's sources use the library's types.
+    pub fn least(project: &Project) -> Self {
+        let is_source = |entry: &DirEntry| {
+            !["target", "corpus", "artifacts", NAME].iter().any(|name| entry.file_name() == *name)
+        };
+        let walk = WalkDir::new(&project.dir).min_depth(1).into_iter().filter_entry(is_source);
+        let paths = walk.flatten().map(DirEntry::into_path);
+        let sources = paths.filter(|path| path.extension().is_some_and(|kind| kind == "rs"));
+        let uses_library = |text: String| {
+            let mut paths = text.split("arvada_fuzz::").skip(1);
+            paths.any(|rest| {
+                let path = rest.split([';', '(']).next().unwrap_or(rest);
+                path.starts_with('*') || LIBRARY_TYPES.iter().any(|name| path.contains(name))
+            })
+        };
+        let is_used = sources.flat_map(std::fs::read_to_string).any(uses_library);
+        if is_used { Self::Copied } else { Self::Installed }
     }
 }
 
@@ -151,61 +187,31 @@ pub fn require_place(project: &Project) -> Result<()> {
 /// Every file of the copy, with its contents.
 fn files(project: &Project, library: &Library) -> Vec<(PathBuf, String)> {
     let [harness, core] = ["harness", "core"].map(|part| package_name(project, part));
-    let core_dependency = match library {
-        Library::Copied => InlineTable::from_iter([("path", "core"), ("package", &core)]),
-        Library::Linked(keys) => {
-            let mut entry = keys.clone();
-            entry.extend([("package", Value::from(NAME)), ("default-features", false.into())]);
-            entry.decor_mut().clear();
-            entry.fmt();
-            entry
-        }
-    };
-    let header = |name: &str| {
-        let version = env!("CARGO_PKG_VERSION");
+    let header = |name: &str, edition: u32| {
         format!(
             "# {WRITTEN_BY}, which also updates this folder. Commit it; do not edit it.\n\
-             [package]\nname = \"{name}\"\nversion = \"{version}\"\nedition = \"2024\"\n\
-             rust-version = \"{}\"\nlicense = \"MIT OR Apache-2.0\"\npublish = false\n\n\
+             [package]\nname = \"{name}\"\nversion = \"{}\"\nedition = \"{edition}\"\n\
+             license = \"MIT OR Apache-2.0\"\npublish = false\n\n\
              [lib]\ntest = false\ndoctest = false\n",
-            env!("CARGO_PKG_RUST_VERSION"),
+            env!("CARGO_PKG_VERSION"),
         )
     };
-    let harness_manifest = format!(
-        "{}path = \"lib.rs\"\n\n[dependencies]\narvada-core = {core_dependency}\nlibc = \"0.2\"\n\
-         # Never linked from here. It makes cargo pick a version whose macros have all that we use.\n\
-         libfuzzer-sys = {{ version = \"0.4.10\", default-features = false }}\n",
-        header(&harness),
-    );
-    let core_manifest = format!(
-        "{}\n[lints.rust]\ndead_code = \"allow\"\nunexpected_cfgs = \"allow\"\nunused_imports = \"allow\"\n\n[dependencies]\n{}",
-        header(&core),
-        CORE_DEPENDENCIES,
-    );
-    let written = [
-        ("Cargo.toml".to_owned(), harness_manifest),
-        ("core/Cargo.toml".to_owned(), core_manifest),
-        ("rustfmt.toml".to_owned(), "disable_all_formatting = true\n".to_owned()),
-    ];
-    let copied = SOURCES.iter().map(|(path, text)| {
-        (
-            path.strip_prefix("harness/").map_or_else(|| format!("core/{path}"), Into::into),
-            (*text).to_owned(),
-        )
-    });
-    written
-        .into_iter()
-        .chain(copied)
-        .filter(|(path, _)| matches!(library, Library::Copied) || !path.starts_with("core/"))
-        .map(|(path, text)| (folder(project).join(path), text))
-        .collect()
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn the_copy_has_the_dependencies_of_the_original() {
-        let section = format!("[dependencies]\n{}\n", super::CORE_DEPENDENCIES);
-        assert!(include_str!("../../../Cargo.toml").contains(&section));
+    let mut manifest = header(&harness, 2021) + "path = \"lib.rs\"\n\n[features]\nlibrary = []\n";
+    let mut files = vec![("rustfmt.toml".to_owned(), "disable_all_formatting = true\n".to_owned())];
+    let copy = |name: &str| (name.to_owned(), sources::file(&format!("harness/{name}")).to_owned());
+    files.extend(OWN_FILES.map(copy));
+    if let Some(dependency) = library.dependency(&core) {
+        manifest +=
+            &format!("default = [\"library\"]\n\n[dependencies]\narvada-core = {dependency}\n");
+        files.extend(MUTATOR_FILES.map(copy));
     }
+    if matches!(library, Library::Copied) {
+        let tail = sources::library_manifest_tail(None);
+        files.push(("core/Cargo.toml".into(), format!("{}\n{tail}", header(&core, 2024))));
+        let is_needed = |path: &str| !ENGINE_ONLY.iter().any(|folder| path.starts_with(folder));
+        let needed = sources::below("src/").filter(|(path, _)| is_needed(path));
+        files.extend(needed.map(|(path, text)| (format!("core/{path}"), text.into())));
+    }
+    files.push(("Cargo.toml".into(), manifest));
+    files.into_iter().map(|(path, text)| (folder(project).join(path), text)).collect()
 }

@@ -1,8 +1,9 @@
 //! Finding a cargo-fuzz project and its targets.
 
 pub mod changes;
-pub mod engine;
 pub mod harness_copy;
+pub mod libfuzzer;
+pub mod lock_file;
 pub mod undo;
 pub mod wiring;
 
@@ -17,6 +18,9 @@ use super::files;
 
 /// How far below a workspace root fuzz projects are looked for.
 const SEARCH_DEPTH: usize = 4;
+
+/// The folders that hold no fuzz project of the user's own.
+const PASSED_OVER: [&str; 4] = ["target", "corpus", "vendor", "node_modules"];
 
 #[derive(Clone)]
 pub struct Project {
@@ -54,8 +58,10 @@ impl Project {
         let dir = match (fuzz_dir, fuzz.first(), others.first()) {
             (Some(dir), ..) => here.join(dir),
             (None, Some((dir, _)), _) => dir.to_path_buf(),
-            (None, None, Some((dir, manifest))) => {
-                Self::search_below(dir, manifest.contains_key("package"))?
+            (None, None, Some((dir, _))) => {
+                let mut workspaces =
+                    others.iter().filter(|(_, manifest)| manifest.contains_key("workspace"));
+                Self::search_around(dir, workspaces.next().map(|(dir, _)| *dir))?
             }
             (None, None, None) => {
                 // A manifest that cannot be read is the better thing to report.
@@ -87,25 +93,14 @@ impl Project {
         })))
     }
 
-    /// A package's own `fuzz` folder or, at the root of a virtual workspace, the only one below.
-    fn search_below(root: &Path, is_package: bool) -> Result<PathBuf> {
-        let own = root.join("fuzz");
-        if is_package || own.exists() {
+    /// A package's own `fuzz` folder, or else the only fuzz project below it or in its workspace.
+    fn search_around(package: &Path, workspace: Option<&Path>) -> Result<PathBuf> {
+        let own = package.join("fuzz");
+        if own.join("Cargo.toml").exists() {
             return Ok(own);
         }
-        let worth_a_look =
-            |name: &str| !name.starts_with('.') && !["target", "corpus"].contains(&name);
-        let found: Vec<PathBuf> = (WalkDir::new(root)
-            .min_depth(1)
-            .max_depth(SEARCH_DEPTH)
-            .sort_by_file_name()
-            .into_iter())
-        .filter_entry(|entry| {
-            entry.file_type().is_dir() && worth_a_look(&entry.file_name().to_string_lossy())
-        })
-        .filter_map(|entry| Some(entry.ok()?.into_path()))
-        .filter(|dir| read_manifest(dir).is_ok_and(|manifest| is_fuzz_manifest(&manifest)))
-        .collect();
+        let mut places = [Some(package), workspace].into_iter().flatten().map(projects_below);
+        let found = places.find(|found| !found.is_empty()).unwrap_or_default();
         match &found[..] {
             [] => Ok(own),
             [only] => Ok(only.clone()),
@@ -143,7 +138,13 @@ impl Project {
             let features = bin.get("required-features").and_then(Item::as_array);
             let features = features.into_iter().flatten().filter_map(|each| each.as_str());
             let required_features = features.map(Into::into).collect();
-            Some(FuzzTarget { source, name, required_features, project: self.clone() })
+            Some(FuzzTarget {
+                source,
+                name,
+                required_features,
+                project: self.clone(),
+                prebuilt: None,
+            })
         };
         bins.into_iter().flatten().filter_map(target).collect()
     }
@@ -200,9 +201,28 @@ pub struct FuzzTarget {
     pub source: PathBuf,
     pub required_features: Vec<String>,
     pub project: Project,
+    /// The binary, if the user built it and there is no Cargo project.
+    pub prebuilt: Option<PathBuf>,
 }
 
 impl FuzzTarget {
+    /// A target that the user built. Its files go in `fuzz_dir`, or else in `./fuzz`.
+    pub fn prebuilt(binary: &Path, fuzz_dir: Option<&Path>) -> Result<Self> {
+        let name = binary.file_name().context("--binary does not name a file")?;
+        let project = Project {
+            dir: std::path::absolute(fuzz_dir.unwrap_or("fuzz".as_ref()))?,
+            manifest: DocumentMut::new(),
+            is_default: fuzz_dir.is_none(),
+        };
+        Ok(Self {
+            name: name.to_string_lossy().into(),
+            source: binary.into(),
+            required_features: Vec::new(),
+            project,
+            prebuilt: Some(binary.into()),
+        })
+    }
+
     pub fn corpus(&self) -> PathBuf {
         self.project.dir.join("corpus").join(&self.name)
     }
@@ -221,25 +241,27 @@ impl FuzzTarget {
 
     /// A cargo command on this target.
     pub fn command(&self, subcommand: &str) -> String {
-        format!("{} {}", self.project.command(subcommand), console::word(&self.name))
-    }
-
-    /// Fails early, before a long build, for a target that plainly does not use the harness.
-    pub fn require_wired(&self) -> Result<()> {
-        let unwired = match wiring::plan(&self.source, &self.project) {
-            Ok(wiring::Plan::Edit(_)) => true,
-            Ok(wiring::Plan::Leave(reason)) if reason.is_final() => {
-                anyhow::bail!("the target {} cannot use a grammar: {reason}", self.name)
-            }
-            _ => !harness_copy::is_dependency(&self.project),
+        let name = match &self.prebuilt {
+            Some(path) => format!("--binary {}", console::path(path)),
+            None => console::word(&self.name),
         };
-        if unwired { Err(self.not_wired()) } else { Ok(()) }
+        format!("{} {name}", self.project.command(subcommand))
     }
+}
 
-    pub fn not_wired(&self) -> anyhow::Error {
-        let cause = format!("the target {} does not use arvada-fuzz's `fuzz_target!`", self.name);
-        advice(cause, format!("wire it with `{}`", self.command("arvada-fuzz init")))
-    }
+/// The folders of the fuzz projects below `root`.
+fn projects_below(root: &Path) -> Vec<PathBuf> {
+    let is_worth_a_look = |entry: &walkdir::DirEntry| {
+        let name = entry.file_name().to_string_lossy();
+        let is_passed_over = name.starts_with('.') || PASSED_OVER.contains(&&*name);
+        entry.file_type().is_dir() && !is_passed_over
+    };
+    let walk = WalkDir::new(root).min_depth(1).max_depth(SEARCH_DEPTH).sort_by_file_name();
+    let folders =
+        walk.into_iter().filter_entry(is_worth_a_look).flatten().map(|dir| dir.into_path());
+    folders
+        .filter(|dir| read_manifest(dir).is_ok_and(|manifest| is_fuzz_manifest(&manifest)))
+        .collect()
 }
 
 fn read_manifest(dir: &Path) -> Result<DocumentMut> {

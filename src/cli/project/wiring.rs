@@ -5,16 +5,16 @@ use std::ops::Range;
 use std::path::Path;
 
 use anyhow::{Result, anyhow};
-use proc_macro2::{TokenStream, TokenTree};
 use syn::spanned::Spanned;
 use syn::visit::Visit;
 use syn::{ItemExternCrate, ItemUse, Macro, UseTree};
 
-use super::{Project, engine};
+use super::{Project, libfuzzer};
 use crate::cli::{console, files};
 
 const OURS: &str = "arvada_fuzz";
 const MACRO: &str = "fuzz_target";
+const USE_GRAMMAR: &str = "arvada_fuzz::use_grammar!();";
 
 #[derive(Debug, PartialEq)]
 pub enum Plan {
@@ -28,24 +28,13 @@ pub enum Plan {
 #[derive(Debug, PartialEq)]
 pub enum Reason {
     OwnMutator,
-    StructuredInput(String),
     NoMacro,
-}
-
-impl Reason {
-    /// Whether no edit could help. A macro that is out of sight may well be ours.
-    pub fn is_final(&self) -> bool {
-        *self != Self::NoMacro
-    }
 }
 
 impl fmt::Display for Reason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::OwnMutator => f.write_str("it has a mutator of its own"),
-            Self::StructuredInput(name) => {
-                write!(f, "it takes `{name}`, so its corpus files are not the parser's input")
-            }
             Self::NoMacro => f.write_str("its file does not call `fuzz_target!`"),
         }
     }
@@ -54,23 +43,24 @@ impl fmt::Display for Reason {
 pub fn plan(source: &Path, project: &Project) -> Result<Plan> {
     let edition = project.manifest["package"].get("edition");
     let is_2015 = edition.is_none_or(|edition| edition.as_str() == Some("2015"));
-    plan_text(&files::read_text(source)?, is_2015, &engine::crate_name(project)).map_err(|error| {
-        anyhow!("{}:{}: {error}", console::path(source), error.span().start().line)
-    })
+    plan_text(&files::read_text(source)?, is_2015, &libfuzzer::crate_name(project)).map_err(
+        |error| anyhow!("{}:{}: {error}", console::path(source), error.span().start().line),
+    )
 }
 
-/// The source with the `engine` crate's macro in place of ours, if it uses ours.
-pub fn unwire(text: &str, engine: &str) -> Option<String> {
+/// The source with the `libfuzzer` crate's macro in place of ours, if it uses ours.
+pub fn unwire(text: &str, libfuzzer: &str) -> Option<String> {
     let ours = format!("{OURS}::");
-    text.contains(&ours).then(|| text.replace(&ours, &format!("{engine}::")))
+    let without_line = text.replace(&format!("{USE_GRAMMAR}{}", line_end(text)), "");
+    text.contains(&ours).then(|| without_line.replace(&ours, &format!("{libfuzzer}::")))
 }
 
 pub fn line_end(text: &str) -> &'static str {
     if text.contains("\r\n") { "\r\n" } else { "\n" }
 }
 
-/// `engine` is the project's name for libfuzzer-sys.
-fn plan_text(whole: &str, is_2015: bool, engine: &str) -> syn::Result<Plan> {
+/// `libfuzzer` is the project's name for libfuzzer-sys.
+fn plan_text(whole: &str, is_2015: bool, libfuzzer: &str) -> syn::Result<Plan> {
     // Spans count from after a byte-order mark.
     let text = whole.trim_start_matches('\u{feff}');
     let file = syn::parse_file(text)?;
@@ -95,13 +85,16 @@ fn plan_text(whole: &str, is_2015: bool, engine: &str) -> syn::Result<Plan> {
     if hooks || found.has_hook_function {
         return Ok(Plan::Leave(Reason::OwnMutator));
     }
-    if let Some(name) =
-        calls.iter().filter_map(|call| input_type(call.tokens.clone())).find(|name| !is_flat(name))
-    {
-        return Ok(Plan::Leave(Reason::StructuredInput(name)));
+    if found.macros.iter().any(|call| last_name(call) == "use_grammar") {
+        return Ok(Plan::Wired);
     }
     if calls.is_empty() {
-        return Ok(Plan::Leave(Reason::NoMacro));
+        // Some other macro defines the target, out of sight.
+        let is_target = found.has_no_main && !found.macros.is_empty();
+        let end = line_end(text);
+        let gap = if text.ends_with('\n') { "" } else { end };
+        let edit = Plan::Edit(format!("{whole}{gap}{USE_GRAMMAR}{end}"));
+        return Ok(if is_target { edit } else { Plan::Leave(Reason::NoMacro) });
     }
 
     let imports_ours = import.as_ref().is_some_and(|(_, import)| import.root == OURS);
@@ -126,7 +119,7 @@ fn plan_text(whole: &str, is_2015: bool, engine: &str) -> syn::Result<Plan> {
         return Ok(Plan::Wired);
     }
     // Our macro now stands where that crate's did, and an idle `#[macro_use]` draws a warning.
-    for item in found.crates.iter().filter(|item| item.ident == engine) {
+    for item in found.crates.iter().filter(|item| item.ident == libfuzzer) {
         for attribute in item.attrs.iter().filter(|each| each.path().is_ident("macro_use")) {
             let range = attribute.span().byte_range();
             edits.push((
@@ -136,11 +129,12 @@ fn plan_text(whole: &str, is_2015: bool, engine: &str) -> syn::Result<Plan> {
         }
     }
     let is_alias = |item: &&ItemExternCrate| {
-        item.rename.as_ref().is_some_and(|(_, name)| name == engine::USUAL_NAME)
+        item.rename.as_ref().is_some_and(|(_, name)| name == libfuzzer::USUAL_NAME)
     };
-    if engine != engine::USUAL_NAME && !found.crates.iter().any(is_alias) {
+    if libfuzzer != libfuzzer::USUAL_NAME && !found.crates.iter().any(is_alias) {
         let start = file.items[0].span().byte_range().start;
-        let alias = format!("extern crate {engine} as {};{}", engine::USUAL_NAME, line_end(text));
+        let alias =
+            format!("extern crate {libfuzzer} as {};{}", libfuzzer::USUAL_NAME, line_end(text));
         // Of two insertions at one place, the later in this list ends up first.
         edits.push((start..start, alias));
     }
@@ -156,6 +150,7 @@ struct Found<'f> {
     crates: Vec<&'f ItemExternCrate>,
     macros: Vec<&'f Macro>,
     has_hook_function: bool,
+    has_no_main: bool,
 }
 
 impl<'f> Visit<'f> for Found<'f> {
@@ -171,7 +166,12 @@ impl<'f> Visit<'f> for Found<'f> {
         self.macros.push(call);
     }
 
+    fn visit_meta_list(&mut self, list: &'f syn::MetaList) {
+        self.has_no_main |= list.tokens.to_string().contains("no_main");
+    }
+
     fn visit_ident(&mut self, name: &'f proc_macro2::Ident) {
+        self.has_no_main |= name == "no_main";
         self.has_hook_function |= name.to_string().starts_with("LLVMFuzzerCustom");
     }
 }
@@ -239,24 +239,6 @@ fn reimport(text: &str, item: &ItemUse, import: &Import) -> Vec<(Range<usize>, S
     vec![(whole.start..whole.start, line), (cut, String::new())]
 }
 
-/// The type in the closure's `|name: Type|`, without spaces.
-fn input_type(arguments: TokenStream) -> Option<String> {
-    let is = |token: &TokenTree, mark: char| matches!(token, TokenTree::Punct(punct) if punct.as_char() == mark);
-    let tokens: Vec<TokenTree> = arguments.into_iter().collect();
-    let opens =
-        |&index: &usize| is(&tokens[index], '|') && (index == 0 || is(&tokens[index - 1], ','));
-    let open = (0..tokens.len()).find(opens)?;
-    let parameter = tokens[open + 1..].iter().take_while(|token| !is(token, '|'));
-    let name: String =
-        parameter.skip_while(|token| !is(token, ':')).skip(1).map(ToString::to_string).collect();
-    (!name.is_empty()).then(|| name.replace(' ', ""))
-}
-
-/// Whether a target with this input type sees a corpus file as it is.
-fn is_flat(name: &str) -> bool {
-    ["&[u8]", "&str", "String", "std::string::String", "Box<str>"].contains(&name)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -264,8 +246,11 @@ mod tests {
     const CALL: &str = "fuzz_target!(|data: &[u8]| { run(data) });";
 
     fn assert_edit(before: &str, after: &str) {
-        assert_eq!(plan_text(before, false, engine::USUAL_NAME).unwrap(), Plan::Edit(after.into()));
-        assert_eq!(plan_text(after, false, engine::USUAL_NAME).unwrap(), Plan::Wired);
+        assert_eq!(
+            plan_text(before, false, libfuzzer::USUAL_NAME).unwrap(),
+            Plan::Edit(after.into())
+        );
+        assert_eq!(plan_text(after, false, libfuzzer::USUAL_NAME).unwrap(), Plan::Wired);
     }
 
     #[test]
@@ -313,7 +298,7 @@ mod tests {
     }
 
     #[test]
-    fn a_renamed_engine_gets_its_usual_name_back() {
+    fn a_renamed_libfuzzer_gets_its_usual_name_back() {
         let alias = "#![no_main]\nextern crate fuzzer as libfuzzer_sys;";
         for (before, after) in [
             (
@@ -331,16 +316,20 @@ mod tests {
     }
 
     #[test]
+    fn a_target_that_another_macro_defines_gets_one_more_line() {
+        let before = "#![cfg_attr(fuzzing, no_main)]\nfuzz_with!(parse);\n";
+        let after = format!("{before}{USE_GRAMMAR}\n");
+        assert_edit(before, &after);
+        assert_eq!(unwire(&after, libfuzzer::USUAL_NAME).as_deref(), Some(before));
+    }
+
+    #[test]
     fn targets_that_cannot_use_a_grammar_are_left_alone() {
-        let reason = |text: &str| match plan_text(text, false, engine::USUAL_NAME).unwrap() {
+        let reason = |text: &str| match plan_text(text, false, libfuzzer::USUAL_NAME).unwrap() {
             Plan::Leave(reason) => reason,
             other => panic!("{other:?}"),
         };
         assert_eq!(reason(&format!("{CALL} libfuzzer_sys::fuzz_mutator!();")), Reason::OwnMutator);
-        assert_eq!(
-            reason("fuzz_target!(init: a | b, |d: Vec<u8>| {});"),
-            Reason::StructuredInput("Vec<u8>".into())
-        );
         assert_eq!(reason("fn main() {}"), Reason::NoMacro);
     }
 }

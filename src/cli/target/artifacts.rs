@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::build::Build;
 use crate::Verdict;
 use crate::cli::{console, files};
-use crate::wire::Site;
+use crate::protocol::Site;
 
 /// A way for a target to fail. Equal faults count as one bug.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -56,7 +56,7 @@ impl Artifacts {
             }
         };
         let flags = match fault {
-            Fault::Timeout => format!(" -- -timeout={}", self.timeout.as_secs().max(1)),
+            Fault::Timeout => format!("-timeout={}", self.timeout.as_secs().max(1)),
             _ => String::new(),
         };
         let path =
@@ -64,9 +64,8 @@ impl Artifacts {
         // Losing an artifact is no reason to lose the grammar as well.
         console::warn(match files::write(&path, input) {
             Ok(_) => format!(
-                "an input {cause}; reproduce it with\n    {} {}{flags}",
-                self.build.run_line(),
-                console::path(&path)
+                "an input {cause}; reproduce it with\n    {}",
+                self.build.reproduce_line(&path, &flags),
             ),
             Err(error) => format!("an input {cause}, but {error:#}"),
         });

@@ -14,8 +14,8 @@ use anyhow::{Context, Result};
 use super::artifacts::Fault;
 use super::process::{Heard, Process};
 use super::served::{ServedTarget, is_overdue};
-use crate::wire::{Failure, Job, Journal, Outcome, Reply, Request, journal_len, probe};
-use crate::{Learned, Oracle, OracleError, Verdict};
+use crate::protocol::{Failure, Job, Outcome, Reply, Request, journal_len, probe};
+use crate::{Learned, Oracle};
 
 /// Hears the stage and the number of queries, and may ask for an early result.
 pub type Watch<'a> = &'a dyn Fn(&str, u64) -> ControlFlow<()>;
@@ -35,58 +35,43 @@ pub fn learn(
     probe.0.set_len(probe::LEN as u64)?;
 
     process.send(&Request::Learn(job.clone()));
-    let culprit = match supervise(process, &probe, served, watch)? {
-        Ending::Done(Ok(outcome)) => return Ok(Ok(outcome.try_into()?)),
-        Ending::Done(Err(failure)) => return Ok(Err(failure)),
-        Ending::Died(culprit) => culprit,
-    };
-
-    let mut oracle = Journal::open(job.journal.as_deref(), Borrowed(served));
-    if let Some((input, verdict)) = culprit {
-        oracle.insert(&input, verdict);
+    match supervise(process, &probe, served, watch)? {
+        Some(Ok(outcome)) => return Ok(Ok(outcome.try_into()?)),
+        Some(Err(failure)) => return Ok(Err(failure)),
+        None => {}
     }
+
     // Replaying takes time too, so a late crash may stretch the limit by up to half.
     let lost = started.elapsed();
     job.max_time = job.max_time.map(|limit| limit.saturating_sub(lost).max(limit / 2));
     // Stopping before the learner is back where it was would lose what it had.
     let journalled = job.journal.as_deref().map_or(0, journal_len);
-    let mut result = learn_here(&job, &mut oracle, &|stage, queries| match watch(stage, queries) {
+    let outcome = job.run(served, &mut |stage, queries| match watch(stage, queries) {
         _ if queries < journalled => ControlFlow::Continue(()),
         flow => flow,
     });
-    result.iter_mut().for_each(|learned| learned.report.time += lost);
-    Ok(result)
-}
-
-/// `&mut impl Oracle` cannot be an oracle itself, since any closure is one.
-struct Borrowed<'s>(&'s mut ServedTarget);
-
-impl Oracle for Borrowed<'_> {
-    fn ask(&mut self, input: &[u8]) -> Result<Verdict, OracleError> {
-        self.0.ask(input)
-    }
+    Ok(match outcome {
+        Ok(outcome) => {
+            let mut learned = Learned::try_from(outcome)?;
+            learned.report.time += lost;
+            Ok(learned)
+        }
+        Err(failure) => Err(failure),
+    })
 }
 
 /// Learns in this process.
 pub fn learn_here(job: &Job, oracle: &mut dyn Oracle, watch: Watch) -> Result<Learned, Failure> {
-    let seeds: Vec<&[u8]> = job.seeds.iter().map(Vec::as_slice).collect();
-    Ok(job.learner().learn_with_progress(&seeds, oracle, &mut |progress| {
-        watch(progress.stage, progress.queries)
-    })?)
+    job.learn(oracle, &mut |stage, queries| watch(stage, queries))
 }
 
-enum Ending {
-    Done(Result<Outcome, Failure>),
-    /// With the input that crashed it, if that is beyond doubt.
-    Died(Option<(Vec<u8>, Verdict)>),
-}
-
+/// Watches the job to its end, or returns `None` if the process dies or hangs first.
 fn supervise(
     mut process: Process,
     probe: &ProbeFile,
     served: &mut ServedTarget,
     watch: Watch,
-) -> Result<Ending> {
+) -> Result<Option<Result<Outcome, Failure>>> {
     let mut last_change = (0, Instant::now());
     loop {
         let heard = process.listen();
@@ -96,8 +81,8 @@ fn supervise(
             last_change = (ticks, Instant::now());
         }
         match heard {
-            Heard::Reply(Reply::Done(result)) => return Ok(Ending::Done(result)),
-            Heard::Reply(Reply::Panic { input, place }) => {
+            Heard::Reply(Reply::Done(result)) => return Ok(Some(result)),
+            Heard::Reply(Reply::Panic { input, place, .. }) => {
                 served.artifacts.save(&input, Fault::Panic(place));
             }
             Heard::Reply(Reply::Progress { stage, queries }) => {
@@ -106,14 +91,13 @@ fn supervise(
                 }
             }
             Heard::Death(fault) if in_query && fault != Fault::OutOfMemory => {
-                let input = probe.input()?;
-                let verdict = served.artifacts.save(&input, fault);
-                return Ok(Ending::Died(Some((input, verdict))));
+                served.artifacts.save(&probe.input()?, fault);
+                return Ok(None);
             }
             // The input is asked about again in a fresh process, which shows whether it is to blame.
-            Heard::Death(_) => return Ok(Ending::Died(None)),
+            Heard::Death(_) => return Ok(None),
             Heard::Silence if in_query && is_overdue(last_change.1, served.timeout) => {
-                return Ok(Ending::Died(None));
+                return Ok(None);
             }
             Heard::Silence | Heard::Reply(_) => {}
         }

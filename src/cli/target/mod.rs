@@ -7,6 +7,4 @@ pub mod process;
 pub mod served;
 pub mod strings;
 pub mod symbols;
-pub mod toolchain;
 pub mod verdict;
-pub mod wrapper;

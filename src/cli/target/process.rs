@@ -3,8 +3,8 @@
 use std::io::{self, BufRead, BufReader, Read, Seek};
 use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::net::UnixStream;
-use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
+use std::process::{Child, Stdio};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
@@ -13,13 +13,24 @@ use super::artifacts::Fault;
 use super::build::Binary;
 use crate::cli::console::{self, advice};
 use crate::oracle::watchdog::Watchdog;
-use crate::wire::{self, Reply, Request, Site, Vigil};
+use crate::protocol::{self, Reply, Request, Site, Spinner};
 
 /// How long a target's `init:` may take.
 const START_TIMEOUT: Duration = Duration::from_secs(120);
 
-/// libFuzzer's default limit on memory, and room for the learner.
-const MAX_RESIDENT_KIB: u64 = (2048 + 512) << 10;
+/// libFuzzer starts the target and then runs it on an empty input, at which the engine takes over.
+/// Its watch on memory stays, with its default limits and room for the learner.
+const LIBFUZZER_FLAGS: [&str; 6] = [
+    "-runs=100",
+    "-timeout=0",
+    "-rss_limit_mb=2560",
+    "-malloc_limit_mb=2048",
+    "-exact_artifact_path=/dev/null",
+    "-detect_leaks=0",
+];
+
+/// The status with which libFuzzer ends a process that has too much memory.
+const OUT_OF_MEMORY_STATUS: i32 = 71;
 
 /// How often a target is looked at.
 const PATIENCE: Duration = Duration::from_millis(10);
@@ -35,9 +46,7 @@ pub struct Process {
     socket: BufReader<UnixStream>,
     /// Where the process said that it was dying.
     site: Option<Site>,
-    weighed_at: Instant,
-    vigil: Vigil,
-    pub is_instrumented: bool,
+    spinner: Spinner,
 }
 
 /// What came of listening for a moment.
@@ -54,11 +63,10 @@ impl Process {
         let mut errors = tempfile::tempfile()?;
         let asan_options =
             format!("{ASAN_OPTIONS}:{}", std::env::var("ASAN_OPTIONS").unwrap_or_default());
-        // A target without our harness starts libFuzzer, which `-runs=0` ends at once.
-        let mut command = Command::new(&binary.path);
+        let mut command = binary.command();
         command
-            .arg("-runs=0")
-            .env(wire::SUPERVISED_VARIABLE, "1")
+            .args(LIBFUZZER_FLAGS)
+            .env(protocol::SUPERVISED_VARIABLE, "1")
             .env("ASAN_OPTIONS", asan_options)
             .stdin(OwnedFd::from(theirs))
             .stdout(Stdio::null())
@@ -69,15 +77,8 @@ impl Process {
             .with_context(|| format!("cannot run {}", console::path(&binary.path)))?;
         // It holds the other end of the socket, which must close when the target dies.
         drop(command);
-        let mut process = Self {
-            child,
-            watchdog,
-            socket: BufReader::new(ours),
-            site: None,
-            weighed_at: Instant::now(),
-            vigil: Vigil::default(),
-            is_instrumented: false,
-        };
+        let socket = BufReader::new(ours);
+        let mut process = Self { child, watchdog, socket, site: None, spinner: Spinner::default() };
 
         let target = &binary.build.target;
         let mut greeting = String::new();
@@ -86,18 +87,18 @@ impl Process {
             .socket
             .read_line(&mut greeting)
             .with_context(|| format!("the target {} did not start", target.name))?;
-        match greeting.split_whitespace().collect::<Vec<_>>()[..] {
-            ["arvada-fuzz", "protocol", version, kind] if version == wire::PROTOCOL.to_string() => {
-                process.is_instrumented = kind != "plain";
+        let link = "link it with the flags that `cargo arvada-fuzz engine` prints";
+        match &*greeting {
+            protocol::GREETING => {}
+            other if other.starts_with("arvada-fuzz") => {
+                return Err(advice("the target has the engine of another version", link));
             }
-            ["arvada-fuzz", ..] => {
-                let cause = "the project's harness is from another version of arvada-fuzz";
+            _ if process.child.wait()?.success() => {
                 return Err(advice(
-                    cause,
-                    format!("update it with `{}`", target.project.command("arvada-fuzz init")),
+                    format!("the engine is not in the target {}", target.name),
+                    link,
                 ));
             }
-            _ if process.child.wait()?.success() => return Err(target.not_wired()),
             _ => {
                 let mut text = Vec::new();
                 errors.rewind().and_then(|()| errors.take(4096).read_to_end(&mut text))?;
@@ -114,24 +115,17 @@ impl Process {
 
     /// Sends a request. If the process has died, the next [`listen`](Self::listen) says so.
     pub fn send(&mut self, request: &Request) {
-        let _ = wire::send(self.socket.get_mut(), request);
+        let _ = protocol::send(self.socket.get_mut(), request);
     }
 
     /// Waits a moment for a reply.
     pub fn listen(&mut self) -> Heard {
-        if self.weighed_at.elapsed() >= PATIENCE {
-            self.weighed_at = Instant::now();
-            if self.resident_kib() > MAX_RESIDENT_KIB {
-                self.end();
-                return Heard::Death(Fault::OutOfMemory);
-            }
-        }
         if self.socket.buffer().is_empty() {
             let watched = || [PollFd::new(self.socket.get_ref().as_fd(), PollFlags::POLLIN)];
-            self.vigil.keep(|| poll(&mut watched(), PollTimeout::ZERO) != Ok(0));
+            self.spinner.spin_until(|| poll(&mut watched(), PollTimeout::ZERO) != Ok(0));
         }
         match self.socket.fill_buf().map(<[u8]>::len) {
-            Ok(1..) => match wire::receive(&mut Insistent(&mut self.socket)) {
+            Ok(1..) => match protocol::receive(&mut Insistent(&mut self.socket)) {
                 Ok(Reply::Dying(site)) => {
                     self.site.get_or_insert(site);
                     self.listen()
@@ -144,24 +138,14 @@ impl Process {
         }
     }
 
-    /// The memory in use, where the system tells it.
-    fn resident_kib(&self) -> u64 {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id()))
-            .unwrap_or_default();
-        let figure = status
-            .lines()
-            .find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next()?.parse().ok());
-        figure.unwrap_or(0)
-    }
-
     /// Kills whatever is left, and says how the process ended.
     fn end(&mut self) -> Fault {
         self.watchdog.kill();
-        let status = self.child.wait();
-        Fault::Death(
-            status.map_or_else(|error| error.to_string(), |end| end.to_string()),
-            self.site,
-        )
+        match self.child.wait() {
+            Ok(status) if status.code() == Some(OUT_OF_MEMORY_STATUS) => Fault::OutOfMemory,
+            Ok(status) => Fault::Death(status.to_string(), self.site),
+            Err(error) => Fault::Death(error.to_string(), self.site),
+        }
     }
 }
 

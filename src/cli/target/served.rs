@@ -12,7 +12,7 @@ use super::process::{Heard, Process};
 use super::symbols::Symbols;
 use crate::cli::interrupt;
 use crate::infer::{Trace, Tracer};
-use crate::wire::{EdgeVerdict, Reply, Request};
+use crate::protocol::{Comparison, EdgeVerdict, JobTarget, Reply, Request};
 use crate::{Oracle, OracleError, Verdict};
 
 /// After this many hangs, waiting for each as long as the user allows would use up the budget.
@@ -21,13 +21,24 @@ const HANGS_WAITED_OUT: usize = 3;
 /// From then on, a query may take this many times as long as the slowest one that was answered.
 const SLOWEST_FACTOR: u32 = 10;
 
+/// How long a target may take to set itself up during one of its first queries.
+const START_UP_LIMIT: Duration = Duration::from_secs(30);
+
+/// How many queries count as the first.
+const START_UP_QUERIES: usize = 16;
+
 pub struct ServedTarget {
     pub binary: Binary,
     pub timeout: Duration,
     pub artifacts: Artifacts,
     edges: EdgeVerdict,
     process: Option<Process>,
+    queries: usize,
+    /// The inputs on which the target set itself up. Each new process is given them first.
+    warm_up: Vec<Vec<u8>>,
     hangs: usize,
+    /// How long the latest answer took, and the slowest of the recent ones.
+    latest: Duration,
     slowest: Duration,
     symbols: OnceCell<Option<Symbols>>,
 }
@@ -40,7 +51,10 @@ impl ServedTarget {
             timeout,
             edges: EdgeVerdict::default(),
             process: None,
+            queries: 0,
+            warm_up: Vec::new(),
             hangs: 0,
+            latest: Duration::ZERO,
             slowest: Duration::ZERO,
             symbols: OnceCell::new(),
         }
@@ -52,15 +66,52 @@ impl ServedTarget {
 
     /// From now on, a valid input must also take the right edges.
     pub fn use_edges(&mut self, edges: EdgeVerdict) {
-        (self.edges, self.process) = (edges, None);
+        self.process.iter_mut().for_each(|process| process.send(&Request::UseEdges(edges.clone())));
+        self.edges = edges;
     }
 
     /// Starts another process that judges as this oracle does.
     pub fn start(&self) -> Result<Process> {
         let mut process = Process::start(&self.binary)?;
-        let EdgeVerdict { success, failure } = self.edges.clone();
-        process.send(&Request::UseEdges { success, failure });
+        process.send(&Request::UseEdges(self.edges.clone()));
+        for input in &self.warm_up {
+            process.send(&Request::Judge(input.clone()));
+            let asked = Instant::now();
+            while matches!(process.listen(), Heard::Silence) && !is_overdue(asked, START_UP_LIMIT) {
+            }
+        }
         Ok(process)
+    }
+
+    /// Like [`attempt`](Self::attempt), but a slow answer to one of the first queries is waited for.
+    /// If the same query is then answered quickly, the target was only setting itself up.
+    fn patient_attempt(
+        &mut self,
+        request: &Request,
+        input: &[u8],
+    ) -> Result<Result<Reply, Fault>, OracleError> {
+        self.queries += 1;
+        if self.queries <= START_UP_QUERIES && self.hangs == 0 {
+            let outcome = self.attempt(request, input, self.timeout.max(START_UP_LIMIT))?;
+            if outcome.is_err() || self.latest < self.timeout / 4 {
+                return Ok(outcome);
+            }
+            let (first_time, outcome) = (self.latest, self.attempt(request, input, self.timeout)?);
+            if outcome.is_ok() && self.latest < first_time / 4 {
+                self.warm_up.push(input.to_vec());
+                self.slowest = self.latest;
+            }
+            return Ok(outcome);
+        }
+        self.attempt(request, input, self.limit())
+    }
+
+    /// How long a query may take.
+    fn limit(&self) -> Duration {
+        match self.hangs {
+            ..HANGS_WAITED_OUT => self.timeout,
+            _ => self.timeout.min(self.slowest * SLOWEST_FACTOR),
+        }
     }
 
     /// The reply about `input`, or else the verdict that its fault amounts to.
@@ -70,7 +121,7 @@ impl ServedTarget {
         input: &[u8],
     ) -> Result<Result<Reply, Verdict>, OracleError> {
         let is_fresh = self.process.is_none();
-        let mut outcome = self.attempt(request, input)?;
+        let mut outcome = self.patient_attempt(request, input)?;
         if interrupt::happened() && outcome.as_ref().is_err_and(|fault| *fault == Fault::Timeout) {
             return Ok(Err(Verdict::Timeout));
         }
@@ -81,7 +132,7 @@ impl ServedTarget {
             _ => false,
         };
         if outcome.as_ref().is_err_and(is_in_doubt) {
-            outcome = self.attempt(request, input)?;
+            outcome = self.attempt(request, input, self.limit())?;
         }
         Ok(outcome.map_err(|fault| {
             self.hangs += usize::from(fault == Fault::Timeout);
@@ -93,14 +144,11 @@ impl ServedTarget {
         &mut self,
         request: &Request,
         input: &[u8],
+        limit: Duration,
     ) -> Result<Result<Reply, Fault>, OracleError> {
         let started = self.process.take().map_or_else(|| self.start(), Ok);
         let mut process = started
             .map_err(|error| OracleError::new("start the target", io::Error::other(error)))?;
-        let limit = match self.hangs {
-            ..HANGS_WAITED_OUT => self.timeout,
-            _ => self.timeout.min(self.slowest * SLOWEST_FACTOR),
-        };
         process.send(request);
         let asked = Instant::now();
         loop {
@@ -109,8 +157,9 @@ impl ServedTarget {
                     self.artifacts.save(input, Fault::Panic(place));
                 }
                 Heard::Reply(reply) => {
+                    self.latest = asked.elapsed();
                     // One answer that was held up should not set the pace for good.
-                    self.slowest = asked.elapsed().max(self.slowest - self.slowest / 1024);
+                    self.slowest = self.latest.max(self.slowest - self.slowest / 1024);
                     self.process = Some(process);
                     return Ok(Ok(reply));
                 }
@@ -153,9 +202,16 @@ impl Tracer for ServedTarget {
             .then(|| Trace { is_valid: verdict == Verdict::Valid, counts }))
     }
 
+    fn comparisons(&mut self, input: &[u8]) -> Result<Vec<Comparison>, OracleError> {
+        match self.query(&Request::Compare(input.to_vec()), input)? {
+            Ok(Reply::Comparisons(comparisons)) => Ok(comparisons),
+            _ => Ok(Vec::new()),
+        }
+    }
+
     fn error_drop(&mut self, edge: u32) -> Result<Vec<u32>, OracleError> {
         let Ok(Reply::Function { first_edge, addresses }) =
-            self.attempt(&Request::Locate(edge), &[])?
+            self.attempt(&Request::Locate(edge), &[], self.timeout)?
         else {
             return Ok(Vec::new());
         };
@@ -165,5 +221,11 @@ impl Tracer for ServedTarget {
         let Some(own) = drop_at(edge) else { return Ok(Vec::new()) };
         let edges = (first_edge..).take(addresses.len());
         Ok(edges.filter(|&other| drop_at(other).as_ref() == Some(&own)).collect())
+    }
+}
+
+impl JobTarget for ServedTarget {
+    fn use_edges(&mut self, edges: EdgeVerdict) {
+        ServedTarget::use_edges(self, edges);
     }
 }

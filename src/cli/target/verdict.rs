@@ -14,7 +14,7 @@ use crate::cli::project::FuzzTarget;
 use crate::cli::seeds::{self, Seed, habits};
 use crate::grammar::generate::Random;
 use crate::infer::{self, Files, Inferred};
-use crate::wire::EdgeVerdict;
+use crate::protocol::EdgeVerdict;
 use crate::{Oracle, Verdict, learn};
 
 /// The time for settling a verdict in commands that have no time limit.

@@ -61,3 +61,14 @@ pub fn require_recent(project: &Project) -> Result<()> {
         )),
     }
 }
+
+/// If a lock file holds a release that is too old for our macro, how `cargo update` names that.
+pub fn outdated_in(lock_file: &str) -> Option<String> {
+    let lock: toml_edit::DocumentMut = lock_file.parse().ok()?;
+    lock.get("package")?.as_array_of_tables()?.iter().find_map(|package| {
+        let version = Version::parse(package.get("version")?.as_str()?).ok()?;
+        let is_old = (Version::new(0, 4, 0)..Version::new(0, 4, OLDEST_PATCH)).contains(&version);
+        (package.get("name")?.as_str()? == PACKAGE && is_old)
+            .then(|| format!("{PACKAGE}@{version}"))
+    })
+}

@@ -61,12 +61,6 @@ impl<O> Journal<O> {
         Self { oracle, known, file, records, unwritten: Vec::new(), written_at: Instant::now() }
     }
 
-    /// Adds a verdict that the journal's last writer did not live to note.
-    pub fn insert(&mut self, input: &[u8], verdict: Verdict) {
-        self.note(fingerprint(input), verdict);
-        self.known.insert(fingerprint(input), verdict);
-    }
-
     fn recall(&self, key: u64) -> Option<Verdict> {
         let known = self.known.get(&key).copied();
         known.filter(|verdict| *verdict == Verdict::Crash || !key.is_multiple_of(RECHECK_ONE_IN))

@@ -1,4 +1,4 @@
-//! Staying awake for the next message.
+//! Waiting for the next message without going to sleep.
 //!
 //! In a virtual machine, waking a process on an idle core can take ten times as long as a query.
 //! Watching the socket for a moment avoids that, but only wastes time if the two sides share a core.
@@ -12,14 +12,14 @@ const MAX_REST: u32 = 256;
 
 /// Watches for messages for as long as that pays.
 #[derive(Default)]
-pub struct Vigil {
+pub struct Spinner {
     rest: u32,
     rested: u32,
 }
 
-impl Vigil {
+impl Spinner {
     /// Returns when `has_come` is true, or when it is better to sleep.
-    pub fn keep(&mut self, has_come: impl Fn() -> bool) {
+    pub fn spin_until(&mut self, has_come: impl Fn() -> bool) {
         if self.rested < self.rest {
             self.rested += 1;
         } else if !has_come() {
@@ -41,10 +41,10 @@ mod tests {
 
     #[test]
     fn watching_in_vain_becomes_rare() {
-        let (mut vigil, mut watches) = (Vigil::default(), 0);
+        let (mut spinner, mut watches) = (Spinner::default(), 0);
         for _ in 0..1000 {
             let looked = Cell::new(false);
-            vigil.keep(|| {
+            spinner.spin_until(|| {
                 looked.set(true);
                 false
             });

@@ -4,7 +4,7 @@ use std::ffi::{c_int, c_void};
 use std::os::fd::RawFd;
 use std::sync::atomic::{AtomicI32, AtomicUsize, Ordering};
 
-use arvada_core::wire::{self, Reply, Site};
+use arvada_core::protocol::{self, Reply, Site};
 
 use crate::coverage;
 
@@ -33,7 +33,10 @@ unsafe extern "C" {
 pub fn install(socket: RawFd) {
     const HANDLER_STACK_LEN: usize = 256 << 10;
     SOCKET.store(socket, Ordering::Relaxed);
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // Writing a core file for each crash would take most of the time. Linux ignores a limit of 0
+    // when cores go to a program, but it honours a limit of 1.
+    let no_core = cfg!(target_os = "linux").into();
+    let mut limit = libc::rlimit { rlim_cur: no_core, rlim_max: no_core };
     let handler_stack = libc::stack_t {
         ss_sp: vec![0_u8; HANDLER_STACK_LEN].leak().as_mut_ptr().cast(),
         ss_flags: 0,
@@ -43,7 +46,6 @@ pub fn install(socket: RawFd) {
     // valid `sigaction`, the handler has the signature that `SA_SIGINFO` asks for, and its stack
     // is leaked, so it outlives every signal.
     unsafe {
-        // Writing a core file for each crash would take most of the time.
         libc::setrlimit(libc::RLIMIT_CORE, &limit);
         libc::getrlimit(libc::RLIMIT_STACK, &mut limit);
         libc::sigaltstack(&handler_stack, std::ptr::null_mut());
@@ -108,7 +110,7 @@ fn report(is_overflow: bool) {
         Site::Code { function_and_offset: frames.iter().find_map(in_target) }
     };
     let mut buffer = [0; 64];
-    let message = wire::encode_into(&mut buffer, &Reply::Dying(site));
+    let message = protocol::encode_into(&mut buffer, &Reply::Dying(site));
     // SAFETY: the pointer and the length are those of a live slice.
     unsafe { libc::write(SOCKET.load(Ordering::Relaxed), message.as_ptr().cast(), message.len()) };
 }

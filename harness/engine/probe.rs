@@ -6,7 +6,7 @@ use std::os::fd::AsRawFd;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use arvada_core::wire::probe::{INPUT, INPUT_LEN, LEN, STOP, TICKS};
+use arvada_core::protocol::probe::{INPUT, INPUT_LEN, LEN, STOP, TICKS};
 
 /// A shared mapping of the probe file. It lasts as long as the process.
 pub struct Probe {

@@ -1,0 +1,189 @@
+//! The calls that the linker's `--wrap` sends through the engine, and the ways on to the real ones.
+//!
+//! With `--wrap=f`, a call of `f` goes to `__wrap_f`, and `__real_f` names the original. A target
+//! that `init` wired is linked without it, and Apple's linker does not have it. These functions are
+//! then never called, and the real ones are absent.
+
+use std::ffi::{c_char, c_int, c_void, CStr};
+use std::slice;
+
+use crate::compares::{self, Mode};
+use crate::{supervised, IS_SUPERVISED};
+
+/// Makes `OPTIONAL`, a table of functions that the target may lack.
+macro_rules! optional_functions {
+    ($($field:ident = $symbol:literal: fn($($parameter:ty),*) $(-> $result:ty)?;)*) => {
+        #[repr(C)]
+        struct Optional {
+            $($field: Option<unsafe extern "C" fn($($parameter),*) $(-> $result)?>,)*
+        }
+
+        // Stable Rust cannot declare a weak symbol, but assembly can.
+        #[cfg(not(target_vendor = "apple"))]
+        std::arch::global_asm!(
+            ".pushsection .data.arvada_fuzz_optional, \"aw\"",
+            ".balign 8",
+            ".globl arvada_fuzz_optional",
+            ".hidden arvada_fuzz_optional",
+            "arvada_fuzz_optional:",
+            $(concat!(".weak ", $symbol), concat!(".dc.a ", $symbol),)*
+            ".popsection",
+        );
+
+        #[cfg(not(target_vendor = "apple"))]
+        fn optional() -> &'static Optional {
+            extern "C" {
+                static arvada_fuzz_optional: Optional;
+            }
+            // SAFETY: the assembly above defines the symbol with this layout, and nothing writes to it.
+            unsafe { &arvada_fuzz_optional }
+        }
+
+        #[cfg(target_vendor = "apple")]
+        fn optional() -> &'static Optional {
+            &Optional { $($field: None,)* }
+        }
+    };
+}
+
+type Pointer = *const c_void;
+
+optional_functions! {
+    run = "__real_LLVMFuzzerTestOneInput": fn(*const u8, usize) -> c_int;
+    cmp1 = "__real___sanitizer_cov_trace_cmp1": fn(u8, u8);
+    cmp2 = "__real___sanitizer_cov_trace_cmp2": fn(u16, u16);
+    cmp4 = "__real___sanitizer_cov_trace_cmp4": fn(u32, u32);
+    cmp8 = "__real___sanitizer_cov_trace_cmp8": fn(u64, u64);
+    const_cmp1 = "__real___sanitizer_cov_trace_const_cmp1": fn(u8, u8);
+    const_cmp2 = "__real___sanitizer_cov_trace_const_cmp2": fn(u16, u16);
+    const_cmp4 = "__real___sanitizer_cov_trace_const_cmp4": fn(u32, u32);
+    const_cmp8 = "__real___sanitizer_cov_trace_const_cmp8": fn(u64, u64);
+    switch = "__real___sanitizer_cov_trace_switch": fn(u64, *const u64);
+    indirect_call = "__real___sanitizer_cov_trace_pc_indir": fn(usize);
+    memcmp = "__real___sanitizer_weak_hook_memcmp": fn(Pointer, *const u8, *const u8, usize, c_int);
+    strcmp = "__real___sanitizer_weak_hook_strcmp": fn(Pointer, *const c_char, *const c_char, c_int);
+    msan_unpoison = "__msan_unpoison": fn(*const u8, usize);
+    msan_unpoison_parameters = "__msan_unpoison_param": fn(usize);
+    msan_stop_checks = "__msan_scoped_disable_interceptor_checks": fn();
+    msan_resume_checks = "__msan_scoped_enable_interceptor_checks": fn();
+}
+
+/// Runs the target as libFuzzer does, and says whether it would keep the input.
+pub fn run_target(input: &[u8]) -> bool {
+    extern "C" {
+        fn LLVMFuzzerTestOneInput(data: *const u8, size: usize) -> c_int;
+    }
+    let run = optional().run.unwrap_or(LLVMFuzzerTestOneInput);
+    // SAFETY: the pointer and the length are those of a live slice.
+    unsafe { run(input.as_ptr(), input.len()) == 0 }
+}
+
+/// Tells MemorySanitizer that these bytes have been written. It cannot see the engine write them.
+pub fn mark_as_initialised(bytes: &[u8]) {
+    if let Some(unpoison) = optional().msan_unpoison {
+        // SAFETY: the pointer and the length are those of a live slice.
+        unsafe { unpoison(bytes.as_ptr(), bytes.len()) };
+    }
+}
+
+/// Runs the target's code from the engine's, with MemorySanitizer's checks of the C library on.
+pub fn with_memory_checks<T>(input: &[u8], run: impl FnOnce() -> T) -> T {
+    let table = optional();
+    mark_as_initialised(input);
+    // SAFETY: these only change the sanitizer's own state, and the two scopes are paired.
+    unsafe {
+        table.msan_resume_checks.inspect(|resume| resume());
+        table.msan_unpoison_parameters.inspect(|unpoison| unpoison(2));
+        let result = run();
+        table.msan_stop_checks.inspect(|stop| stop());
+        result
+    }
+}
+
+/// Each run of the target by libFuzzer.
+#[no_mangle]
+unsafe extern "C" fn __wrap_LLVMFuzzerTestOneInput(data: *const u8, size: usize) -> c_int {
+    if *IS_SUPERVISED {
+        // SAFETY: this only changes the sanitizer's own state. libFuzzer has just turned the checks on.
+        optional().msan_stop_checks.inspect(|stop| unsafe { stop() });
+        supervised::serve();
+    }
+    // SAFETY: libFuzzer passes a live buffer of this size.
+    let input = unsafe { slice::from_raw_parts(data, size) };
+    if run_target(input) {
+        0
+    } else {
+        -1
+    }
+}
+
+/// Defines the wrapper of a function that hears of a comparison. It passes the call on to
+/// libFuzzer, or runs the block, which logs it, or does nothing.
+macro_rules! comparison {
+    ($wrapper:ident, $real:ident, ($($name:ident: $kind:ty),*) $log:block) => {
+        #[no_mangle]
+        unsafe extern "C" fn $wrapper($($name: $kind),*) {
+            #[cold]
+            #[allow(unused_variables)]
+            unsafe extern "C" fn log($($name: $kind),*) $log
+
+            // SAFETY: the arguments are as the instrumentation gave them. Both are tail calls, so
+            // libFuzzer still sees the address of the comparison.
+            unsafe {
+                match (compares::mode(), optional().$real) {
+                    (Mode::Forward, Some(real)) => real($($name),*),
+                    (Mode::Log, _) => log($($name),*),
+                    _ => {}
+                }
+            }
+        }
+    };
+}
+
+macro_rules! integer_comparisons {
+    ($($wrapper:ident, $real:ident, $kind:ty, $is_constant:literal;)*) => {$(
+        comparison!($wrapper, $real, (left: $kind, right: $kind) {
+            compares::log_integers(size_of::<$kind>(), [left.into(), right.into()], $is_constant);
+        });
+    )*};
+}
+
+integer_comparisons! {
+    __wrap___sanitizer_cov_trace_cmp1, cmp1, u8, false;
+    __wrap___sanitizer_cov_trace_cmp2, cmp2, u16, false;
+    __wrap___sanitizer_cov_trace_cmp4, cmp4, u32, false;
+    __wrap___sanitizer_cov_trace_cmp8, cmp8, u64, false;
+    __wrap___sanitizer_cov_trace_const_cmp1, const_cmp1, u8, true;
+    __wrap___sanitizer_cov_trace_const_cmp2, const_cmp2, u16, true;
+    __wrap___sanitizer_cov_trace_const_cmp4, const_cmp4, u32, true;
+    __wrap___sanitizer_cov_trace_const_cmp8, const_cmp8, u64, true;
+}
+
+comparison!(__wrap___sanitizer_cov_trace_switch, switch, (value: u64, table: *const u64) {
+    // SAFETY: the table holds the number of cases, their width in bits, and then the cases.
+    let (bits, cases) =
+        unsafe { (*table.add(1), slice::from_raw_parts(table.add(2), *table as usize)) };
+    compares::log_switch((bits as usize).div_ceil(8), value, cases);
+});
+
+comparison!(__wrap___sanitizer_cov_trace_pc_indir, indirect_call, (callee: usize) {});
+
+comparison!(
+    __wrap___sanitizer_weak_hook_memcmp,
+    memcmp,
+    (caller: Pointer, left: *const u8, right: *const u8, len: usize, result: c_int) {
+        if len > 0 {
+            // SAFETY: the target has just compared this many bytes of each.
+            compares::log_bytes([left, right].map(|text| unsafe { slice::from_raw_parts(text, len) }));
+        }
+    }
+);
+
+comparison!(
+    __wrap___sanitizer_weak_hook_strcmp,
+    strcmp,
+    (caller: Pointer, left: *const c_char, right: *const c_char, result: c_int) {
+        // SAFETY: the target has just compared these as C strings.
+        compares::log_bytes([left, right].map(|text| unsafe { CStr::from_ptr(text) }.to_bytes()));
+    }
+);
