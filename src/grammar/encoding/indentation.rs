@@ -6,9 +6,6 @@
 
 use std::fmt;
 
-/// The widest step of indentation, in spaces or tabs.
-const MAX_WIDTH: usize = 16;
-
 /// Blocks that are nested deeper than this are indented no further, since an input grows with the
 /// square of its depth.
 const MAX_DEPTH: usize = 4096;
@@ -34,6 +31,25 @@ impl Indentation {
     /// The mark after the line end of the last line of a block.
     pub const CLOSE: u8 = 0x0f;
 
+    /// The widest step, in spaces or tabs.
+    pub const MAX_WIDTH: usize = 16;
+
+    pub fn is_mark(byte: &u8) -> bool {
+        matches!(*byte, Self::OPEN | Self::CLOSE)
+    }
+
+    /// Whether the marks of `text` are just where the blocks of the indented text are. Blank lines
+    /// may be on either side of a mark.
+    pub fn keeps_marks(&self, text: &[u8]) -> bool {
+        fn without_blank_lines(text: &[u8]) -> impl Iterator<Item = &u8> {
+            text.split_inclusive(|&byte| byte == b'\n').flat_map(|line| {
+                let marks = line.iter().take_while(|byte| Indentation::is_mark(byte)).count();
+                if line[marks..].trim_ascii().is_empty() { &line[..marks] } else { line }
+            })
+        }
+        without_blank_lines(text).eq(without_blank_lines(&Self::mark(&self.indent(text))))
+    }
+
     /// Reads the words after `%indent`.
     pub(super) fn read(words: &[&str]) -> Result<Self, String> {
         let (width, byte) = match words {
@@ -41,8 +57,9 @@ impl Indentation {
             [width, "tab" | "tabs"] => (width, b'\t'),
             _ => return Err("expected a step such as `4 spaces` or `1 tab` after `%indent`".into()),
         };
-        let width = width.parse().ok().filter(|width| (1..=MAX_WIDTH).contains(width));
-        let width = width.ok_or(format!("a step of indentation is from 1 to {MAX_WIDTH} wide"))?;
+        let width = width.parse().ok().filter(|width| (1..=Self::MAX_WIDTH).contains(width));
+        let width =
+            width.ok_or(format!("a step of indentation is from 1 to {} wide", Self::MAX_WIDTH))?;
         Ok(Self { byte, width })
     }
 
@@ -166,6 +183,24 @@ mod tests {
             assert_eq!(marked(written), text);
             assert_eq!(TWO.indent(&Indentation::mark(written.as_bytes())), written.as_bytes());
         }
+    }
+
+    #[test]
+    fn marks_count_only_around_whole_lines() {
+        let keeps =
+            |text: &str| TWO.keeps_marks(text.replace('<', "\x0e").replace('>', "\x0f").as_bytes());
+        assert!(["a\n<b\n>c", "a\n<\nb\n\n>c", "a\n<b>"].into_iter().all(keeps));
+        let faulty = [
+            "a\n<b\n",
+            "a\n>b",
+            "a<\nb\n>",
+            "a\n<>b",
+            "a\n<<b\n>>",
+            "a\n b\n",
+            "<a\n>",
+            "a\n<b\n><c\n>",
+        ];
+        assert!(!faulty.into_iter().any(keeps));
     }
 
     #[test]

@@ -64,6 +64,19 @@ impl Encoding {
         }
     }
 
+    /// The input by which the target judges `text`, which is always the same. `None` if no input
+    /// has that text, since its marks are not around blocks.
+    pub fn trial_of(&self, text: &[u8]) -> Option<Vec<u8>> {
+        if self.indentation.as_ref().is_some_and(|indentation| !indentation.keeps_marks(text)) {
+            return None;
+        }
+        let written = self.written(text);
+        Some(match &self.fields {
+            Some(fields) => fields.input_of(&written, || 0),
+            None => written.into_owned(),
+        })
+    }
+
     /// The text as the target's parser reads it: indented, but not among other fields.
     pub fn written<'t>(&self, text: &'t [u8]) -> Cow<'t, [u8]> {
         match &self.indentation {

@@ -1,0 +1,96 @@
+//! Measures how much of the target a few sample texts reach, when they are stored in some way.
+
+use rand::SeedableRng;
+use rustc_hash::FxHashSet;
+
+use crate::OracleError;
+use crate::grammar::encoding::{Extent, Field, Fields};
+use crate::grammar::generate::{Dice, Random};
+use crate::oracle::trace::Tracer;
+
+pub(super) type Edges = FxHashSet<u32>;
+
+/// A byte that is never in UTF-8. It ends a `&str`, and nearly every parser stops at it. As it is
+/// even, it also reads as `false`, `None` and an empty list.
+pub(super) const STOP: u8 = 0xfe;
+
+/// How many inputs of noise are tried, and how long each is.
+const NOISES: usize = 16;
+const NOISE_LEN: usize = 48;
+
+/// The fewest edges that show that a target has read noise, and not merely turned it down.
+const MIN_NOISE_EDGES: usize = 3;
+
+pub(super) struct Probe<'t> {
+    tracer: &'t mut dyn Tracer,
+    /// There is at least one, and none is empty.
+    pub samples: Vec<Vec<u8>>,
+}
+
+impl<'t> Probe<'t> {
+    pub fn new(tracer: &'t mut dyn Tracer, samples: Vec<Vec<u8>>) -> Self {
+        Self { tracer, samples }
+    }
+
+    /// The edges that an input takes, with their counts. One that crashes takes none.
+    pub fn counts(&mut self, input: &[u8]) -> Result<Vec<(u32, u8)>, OracleError> {
+        Ok(self.tracer.trace(input)?.map(|trace| trace.counts).unwrap_or_default())
+    }
+
+    pub fn edges(&mut self, input: &[u8]) -> Result<Edges, OracleError> {
+        Ok(self.counts(input)?.into_iter().map(|(edge, _)| edge).collect())
+    }
+
+    /// The edges that the samples take when stored in `fields`, and that an input of the same
+    /// shape does not take if it has no text there.
+    pub fn reach(&mut self, fields: &Fields) -> Result<Edges, OracleError> {
+        let texts = self.samples.clone();
+        let (mut reached, mut blank) = (Edges::default(), Edges::default());
+        for text in &texts {
+            reached.extend(self.edges(&fields.input_of(text, || 0))?);
+            blank.extend(self.edges(&without_text(fields, text))?);
+            // Most shapes that are tried lead nowhere, and one sample shows that.
+            if reached.is_subset(&blank) {
+                return Ok(Edges::default());
+            }
+        }
+        // Bytes of a sample may be read as flags, which turn on code that needs no text.
+        blank.extend(self.edges(&fields.input_of(&vec![0xff; texts[0].len()], || 0))?);
+        Ok(&reached - &blank)
+    }
+
+    /// Whether bytes that are no text at all do as much in the place of the text as the samples do.
+    pub fn takes_noise_as_far(&mut self, fields: &Fields) -> Result<bool, OracleError> {
+        let mut random = Random::seed_from_u64(0);
+        let mut reached = Edges::default();
+        for _ in 0..NOISES {
+            // None of it is UTF-8, and most bytes are odd, so that lists go on.
+            let byte = |_| 0x80 | random.below(128) as u8 | u8::from(random.below(4) > 0);
+            let noise = Vec::from_iter([0xff].into_iter().chain((1..NOISE_LEN).map(byte)));
+            reached.extend(self.edges(&fields.input_of(&noise, || 0))?);
+        }
+        for stop in [&[][..], &[STOP; NOISE_LEN]] {
+            reached = &reached - &self.edges(&fields.input_of(stop, || 0))?;
+        }
+        Ok(reached.len() >= MIN_NOISE_EDGES && reached.len() >= self.reach(fields)?.len())
+    }
+}
+
+/// An input that is as like the one with `text` as can be, but whose text is empty or unreadable.
+///
+/// Where a length or list is to end the text, the same bytes come after an empty one. A target
+/// that does not in truth store its text that way then reads both inputs alike.
+fn without_text(fields: &Fields, text: &[u8]) -> Vec<u8> {
+    let stored = match fields.text {
+        Extent::Rest => return fields.input_of(&vec![STOP; text.len()], || 0),
+        Extent::Sized => text.to_vec(),
+        // The end of the empty list takes the place of the first odd byte.
+        Extent::List => text.iter().flat_map(|&byte| [1, byte]).chain([0]).skip(1).collect(),
+    };
+    let after = bytes(&stored).chain(fields.after.iter().copied()).collect();
+    Fields { after, ..fields.clone() }.input_of(&[], || 0)
+}
+
+pub(super) fn bytes(values: &[u8]) -> impl Iterator<Item = Field> {
+    values.iter().map(|&value| Field::Byte(Some(value)))
+}
