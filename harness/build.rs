@@ -8,15 +8,20 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 fn main() -> Result<()> {
     println!("cargo:rustc-check-cfg=cfg(engine)");
-    embed_grammars()?;
-    if env::var_os("CARGO_CFG_FUZZING").is_some() && !cfg!(feature = "library") {
-        link_engine()?;
+    println!("cargo:rerun-if-env-changed=ARVADA_FUZZ_EMBED");
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    // The tool's own builds link the engine themselves, and give it the grammar in a file.
+    if env::var_os("ARVADA_FUZZ_EMBED").is_some() {
+        return Ok(fs::write(out.join("grammars.rs"), "&[]")?);
     }
-    Ok(())
+    if env::var_os("CARGO_CFG_FUZZING").is_some() && !cfg!(feature = "library") {
+        link_engine(&out)?;
+    }
+    Ok(fs::write(out.join("grammars.rs"), grammar_table()?)?)
 }
 
-/// Writes a table of each target's name, grammar and dictionary.
-fn embed_grammars() -> Result<()> {
+/// A table of each target's name, grammar and dictionary.
+fn grammar_table() -> Result<String> {
     println!("cargo:rerun-if-changed=../grammars");
     let folder = Path::new(&env::var("CARGO_MANIFEST_DIR")?).with_file_name("grammars");
     let files = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
@@ -31,20 +36,19 @@ fn embed_grammars() -> Result<()> {
         });
         table += &format!("({name:?}, b\"{grammar}\", b\"{dictionary}\"),\n");
     }
-    Ok(fs::write(Path::new(&env::var("OUT_DIR")?).join("grammars.rs"), format!("&[{table}]"))?)
+    Ok(format!("&[{table}]"))
 }
 
 /// Asks the installed tool for its engine. Without the tool, targets are fuzzed by libFuzzer alone.
-fn link_engine() -> Result<()> {
+fn link_engine(out: &Path) -> Result<()> {
     let mut tool = Command::new(env::var("CARGO")?);
     tool.args(["arvada-fuzz", "engine", "--archive", "--target", &env::var("TARGET")?]);
     match tool.output().ok().filter(|output| output.status.success()) {
         Some(output) => {
             let archive = String::from_utf8(output.stdout)?;
-            let copy = Path::new(&env::var("OUT_DIR")?).join("libarvada_fuzz_engine.a");
-            fs::copy(archive.trim_end(), copy)?;
+            fs::copy(archive.trim_end(), out.join("libarvada_fuzz_engine.a"))?;
             println!("cargo:rerun-if-changed={}", archive.trim_end());
-            println!("cargo:rustc-link-search=native={}", env::var("OUT_DIR")?);
+            println!("cargo:rustc-link-search=native={}", out.display());
             println!("cargo:rustc-link-lib=static=arvada_fuzz_engine");
             println!("cargo:rustc-cfg=engine");
         }

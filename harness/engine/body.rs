@@ -5,6 +5,7 @@
 
 use std::sync::{Mutex, OnceLock, PoisonError};
 
+use crate::findings::FINDINGS;
 use crate::{wrapped, IS_SUPERVISED};
 
 /// A slice, in a form that two compilers agree on.
@@ -46,7 +47,7 @@ extern "C" fn arvada_fuzz_attach(run: extern "C" fn(&Bytes) -> u8, watch_panics:
 
 #[no_mangle]
 extern "C" fn arvada_fuzz_catches_panics() -> bool {
-    *IS_SUPERVISED
+    *IS_SUPERVISED || FINDINGS.is_some()
 }
 
 #[no_mangle]
@@ -65,7 +66,8 @@ pub fn run(input: &[u8]) -> Ending {
     wrapped::with_memory_checks(&copy, || run_in_place(&copy))
 }
 
-fn run_in_place(input: &[u8]) -> Ending {
+/// Runs the target on libFuzzer's own copy of an input.
+pub fn run_in_place(input: &[u8]) -> Ending {
     let Some(body) = BODY.get() else {
         return if wrapped::run_target(input) { Ending::Valid } else { Ending::Rejected };
     };

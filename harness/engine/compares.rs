@@ -61,13 +61,15 @@ pub fn mode() -> Mode {
     }
 }
 
-fn set_mode(mode: Mode) {
+pub fn set_mode(mode: Mode) {
     MODE.store(mode as u8, Ordering::Relaxed);
 }
 
-/// Ignores comparisons from now on.
-pub fn stop() {
+/// Ignores comparisons from now on, and returns the mode until now.
+pub fn stop() -> Mode {
+    let before = mode();
     set_mode(Mode::Ignore);
+    before
 }
 
 /// Decides whether libFuzzer hears of the comparisons of the input that was just made.
@@ -99,7 +101,7 @@ pub fn during(work: impl FnOnce()) -> Vec<Comparison> {
 /// Changes the log, unless it is in use: its own comparisons of strings come here too.
 fn with_log(change: impl FnOnce(&mut Log)) {
     if let Ok(mut log) = LOG.try_lock() {
-        change(&mut log);
+        crate::wrapped::without_memory_checks(|| change(&mut log));
     }
 }
 

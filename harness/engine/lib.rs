@@ -19,6 +19,7 @@ mod body;
 mod compares;
 mod coverage;
 mod crash_site;
+mod findings;
 mod flags;
 mod mutation;
 mod probe;

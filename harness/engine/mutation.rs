@@ -4,20 +4,17 @@ use std::borrow::Cow;
 use std::collections::HashSet;
 use std::panic::{self, AssertUnwindSafe};
 use std::path::PathBuf;
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::SystemTime;
 use std::{env, fs};
 
-use arvada_core::wire::{read_dictionary, GRAMMAR_VARIABLE};
-use arvada_core::{Grammar, Mutator};
+use arvada_core::wire::{read_dictionary, Comparison, GRAMMAR_VARIABLE};
+use arvada_core::{Campaign, Grammar, Mutator};
 
 use super::{coverage, flags};
 
-/// libFuzzer gives a custom crossover half of all picks. Declining most makes it pick again.
-const CROSSOVER_ONE_IN: u32 = 32;
-
 /// After this many mutations, the grammar and the dictionary are read again if they have changed.
-const LOOK_EVERY: u32 = 1 << 9;
+const LOOK_EVERY: u64 = 1 << 9;
 
 /// The grammar and the dictionary that are built into the target. Either may be empty.
 static EMBEDDED: OnceLock<[&'static [u8]; 2]> = OnceLock::new();
@@ -26,13 +23,14 @@ static EMBEDDED: OnceLock<[&'static [u8]; 2]> = OnceLock::new();
 static STATE: Mutex<Option<State>> = Mutex::new(None);
 
 struct State {
-    /// `None` if there is no grammar.
+    /// `None` once it has panicked.
     mutator: Option<Mutator>,
-    mutations: u32,
+    /// This stays 0 in a target that has a mutator of its own.
+    mutations: u64,
     /// The grammar file and the dictionary file, where they are named.
     files: [Option<PathBuf>; 2],
     /// When each of the files had been written, as it was last read.
-    written: [Option<SystemTime>; 2],
+    written: Option<[Option<SystemTime>; 2]>,
 }
 
 /// Builds a grammar and a dictionary into the target. Only the first call counts.
@@ -40,45 +38,52 @@ pub fn embed(grammar: &'static [u8], dictionary: &'static [u8]) {
     let _ = EMBEDDED.set([grammar, dictionary]);
 }
 
-fn lock() -> MutexGuard<'static, Option<State>> {
-    STATE.lock().unwrap_or_else(PoisonError::into_inner)
+fn with_state<T>(work: impl FnOnce(&mut State) -> T) -> T {
+    work(STATE.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert_with(State::new))
 }
 
 impl State {
     fn new() -> Self {
+        let campaign = Campaign {
+            new_edges: coverage::new_edges,
+            // Whoever fixes the seed and the number of runs wants a campaign that can be repeated.
+            is_timed: !flags::is_on("seed") || flags::is_on("max_total_time"),
+            chain_len: flags::value("mutate_depth")
+                .and_then(|depth| depth.parse().ok())
+                .unwrap_or(5),
+        };
         let files =
             [env::var_os(GRAMMAR_VARIABLE).map(Into::into), flags::value("dict").map(Into::into)];
-        let mut state = Self { mutator: None, mutations: 0, files, written: [None; 2] };
-        state.load();
-        state
+        Self { mutator: Some(Mutator::for_campaign(campaign)), mutations: 0, files, written: None }
     }
 
-    fn times_written(&self) -> [Option<SystemTime>; 2] {
-        self.files.each_ref().map(|file| fs::metadata(file.as_ref()?).ok()?.modified().ok())
-    }
-
-    fn load(&mut self) {
-        self.written = self.times_written();
-        let grammar = match self.read_grammar() {
-            Ok(Some(grammar)) => grammar,
+    /// Reads the grammar and the words, each unless it is as it was the last time.
+    fn refresh(&mut self) {
+        let time = |file: &Option<PathBuf>| fs::metadata(file.as_ref()?).ok()?.modified().ok();
+        let now = self.files.each_ref().map(time);
+        let before = self.written.replace(now);
+        if before.is_none_or(|before| before[1] != now[1]) {
+            let words = self.read_words();
+            self.with_mutator(|mutator| mutator.set_words(words));
+        }
+        if before.is_some_and(|before| before[0] == now[0]) {
+            return;
+        }
+        match self.read_grammar() {
+            Ok(Some(grammar)) => {
+                let rules = grammar.rule_names().count();
+                let plural = if rules == 1 { "" } else { "s" };
+                eprintln!("INFO: arvada-fuzz: mutating with a grammar of {rules} rule{plural}");
+                self.with_mutator(|mutator| mutator.set_grammar(grammar));
+            }
+            Ok(None) if self.files[0].is_some() => eprintln!("INFO: arvada-fuzz: no grammar yet"),
             Ok(None) => {
-                return eprintln!(
-                    "INFO: arvada-fuzz: no grammar yet; `cargo arvada-fuzz learn` makes one"
-                );
+                eprintln!("INFO: arvada-fuzz: no grammar yet; `cargo arvada-fuzz learn` makes one")
             }
-            Err(error) => {
-                return eprintln!(
-                    "WARNING: arvada-fuzz: fuzzing without the grammar, which cannot be read: {error}"
-                );
-            }
-        };
-        let rules = grammar.rule_names().count();
-        let plural = if rules == 1 { "" } else { "s" };
-        eprintln!("INFO: arvada-fuzz: mutating with a grammar of {rules} rule{plural}");
-        // Whoever fixes the seed wants a campaign that can be repeated.
-        let is_timed = !flags::is_on("seed");
-        let mutator = Mutator::new(grammar).with_words(self.read_words());
-        self.mutator = Some(mutator.with_feedback(coverage::new_edges, is_timed));
+            Err(error) => eprintln!(
+                "WARNING: arvada-fuzz: fuzzing without the grammar, which cannot be read: {error}"
+            ),
+        }
     }
 
     fn read_grammar(&self) -> Result<Option<Grammar>, String> {
@@ -102,14 +107,14 @@ impl State {
 
     /// Uses the mutator, if there is one. If it panics it is dropped, since libFuzzer would report
     /// that as a crash of the target.
-    fn with_mutator(&mut self, work: impl FnOnce(&mut Mutator) -> usize) -> Option<usize> {
+    fn with_mutator<T>(&mut self, work: impl FnOnce(&mut Mutator) -> T) -> Option<T> {
         let mutator = self.mutator.as_mut()?;
-        let size = panic::catch_unwind(AssertUnwindSafe(|| work(mutator))).ok();
-        if size.is_none() {
+        let result = panic::catch_unwind(AssertUnwindSafe(|| work(mutator))).ok();
+        if result.is_none() {
             eprintln!("WARNING: arvada-fuzz: the mutator failed, so libFuzzer's own takes over");
             self.mutator = None;
         }
-        size
+        result
     }
 }
 
@@ -121,23 +126,35 @@ pub fn mutate(
     seed: u32,
     mut mutate_bytes: fn(&mut [u8], usize, usize) -> usize,
 ) -> usize {
-    let mut state = lock();
-    let state = state.get_or_insert_with(State::new);
-    state.mutations = state.mutations.wrapping_add(1);
-    if state.mutations.is_multiple_of(LOOK_EVERY) && state.times_written() != state.written {
-        state.load();
-    }
-    state
-        .with_mutator(|mutator| mutator.mutate(data, size, max_size, seed, &mut mutate_bytes))
-        .unwrap_or_else(|| mutate_bytes(data, size, max_size))
+    with_state(|state| {
+        if state.mutations.is_multiple_of(LOOK_EVERY) {
+            state.refresh();
+        }
+        state.mutations += 1;
+        state
+            .with_mutator(|mutator| mutator.mutate(data, size, max_size, seed, &mut mutate_bytes))
+            .unwrap_or_else(|| mutate_bytes(data, size, max_size))
+    })
 }
 
-/// The body of `LLVMFuzzerCustomCrossOver`. It declines until [`mutate`] has been called, which
+/// The body of `LLVMFuzzerCustomCrossOver`. It declines until [`mutate`] has loaded a grammar, which
 /// never happens in a target that has a mutator of its own.
 pub fn crossover(first: &[u8], second: &[u8], out: &mut [u8], seed: u32) -> usize {
-    if !seed.is_multiple_of(CROSSOVER_ONE_IN) {
-        return 0;
-    }
     let cross = |mutator: &mut Mutator| mutator.crossover(first, second, out, seed);
-    lock().as_mut().and_then(|state| state.with_mutator(cross)).unwrap_or(0)
+    with_state(|state| state.with_mutator(cross)).unwrap_or(0)
+}
+
+/// Whether the mutator wants to know what the target compares in its next run.
+pub fn wants_comparisons() -> bool {
+    with_state(|state| state.mutator.as_ref().is_some_and(Mutator::wants_comparisons))
+}
+
+/// Tells the mutator of a run that has just ended.
+pub fn note_run(input: &[u8], is_rejected: bool, comparisons: Option<Vec<Comparison>>) {
+    with_state(|state| {
+        state.with_mutator(|mutator| {
+            comparisons.into_iter().for_each(|comparisons| mutator.note_comparisons(comparisons));
+            mutator.note_run(input, is_rejected);
+        })
+    });
 }

@@ -96,7 +96,7 @@ impl<'s> Target<'s> {
             Ending::Valid => self.edges.accepts(coverage::was_taken).into(),
             Ending::Invalid | Ending::Rejected => Verdict::Invalid,
             Ending::Panicked(body::Panic { place, message }) => {
-                if self.reported_places.borrow_mut().insert(place.clone()) {
+                if self.probe.is_none() || self.reported_places.borrow_mut().insert(place.clone()) {
                     let panic = Reply::Panic { input: input.to_vec(), place, message };
                     // If the supervisor is gone, the next progress report notices.
                     let _ = send(self.socket, &panic);

@@ -8,7 +8,8 @@ use std::ffi::{c_char, c_int, c_void, CStr};
 use std::slice;
 
 use crate::compares::{self, Mode};
-use crate::{supervised, IS_SUPERVISED};
+use crate::findings::FINDINGS;
+use crate::{mutation, supervised, IS_SUPERVISED};
 
 /// Makes `OPTIONAL`, a table of functions that the target may lack.
 macro_rules! optional_functions {
@@ -100,17 +101,38 @@ pub fn with_memory_checks<T>(input: &[u8], run: impl FnOnce() -> T) -> T {
     }
 }
 
+/// Runs the engine's code during a run of libFuzzer's, with those checks off.
+pub fn without_memory_checks(work: impl FnOnce()) {
+    // SAFETY: these only change the sanitizer's own state, and the two scopes are paired.
+    unsafe {
+        optional().msan_stop_checks.inspect(|stop| stop());
+        work();
+        optional().msan_resume_checks.inspect(|resume| resume());
+    }
+}
+
 /// Each run of the target by libFuzzer.
 #[no_mangle]
 unsafe extern "C" fn __wrap_LLVMFuzzerTestOneInput(data: *const u8, size: usize) -> c_int {
     if *IS_SUPERVISED {
-        // SAFETY: this only changes the sanitizer's own state. libFuzzer has just turned the checks on.
-        optional().msan_stop_checks.inspect(|stop| unsafe { stop() });
-        supervised::serve();
+        without_memory_checks(|| supervised::serve());
     }
     // SAFETY: libFuzzer passes a live buffer of this size.
     let input = unsafe { slice::from_raw_parts(data, size) };
-    if run_target(input) {
+    let run =
+        || FINDINGS.as_ref().map_or_else(|| run_target(input), |findings| findings.run(input));
+    let mut is_kept = false;
+    let comparisons = if mutation::wants_comparisons() {
+        Some(compares::during(|| is_kept = run()))
+    } else {
+        is_kept = run();
+        None
+    };
+    // The engine's own comparisons are of no use to libFuzzer.
+    let mode = compares::stop();
+    without_memory_checks(|| mutation::note_run(input, !is_kept, comparisons));
+    compares::set_mode(mode);
+    if is_kept {
         0
     } else {
         -1

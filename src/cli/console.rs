@@ -24,13 +24,22 @@ static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
 thread_local! {
     static IS_QUIET: Cell<bool> = const { Cell::new(false) };
+    static HIDES_BAR: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Runs `work` with nothing shown but its warnings and errors.
 pub fn quietly<T>(work: impl FnOnce() -> T) -> T {
-    IS_QUIET.set(true);
+    let before = IS_QUIET.replace(true);
+    let result = without_bar(work);
+    IS_QUIET.set(before);
+    result
+}
+
+/// Runs `work` with no bar of its own, since another thread has the last line of the terminal.
+pub fn without_bar<T>(work: impl FnOnce() -> T) -> T {
+    let before = HIDES_BAR.replace(true);
     let result = work();
-    IS_QUIET.set(false);
+    HIDES_BAR.set(before);
     result
 }
 
@@ -89,12 +98,26 @@ fn explain(style: Style, label: &str, error: &anyhow::Error) {
 
 fn line(style: Style, label: impl Display, text: impl Display) {
     let text = printable(&text.to_string());
+    around_bar(|| writeln!(anstream::stderr(), "{style}{label}{style:#} {text}"));
+}
+
+/// A heading, and indented text below it.
+pub fn section(heading: &str, text: &str) {
+    let text = printable(text.trim_end()).replace('\n', "\n\t");
+    around_bar(|| writeln!(io::stderr(), "\n{heading}:\n\n\t{text}\n"));
+}
+
+/// A line of another program's, as it is.
+pub fn pass_on(line: &[u8]) {
+    around_bar(|| io::stderr().write_all(&[line, b"\n"].concat()));
+}
+
+fn around_bar(print: impl FnOnce() -> io::Result<()>) {
     // There is nowhere left to report a failure to write to standard error.
-    let print = || drop(writeln!(anstream::stderr(), "{style}{label}{style:#} {text}"));
-    match &*BAR.lock().unwrap_or_else(PoisonError::into_inner) {
+    let _ = match &*BAR.lock().unwrap_or_else(PoisonError::into_inner) {
         Some(bar) => bar.suspend(print),
         None => print(),
-    }
+    };
 }
 
 /// Writes a command's result. A reader that stops early, such as `head`, is no error.
@@ -107,7 +130,7 @@ pub fn output(text: impl Display) -> Result<()> {
 }
 
 /// Escapes the control characters in file names and file contents, so that they stay text.
-fn printable(text: &str) -> String {
+pub fn printable(text: &str) -> String {
     let escape = |c: char| {
         if c.is_control() && c != '\n' { c.escape_default().to_string() } else { c.into() }
     };
@@ -137,33 +160,57 @@ pub fn count(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
-/// A bar that fills as the time limit is used up. It is drawn only on a terminal.
-pub struct LearningBar(ProgressBar);
+/// The last line of a terminal, which says what is going on. It is not drawn elsewhere.
+pub struct StatusLine {
+    bar: ProgressBar,
+    is_shown: bool,
+}
 
-impl LearningBar {
-    pub fn start(limit: Duration) -> Self {
-        let style = ProgressStyle::with_template(
-            "{prefix:>12.cyan.bold} [{bar:25}] {elapsed:>3} {wide_msg}",
-        );
-        let style = style.expect("the template is valid").progress_chars("=> ");
-        let bar = ProgressBar::new(limit.as_millis().try_into().unwrap_or(u64::MAX));
-        if IS_QUIET.get() {
-            bar.set_draw_target(ProgressDrawTarget::hidden());
-        }
-        let bar = bar.with_style(style).with_prefix("Learning");
-        *BAR.lock().unwrap_or_else(PoisonError::into_inner) = Some(bar.clone());
-        Self(bar)
+impl StatusLine {
+    /// A line with a clock.
+    pub fn start(verb: &'static str) -> Self {
+        let line = Self::show(ProgressBar::no_length(), verb, "");
+        line.bar.enable_steady_tick(Duration::from_millis(250));
+        line
     }
 
-    pub fn update(&self, stage: &str, queries: u64) {
-        self.0.set_position(self.0.elapsed().as_millis() as u64);
-        self.0.set_message(format!("{}, {queries} queries", printable(stage)));
+    fn show(bar: ProgressBar, verb: &'static str, gauge: &str) -> Self {
+        let template = format!("{{prefix:>12.cyan.bold}} {gauge}{{elapsed:>3}} {{wide_msg}}");
+        let style = ProgressStyle::with_template(&template).expect("the template is valid");
+        let (bar, is_shown) = (bar.with_style(style.progress_chars("=> ")), !HIDES_BAR.get());
+        if is_shown {
+            *BAR.lock().unwrap_or_else(PoisonError::into_inner) = Some(bar.clone());
+        } else {
+            bar.set_draw_target(ProgressDrawTarget::hidden());
+        }
+        Self { bar: bar.with_prefix(verb), is_shown }
+    }
+
+    pub fn set(&self, text: String) {
+        self.bar.set_message(text);
     }
 }
 
-impl Drop for LearningBar {
+impl Drop for StatusLine {
     fn drop(&mut self) {
-        self.0.finish_and_clear();
-        *BAR.lock().unwrap_or_else(PoisonError::into_inner) = None;
+        self.bar.finish_and_clear();
+        if self.is_shown {
+            *BAR.lock().unwrap_or_else(PoisonError::into_inner) = None;
+        }
+    }
+}
+
+/// A status line with a bar that fills as the time limit is used up.
+pub struct LearningBar(StatusLine);
+
+impl LearningBar {
+    pub fn start(limit: Duration) -> Self {
+        let bar = ProgressBar::new(limit.as_millis().try_into().unwrap_or(u64::MAX));
+        Self(StatusLine::show(bar, "Learning", "[{bar:25}] "))
+    }
+
+    pub fn update(&self, stage: &str, queries: u64) {
+        self.0.bar.set_position(self.0.bar.elapsed().as_millis() as u64);
+        self.0.set(format!("{}, {queries} queries", printable(stage)));
     }
 }

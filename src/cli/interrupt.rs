@@ -12,7 +12,8 @@ use signal_hook::flag;
 
 use crate::oracle::watchdog::Watchdog;
 
-const INTERRUPTED_STATUS: i32 = 130;
+/// As a shell reports an end by Ctrl-C.
+pub const INTERRUPTED_STATUS: u8 = 130;
 
 /// How long an interrupted program has to end by itself.
 const LAST_CALL: Duration = Duration::from_secs(3);
@@ -40,7 +41,11 @@ static FLAGS: LazyLock<Flags> = LazyLock::new(|| {
 /// `SIGHUP` is left as it is, so that `nohup` works.
 fn register(flags: &Flags) -> io::Result<()> {
     for signal in [SIGINT, SIGTERM] {
-        flag::register_conditional_shutdown(signal, INTERRUPTED_STATUS, flags.is_fatal.clone())?;
+        flag::register_conditional_shutdown(
+            signal,
+            INTERRUPTED_STATUS.into(),
+            flags.is_fatal.clone(),
+        )?;
         flag::register(signal, flags.is_fatal.clone())?;
         flag::register(signal, flags.interrupted.clone())?;
     }
@@ -72,6 +77,11 @@ pub fn happened() -> bool {
     FLAGS.interrupted.load(Ordering::SeqCst)
 }
 
+/// Lets work go on after an interrupt has ended what it was meant to end. The next one is fatal.
+pub fn forget() {
+    FLAGS.interrupted.store(false, Ordering::SeqCst);
+}
+
 /// Runs cargo to its end. At a terminal it stays in our process group, where it can ask for a
 /// password.
 pub fn run_build(cargo: &mut Command) -> io::Result<ExitStatus> {
@@ -97,7 +107,7 @@ pub fn run_in_step(command: &mut Command) -> io::Result<ExitStatus> {
             signal::raise(Signal::SIGSTOP)?;
             watchdog.signal(Signal::SIGCONT);
         }
-        // cargo-fuzz ends at once, while libFuzzer still has its last lines to print.
+        // The program's own children may still have their last lines to print.
         let waits = deadline.is_some_and(|deadline| Instant::now() < deadline);
         match child.try_wait()? {
             Some(status) if !(waits && watchdog.signal(None)) => break status,

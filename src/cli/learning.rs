@@ -32,7 +32,7 @@ pub struct LearnOptions {
     algorithm: Algorithm,
     /// The time limit for learning
     #[arg(long, value_name = "SECS", default_value = "60", value_parser = seconds)]
-    max_time: Duration,
+    pub max_time: Duration,
     /// The most inputs to ask the oracle about; every seed is checked regardless
     #[arg(long, value_name = "N")]
     max_queries: Option<u64>,

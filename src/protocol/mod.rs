@@ -22,6 +22,12 @@ pub use spin::Spinner;
 /// Set for a target that should take requests on standard input, which is a socket, and not fuzz.
 pub const SUPERVISED_VARIABLE: &str = "ARVADA_FUZZ_SUPERVISED";
 
+/// Set for a target that should fuzz on after a panic. It names the folder to save the inputs in.
+pub const FINDINGS_VARIABLE: &str = "ARVADA_FUZZ_FINDINGS";
+
+/// Such a target prints this, and then the place, for the first panic at each place.
+pub const PANIC_NOTICE: &str = "INFO: arvada-fuzz: going on after a panic at ";
+
 /// The line that a supervised target sends first. It names the version, which only a target that
 /// was linked by hand can get wrong.
 pub const GREETING: &str = concat!("arvada-fuzz protocol 3 ", env!("CARGO_PKG_VERSION"), "\n");
@@ -75,7 +81,7 @@ pub enum Reply {
         stage: String,
         queries: u64,
     },
-    /// The first panic at some place in the source.
+    /// A panic. During a job, only the first at each place in the source is sent.
     Panic {
         input: Vec<u8>,
         place: String,

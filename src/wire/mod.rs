@@ -6,6 +6,7 @@
 mod dictionary;
 mod first_release;
 
+pub use crate::oracle::trace::Comparison;
 pub use dictionary::read_dictionary;
 pub use first_release::*;
 

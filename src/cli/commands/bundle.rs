@@ -26,7 +26,7 @@ impl Bundle {
     pub fn execute(self) -> Result<()> {
         let Campaign { binary, dictionary, seeds, generated, grammar_path } = self
             .campaign
-            .prepare(&self.build)?
+            .prepare_target(&self.campaign.subject.fuzz_target()?, &self.build)?
             .context("learning was interrupted, so nothing was bundled")?;
         let target = &binary.build.target;
         let place = |suffix: &str| self.output.join(format!("{}{suffix}", target.name));

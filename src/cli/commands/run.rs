@@ -1,23 +1,24 @@
 use std::ffi::OsString;
-use std::os::unix::process::ExitStatusExt;
-use std::path::Path;
-use std::process::{Command, ExitCode, Stdio};
+use std::io::IsTerminal;
+use std::process::ExitCode;
+use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::Args;
 
-use crate::cli::campaign::{Campaign, CampaignOptions};
-use crate::cli::console::{self, count};
-use crate::cli::live::LiveFiles;
+use crate::cli::campaign::background::Background;
+use crate::cli::campaign::flags::Flags;
+use crate::cli::campaign::fuzzer::Fuzzer;
+use crate::cli::campaign::live::LiveFiles;
+use crate::cli::campaign::{CampaignOptions, findings};
 use crate::cli::options::seconds;
-use crate::cli::relearn::Relearner;
-use crate::cli::seeds::Seed;
 use crate::cli::target::build::BuildOptions;
-use crate::cli::{corpus, files, interrupt};
-use crate::wire;
+use crate::cli::target::served::ServedTarget;
+use crate::cli::{console, files, interrupt};
+use crate::{Grammar, wire};
 
-/// Fuzz with the grammar, learning it first if there is none
+/// Fuzz a target, and learn its grammar beside the campaign
 #[derive(Args)]
 #[command(
     after_help = "Example:\n  cargo arvada-fuzz run parse --seeds tests/data -- -max_total_time=600"
@@ -28,10 +29,19 @@ pub struct Run {
     /// How many fuzzing processes to run
     #[arg(short, long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
     jobs: u16,
+    /// Fuzz on through panics, aborts and hangs, and end with a table of the distinct faults
+    #[arg(long)]
+    keep_going: bool,
+    /// Print that table as one JSON object
+    #[arg(long, requires = "keep_going")]
+    json: bool,
+    /// Show libFuzzer's own lines at a terminal too, in place of the summary
+    #[arg(long)]
+    no_summary: bool,
     /// Extend the grammar with what the campaign has found after this long, then ever less often
     #[arg(long, value_name = "SECS", default_value = "60", value_parser = seconds)]
     relearn_after: Duration,
-    /// Keep the grammar as it is
+    /// Do not learn from what the campaign finds
     #[arg(long, conflicts_with = "relearn_after")]
     no_relearn: bool,
     /// Flags for libFuzzer, and more corpus folders, which are only read
@@ -43,74 +53,64 @@ pub struct Run {
 
 impl Run {
     pub fn execute(mut self) -> Result<ExitCode> {
-        let is_flag = |argument: &&OsString| argument.as_encoded_bytes().starts_with(b"-");
-        let (flags, paths): (Vec<&OsString>, Vec<&OsString>) =
-            self.libfuzzer.iter().partition(is_flag);
-        let own = flags.iter().rev().find_map(|flag| flag.to_str()?.strip_prefix("-dict="));
-        let own = own.map(|path| files::read(path.as_ref())).transpose()?.unwrap_or_default();
+        let flags = Flags::new(&self.libfuzzer);
+        let own = flags.value("dict").map(|path| files::read(path.as_ref()));
+        let own = own.transpose()?.unwrap_or_default();
         self.campaign.learning.words = wire::read_dictionary(&own);
+        let target = self.campaign.subject.fuzz_target()?;
+        let old_artifacts = findings::artifacts_in(&target.artifacts());
 
-        let Some(campaign) = self.campaign.prepare(&self.build)? else {
-            return Ok(ExitCode::SUCCESS);
-        };
-        seed_corpus(&campaign)?;
-        let Campaign { binary, grammar_path, dictionary, .. } = campaign;
-        let target = &binary.build.target;
+        let mut preparation = self.campaign.build(&target, &self.build)?;
+        preparation.keep_to(flags.limits());
+        let binary = preparation.served.binary.clone();
+        let live = Arc::new(LiveFiles::new(&binary, own)?);
+        let relearn_after = (!self.no_relearn).then_some(self.relearn_after);
+        let background = Background { preparation, live: live.clone(), relearn_after };
+        background.begin()?;
 
-        let mut command = binary.command();
-        std::fs::create_dir_all(target.artifacts())?;
-        command.arg(format!("-artifact_prefix={}/", target.artifacts().display()));
-        // libFuzzer writes to the first folder, which must never be one of the user's. Files are
-        // inputs to replay, and cannot be mixed with folders.
-        let replays = paths.iter().any(|path| Path::new(path).is_file());
-        command.args((!replays).then(|| target.corpus())).args(paths);
-        command.args((self.jobs > 1).then(|| format!("-fork={}", self.jobs)));
-        let Some(dictionary) = dictionary else {
-            // libFuzzer's default, which the mere presence of our hook turns off.
-            command.arg("-len_control=100").args(&flags);
-            return fuzz(&mut command, &format!("{} without a grammar", target.name));
-        };
-
-        let live = LiveFiles::beside(&binary.path, own);
-        live.replace(&grammar_path, &dictionary)?;
-        // The mutator favours the inputs that found edges, and the two schedules work against each other.
-        command.arg("-entropic=0").args(&flags).arg(format!("-dict={}", live.dictionary.display()));
-        command.env(wire::GRAMMAR_VARIABLE, &live.grammar);
-        let name = target.name.clone();
-        if !self.no_relearn && !replays {
-            let is_ours = self.campaign.subject.places.grammar.is_none();
-            let (options, timeout) = (self.campaign.learning, self.campaign.timeout.timeout);
-            Relearner { binary, options, timeout, grammar_path, is_ours, live }
-                .start(self.relearn_after);
+        let has_own_mutator = binary.has_own_mutator();
+        if has_own_mutator {
+            console::note(
+                "the target has a mutator of its own, which gets our dictionary and seeds",
+            );
         }
-        fuzz(&mut command, &name)
-    }
-}
+        // libFuzzer itself reads the dictionary only when it starts.
+        let first_grammar = match flags.fuzzes() {
+            true if flags.ends_by_count() || has_own_mutator => {
+                Some(background.start_when_ready()?)
+            }
+            true => Some(background.start()),
+            false => None,
+        };
+        if interrupt::happened() {
+            return Ok(ExitCode::SUCCESS);
+        }
 
-fn seed_corpus(campaign: &Campaign) -> Result<()> {
-    let corpus = campaign.binary.build.target.corpus();
-    // The prefix tells a later `learn` which files someone chose.
-    let (chosen, others): (Vec<&Seed>, Vec<&Seed>) =
-        campaign.seeds.iter().partition(|seed| seed.is_chosen());
-    let mut added = corpus::add(&corpus, "", &campaign.generated)?;
-    for (prefix, seeds) in [("seed-", chosen), ("", others)] {
-        let outside = seeds
-            .iter()
-            .filter(|seed| !seed.path.canonicalize().is_ok_and(|path| path.starts_with(&corpus)));
-        added += corpus::add(&corpus, prefix, &Vec::from_iter(outside.map(|seed| &seed.bytes)))?;
+        console::status("Fuzzing", &target.name);
+        let is_summarised = std::io::stderr().is_terminal() && flags.fuzzes() && !self.no_summary;
+        let fuzzer = Fuzzer { binary, flags, jobs: self.jobs, live, is_summarised };
+        let ended = if self.keep_going {
+            fuzzer.keep_going().map(|()| None)
+        } else {
+            fuzzer.run().map(Some)
+        };
+        first_grammar.into_iter().for_each(|first| first.wait());
+        match ended? {
+            None => {
+                interrupt::forget();
+                let grammar = Grammar::from_text(files::read(&fuzzer.live.grammar())?).ok();
+                let mut served = ServedTarget::new(fuzzer.binary, self.campaign.timeout.timeout);
+                let found = findings::collect(&mut served, grammar.as_ref(), &old_artifacts)?;
+                console::status("Found", console::count(found.len(), "distinct fault"));
+                match self.json {
+                    true => console::output(format_args!("{}\n", findings::json(&found)))?,
+                    false => console::output(findings::table(&found))?,
+                }
+                Ok(if found.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+            }
+            Some(_) if interrupt::happened() => Ok(ExitCode::from(interrupt::INTERRUPTED_STATUS)),
+            Some(ended) if ended.status.success() => Ok(ExitCode::SUCCESS),
+            Some(ended) => Err(fuzzer.report(&ended)),
+        }
     }
-    console::status(
-        "Seeded",
-        format_args!("{} with {}", console::path(&corpus), count(added, "new input")),
-    );
-    Ok(())
-}
-
-fn fuzz(command: &mut Command, what: &str) -> Result<ExitCode> {
-    console::status("Fuzzing", what);
-    let status =
-        interrupt::run_in_step(command.stdin(Stdio::null())).context("cannot run cargo")?;
-    // As a shell reports it.
-    let code = status.code().or(status.signal().map(|signal| 128 + signal));
-    Ok(code.map_or(ExitCode::FAILURE, |code| ExitCode::from(u8::from(code != 0))))
 }

@@ -12,7 +12,7 @@ use super::process::{Heard, Process};
 use super::symbols::Symbols;
 use crate::cli::interrupt;
 use crate::infer::{Trace, Tracer};
-use crate::protocol::{Comparison, EdgeVerdict, JobTarget, Reply, Request};
+use crate::protocol::{Comparison, EdgeVerdict, JobTarget, Reply, Request, Site};
 use crate::{Oracle, OracleError, Verdict};
 
 /// After this many hangs, waiting for each as long as the user allows would use up the budget.
@@ -37,6 +37,7 @@ pub struct ServedTarget {
     /// The inputs on which the target set itself up. Each new process is given them first.
     warm_up: Vec<Vec<u8>>,
     hangs: usize,
+    panic_message: String,
     /// How long the latest answer took, and the slowest of the recent ones.
     latest: Duration,
     slowest: Duration,
@@ -54,6 +55,7 @@ impl ServedTarget {
             queries: 0,
             warm_up: Vec::new(),
             hangs: 0,
+            panic_message: String::new(),
             latest: Duration::ZERO,
             slowest: Duration::ZERO,
             symbols: OnceCell::new(),
@@ -81,6 +83,41 @@ impl ServedTarget {
             }
         }
         Ok(process)
+    }
+
+    /// Ends the process, so that the next query finds the target as it starts.
+    pub fn restart(&mut self) {
+        self.process = None;
+    }
+
+    /// How the target fails on an input, with the message if it panics. Nothing is saved or shown.
+    pub fn fault_of(&mut self, input: &[u8]) -> Result<Option<(Fault, String)>> {
+        self.panic_message.clear();
+        let fault = self.patient_attempt(&Request::Judge(input.to_vec()), input)?.err();
+        Ok(fault.map(|fault| (fault, self.panic_message.clone())))
+    }
+
+    /// Where in the source a fault is, as far as that is known.
+    pub fn place_of(&mut self, fault: &Fault) -> String {
+        let place = match *fault {
+            Fault::Panic(ref place) => Some(place.clone()).filter(|place| !place.is_empty()),
+            Fault::Death(_, Some(Site::Recursion { function: Some(function) })) => {
+                self.source_of(function, 0)
+            }
+            // The offset is that of the instruction after the call.
+            Fault::Death(_, Some(Site::Code { function_and_offset: Some((function, offset)) })) => {
+                self.source_of(function, offset.saturating_sub(1))
+            }
+            _ => None,
+        };
+        place.unwrap_or_else(|| "unknown".into())
+    }
+
+    fn source_of(&mut self, function: usize, offset: usize) -> Option<String> {
+        let reply = self.attempt(&Request::Locate(function as u32), &[], self.timeout);
+        let Ok(Ok(Reply::Function { addresses, .. })) = reply else { return None };
+        let symbols = self.symbols.get_or_init(|| Symbols::load(&self.binary.path));
+        symbols.as_ref()?.source_line(addresses.first()? + offset as i64)
     }
 
     /// Like [`attempt`](Self::attempt), but a slow answer to one of the first queries is waited for.
@@ -150,20 +187,20 @@ impl ServedTarget {
         let mut process = started
             .map_err(|error| OracleError::new("start the target", io::Error::other(error)))?;
         process.send(request);
-        let asked = Instant::now();
+        let (asked, mut panic) = (Instant::now(), None);
         loop {
             match process.listen() {
-                Heard::Reply(Reply::Panic { place, .. }) => {
-                    self.artifacts.save(input, Fault::Panic(place));
+                Heard::Reply(Reply::Panic { place, message, .. }) => {
+                    (panic, self.panic_message) = (Some(Fault::Panic(place)), message);
                 }
                 Heard::Reply(reply) => {
                     self.latest = asked.elapsed();
                     // One answer that was held up should not set the pace for good.
                     self.slowest = self.latest.max(self.slowest - self.slowest / 1024);
                     self.process = Some(process);
-                    return Ok(Ok(reply));
+                    return Ok(panic.map_or(Ok(reply), Err));
                 }
-                Heard::Death(fault) => return Ok(Err(fault)),
+                Heard::Death(fault) => return Ok(Err(panic.unwrap_or(fault))),
                 Heard::Silence if is_overdue(asked, limit) => return Ok(Err(Fault::Timeout)),
                 Heard::Silence => {}
             }

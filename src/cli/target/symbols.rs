@@ -16,6 +16,14 @@ impl Symbols {
         Some(Self { table: loader.get_section_range(b"__sancov_pcs")?.begin, loader })
     }
 
+    /// The file and line of the code at `offset`, looking past what was inlined from `std`.
+    pub fn source_line(&self, offset: i64) -> Option<String> {
+        let mut frames = self.loader.find_frames(self.table.wrapping_add_signed(offset)).ok()?;
+        let places = std::iter::from_fn(|| frames.next().ok()?).filter_map(|frame| frame.location);
+        let mut lines = places.filter_map(|place| Some(format!("{}:{}", place.file?, place.line?)));
+        lines.find(|line| !line.starts_with("/rustc/"))
+    }
+
     /// If the code at `offset` drops an error, the chain of inlined calls that leads to that drop.
     pub fn error_drop(&self, offset: i64) -> Option<Vec<String>> {
         let mut frames = self.loader.find_frames(self.table.wrapping_add_signed(offset)).ok()?;

@@ -1,0 +1,176 @@
+//! Running libFuzzer as `cargo fuzz run` would, and reporting how it ended.
+
+use std::io::{self, BufRead, BufReader};
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitStatus, Stdio};
+use std::sync::{Arc, mpsc};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+
+use super::flags::Flags;
+use super::live::LiveFiles;
+use super::summary::Summary;
+use crate::cli::target::build::Binary;
+use crate::cli::{console, interrupt};
+use crate::{protocol, wire};
+
+/// libFuzzer prints this before the path of an input that it has saved as an artifact.
+const SAVED: &str = "Test unit written to ";
+
+/// How long the last of libFuzzer's output is waited for. A daemon of the target's may hold the pipe.
+const LAST_LINES: Duration = Duration::from_secs(2);
+
+/// The `-timeout` of a campaign that keeps going, and the one after it has met a hang.
+const TIMEOUTS: [u64; 2] = [10, 1];
+
+pub struct Fuzzer {
+    pub binary: Binary,
+    pub flags: Flags,
+    pub jobs: u16,
+    pub live: Arc<LiveFiles>,
+    /// Whether to show one line that sums the campaign up, in place of libFuzzer's.
+    pub is_summarised: bool,
+}
+
+/// How one libFuzzer process ended.
+pub struct Ended {
+    pub status: ExitStatus,
+    /// The inputs on which the target failed.
+    pub artifacts: Vec<PathBuf>,
+    /// How many runs it reported last.
+    runs: u64,
+}
+
+impl Fuzzer {
+    /// Fuzzes until the first fault, or the end that the flags set.
+    pub fn run(&self) -> Result<Ended> {
+        self.watch(self.command(&[], &[])?, &self.summary())
+    }
+
+    /// Fuzzes on through every fault. The engine catches panics, and after any other fault libFuzzer
+    /// is started again with what is left of its limits.
+    pub fn keep_going(&self) -> Result<()> {
+        let (started, summary) = (Instant::now(), self.summary());
+        let mut runs_left = self.flags.value("runs").and_then(|runs| runs.parse::<u64>().ok());
+        let mut defaults = vec!["-ignore_crashes=1".into(), format!("-timeout={}", TIMEOUTS[0])];
+        for restarts in 0.. {
+            let time_left =
+                self.flags.time_limit().map(|limit| limit.saturating_sub(started.elapsed()));
+            let seconds_left = time_left.map(|time| time.as_secs_f64().round() as u64);
+            if restarts > 0 && [seconds_left, runs_left].contains(&Some(0)) {
+                break;
+            }
+            // With the same seed, libFuzzer would take the same way to the same fault.
+            let seed = self.flags.number("seed").map(|seed| seed + restarts);
+            let limits = [("max_total_time", seconds_left), ("runs", runs_left), ("seed", seed)];
+            let limits =
+                limits.iter().filter_map(|(name, value)| Some(format!("-{name}={}", (*value)?)));
+            let mut command = self.command(&defaults, &Vec::from_iter(limits))?;
+            command.env(protocol::FINDINGS_VARIABLE, self.binary.build.target.artifacts());
+            let ended = self.watch(command, &summary)?;
+            if ended.status.success() || interrupt::happened() {
+                break;
+            }
+            let name = ended.artifacts.last().and_then(|path| path.file_name()?.to_str());
+            let name = name.with_context(|| format!("libFuzzer ended with {}", ended.status))?;
+            let is_empty = ended.artifacts.last().and_then(|path| path.metadata().ok());
+            let is_empty = is_empty.is_some_and(|file| file.len() == 0);
+            ensure!(!is_empty || restarts == 0, "the target fails before it is given any input");
+            // A known hang or leak should not cost as much again.
+            if name.starts_with("timeout-") {
+                defaults.push(format!("-timeout={}", TIMEOUTS[1]));
+            } else if name.starts_with("leak-") {
+                defaults.push("-detect_leaks=0".into());
+            }
+            runs_left = runs_left.map(|runs| runs.saturating_sub(ended.runs.max(1)));
+        }
+        Ok(())
+    }
+
+    /// The user's flags may change the `defaults`, but not the `overrides`.
+    fn command(&self, defaults: &[String], overrides: &[String]) -> Result<Command> {
+        let target = &self.binary.build.target;
+        for folder in [target.artifacts(), target.corpus()] {
+            std::fs::create_dir_all(&folder)
+                .with_context(|| format!("cannot create {}", console::path(&folder)))?;
+        }
+        let flag = |name: &str, path: PathBuf| {
+            [format!("-{name}=").as_ref(), path.as_os_str()]
+                .into_iter()
+                .collect::<std::ffi::OsString>()
+        };
+        let mut command = self.binary.command();
+        command.arg(flag("artifact_prefix", target.artifacts().join("")));
+        command.args((self.jobs > 1).then(|| format!("-fork={}", self.jobs))).args(defaults);
+        // The flags after this one are the target's own.
+        let is_last = |flag: &std::ffi::OsString| flag == "-ignore_remaining_args=1";
+        let end = self.flags.flags.iter().position(is_last).unwrap_or(self.flags.flags.len());
+        command
+            .args(&self.flags.flags[..end])
+            .args(overrides)
+            .arg(flag("dict", self.live.dictionary()));
+        // libFuzzer writes to the first folder, which must never be one of the user's.
+        command.args((!self.flags.replays()).then(|| target.corpus())).args(&self.flags.paths);
+        command.args(&self.flags.flags[end..]).env(wire::GRAMMAR_VARIABLE, self.live.grammar());
+        Ok(command)
+    }
+
+    fn summary(&self) -> Arc<Summary> {
+        Arc::new(Summary::new(self.is_summarised))
+    }
+
+    fn watch(&self, mut command: Command, summary: &Arc<Summary>) -> Result<Ended> {
+        let (output, writer) = io::pipe()?;
+        let (sender, saved) = mpsc::channel();
+        let shown = summary.clone();
+        thread::spawn(move || {
+            for line in BufReader::new(output).split(b'\n').map_while(Result::ok) {
+                shown.take(&line);
+                let line = String::from_utf8_lossy(&line);
+                let path = line.split_once(SAVED).map(|(_, path)| PathBuf::from(path));
+                let _ = path.filter(|path| !is_only_slow(path)).map(|path| sender.send(path));
+            }
+        });
+        let status = interrupt::run_in_step(command.stdin(Stdio::null()).stderr(writer));
+        let status =
+            status.with_context(|| format!("cannot run {}", console::path(&self.binary.path)))?;
+        // It holds the other end of the pipe, which must close.
+        drop(command);
+        let artifacts = std::iter::from_fn(|| saved.recv_timeout(LAST_LINES).ok()).collect();
+        Ok(Ended { status, artifacts, runs: summary.end_process(status.success()) })
+    }
+
+    /// Says which inputs the target failed on, and what to do with them.
+    pub fn report(&self, ended: &Ended) -> anyhow::Error {
+        let build = &self.binary.build;
+        for path in &ended.artifacts {
+            let sections = [
+                ("Failing input", Some(console::path(path))),
+                ("Output of `std::fmt::Debug`", self.debug_form(path)),
+                ("Reproduce with", Some(build.reproduce_line(path, ""))),
+                ("Minimize test case with", Some(build.minimise_line(path))),
+            ];
+            for (heading, text) in sections {
+                text.inspect(|text| console::section(heading, text));
+            }
+        }
+        anyhow::anyhow!("Fuzz target exited with {}", ended.status)
+    }
+
+    /// The input as the body of a Rust target gets it, which libfuzzer-sys writes on request.
+    fn debug_form(&self, input: &Path) -> Option<String> {
+        let file =
+            self.binary.build.target.prebuilt.is_none().then(tempfile::NamedTempFile::new)?.ok()?;
+        let mut command = self.binary.command();
+        command.arg(input).env("RUST_LIBFUZZER_DEBUG_PATH", file.path()).stdin(Stdio::null());
+        command.output().ok().filter(|output| output.status.success())?;
+        std::fs::read_to_string(file).ok().filter(|text| !text.is_empty())
+    }
+}
+
+/// Whether an artifact is of an input that was slow, but did not fail.
+pub fn is_only_slow(artifact: &Path) -> bool {
+    artifact.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"slow-unit-"))
+}

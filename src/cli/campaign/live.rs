@@ -1,0 +1,65 @@
+//! The grammar and dictionary that a running fuzzer reads, which are replaced while it runs.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+use crate::cli::target::build::Binary;
+use crate::cli::{console, files, words};
+use crate::export::dictionary;
+use crate::{Grammar, wire};
+
+pub struct LiveFiles {
+    folder: tempfile::TempDir,
+    /// The user's own dictionary. Only the last `-dict=` counts, so it is merged with ours.
+    own: Vec<u8>,
+}
+
+impl LiveFiles {
+    /// Makes the files in a folder of their own, so that two campaigns on one target share none.
+    pub fn new(binary: &Binary, own: Vec<u8>) -> Result<Self> {
+        let make =
+            |parent| std::fs::create_dir_all(parent).and_then(|()| tempfile::tempdir_in(parent));
+        let folder = make(&binary.scratch)
+            .with_context(|| format!("cannot write in {}", console::path(&binary.scratch)))?;
+        let live = Self { folder, own };
+        // To the engine, an empty file is no grammar.
+        files::write(&live.grammar(), "")?;
+        live.write_dictionary("")?;
+        Ok(live)
+    }
+
+    pub fn grammar(&self) -> PathBuf {
+        self.folder.path().join("grammar")
+    }
+
+    pub fn dictionary(&self) -> PathBuf {
+        self.folder.path().join("dictionary")
+    }
+
+    /// Where a grammar is learned that may not be the user's to keep.
+    pub fn draft(&self) -> PathBuf {
+        self.folder.path().join("draft.grammar")
+    }
+
+    /// Hands over the grammar that is saved at `path`, with its dictionary.
+    pub fn replace(&self, grammar: &Grammar, path: &Path) -> Result<()> {
+        self.write_dictionary(&words::dictionary(grammar, path))?;
+        files::write(&self.grammar(), files::read(path)?).map(drop)
+    }
+
+    /// While there is no grammar, hands over the words that are saved beside `path`.
+    pub fn replace_words(&self, path: &Path) -> Result<()> {
+        if self.grammar().metadata()?.len() > 0 {
+            return Ok(());
+        }
+        let saved = std::fs::read(path.with_extension("words")).unwrap_or_default();
+        self.write_dictionary(&dictionary::write(&wire::read_dictionary(&saved)))
+    }
+
+    /// The line break also keeps the file from being empty, which libFuzzer refuses.
+    fn write_dictionary(&self, ours: &str) -> Result<()> {
+        files::write(&self.dictionary(), [&self.own, &b"\n"[..], ours.as_bytes()].concat())
+            .map(drop)
+    }
+}

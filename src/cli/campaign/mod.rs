@@ -1,0 +1,205 @@
+//! A campaign: libFuzzer on a target, and the learning that serves it.
+//!
+//! A [`Preparation`] holds a built target, and finds its seeds, grammar and generated inputs. `bundle`
+//! does all of that first. `run` starts the `fuzzer` at once, does it in the `background`, and hands
+//! the results over in `live` files. With `--keep-going`, it ends with a table of `findings`.
+
+pub mod background;
+pub mod findings;
+pub mod flags;
+pub mod fuzzer;
+pub mod live;
+mod shrink;
+mod summary;
+
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use clap::Args;
+
+use super::commands::generate;
+use super::learning::{LearnOptions, Lesson};
+use super::options::{Subject, Timeout};
+use super::project::FuzzTarget;
+use super::seeds::{self, Seed};
+use super::target::build::{Binary, BuildOptions};
+use super::target::served::ServedTarget;
+use super::target::verdict::{self, NoVerdict};
+use super::{console, files, grammar_file, interrupt, words};
+use crate::{Generator, Grammar, Oracle};
+use flags::Limits;
+
+/// How many generated inputs a campaign starts with.
+const GENERATED: usize = 200;
+
+#[derive(Args)]
+pub struct CampaignOptions {
+    #[command(flatten)]
+    pub subject: Subject,
+    #[command(flatten)]
+    pub learning: LearnOptions,
+    #[command(flatten)]
+    pub timeout: Timeout,
+}
+
+/// All that a target needs in order to be fuzzed elsewhere.
+pub struct Campaign {
+    pub binary: Binary,
+    pub grammar_path: PathBuf,
+    /// `None` if no grammar could be learned.
+    pub dictionary: Option<String>,
+    /// The seeds that were named or found in the project, which the corpus may not have yet.
+    pub seeds: Vec<Seed>,
+    pub generated: Vec<Vec<u8>>,
+}
+
+impl CampaignOptions {
+    /// Builds the target. The files that the user named are read first, so a bad one fails at once.
+    pub fn build(&self, target: &FuzzTarget, build: &BuildOptions) -> Result<Preparation> {
+        let named = self.subject.places.grammar.clone();
+        let (is_ours, grammar_path) = (named.is_none(), named.unwrap_or_else(|| target.grammar()));
+        let learn = match is_ours {
+            true => target.command("arvada-fuzz learn"),
+            false => format!("cargo arvada-fuzz learn --grammar {}", console::path(&grammar_path)),
+        };
+        let grammar = grammar_path.exists().then(|| grammar_file::load(&grammar_path, &learn));
+        let (grammar, seeds) = (grammar.transpose()?, seeds::read(&self.learning.seeds)?);
+        let binary = Binary::build(target, build)?;
+        if binary.lacks_mutator() {
+            console::warn(
+                "libFuzzer does not find the mutator in this build, so it will not use the grammar; \
+                 if the linker dropped it, pass `--strip-dead-code=false`",
+            );
+        }
+        Ok(Preparation {
+            served: ServedTarget::new(binary, self.timeout.timeout),
+            options: self.learning.clone(),
+            limits: Limits::default(),
+            grammar,
+            grammar_path,
+            is_ours,
+            seeds,
+        })
+    }
+
+    /// Builds the target, and learns its grammar if there is none and one can be learned. `None` if
+    /// Ctrl-C came first.
+    pub fn prepare_target(
+        &self,
+        target: &FuzzTarget,
+        build: &BuildOptions,
+    ) -> Result<Option<Campaign>> {
+        let mut preparation = self.build(target, build)?;
+        preparation.find_seeds()?;
+        if preparation.grammar.is_none() {
+            let (options, path) = (preparation.options.clone(), preparation.grammar_path.clone());
+            match preparation.learn(&options, &preparation.first_seeds(), &path) {
+                Ok(lesson) => preparation.grammar = Some(lesson.learned.grammar),
+                Err(error) => console::warn_with_advice(&error),
+            }
+        }
+        if interrupt::happened() {
+            return Ok(None);
+        }
+        let generated = preparation.generate()?;
+        preparation.save_dictionary()?;
+        let Preparation { served, grammar, grammar_path, seeds, .. } = preparation;
+        let dictionary = grammar.map(|grammar| words::dictionary(&grammar, &grammar_path));
+        Ok(Some(Campaign { binary: served.binary, grammar_path, dictionary, seeds, generated }))
+    }
+}
+
+/// A built target, and what is known of it so far.
+pub struct Preparation {
+    pub served: ServedTarget,
+    pub options: LearnOptions,
+    limits: Limits,
+    pub grammar: Option<Grammar>,
+    pub grammar_path: PathBuf,
+    /// Whether the grammar is the project's, and not a file that the user named.
+    is_ours: bool,
+    /// The seeds that were named or found in the project.
+    pub seeds: Vec<Seed>,
+}
+
+impl Preparation {
+    pub fn target(&self) -> &FuzzTarget {
+        &self.served.binary.build.target
+    }
+
+    /// From now on, an input outside these limits is neither generated nor reported as a crash.
+    pub fn keep_to(&mut self, limits: Limits) {
+        self.limits = limits;
+        self.served.artifacts.report_only(move |input| limits.allow(input));
+    }
+
+    /// Looks through the project for seeds, unless the user has given some.
+    fn find_seeds(&mut self) -> Result<()> {
+        let target = self.target().clone();
+        let is_given = !self.seeds.is_empty() || self.grammar.is_some();
+        if !is_given && !seeds::in_corpus(Some(&target)).iter().any(Seed::is_chosen) {
+            self.seeds = seeds::from_project(&target, &mut self.served)?;
+        }
+        Ok(())
+    }
+
+    /// The seeds that the first grammar is learned from.
+    fn first_seeds(&self) -> Vec<Seed> {
+        match self.seeds.is_empty() {
+            true => seeds::in_corpus(Some(self.target())),
+            false => self.seeds.clone(),
+        }
+    }
+
+    /// Learns a grammar, and saves it at `path`.
+    fn learn(&mut self, options: &LearnOptions, seeds: &[Seed], path: &Path) -> Result<Lesson> {
+        if seeds.is_empty() {
+            let corpus = console::path(&self.target().corpus());
+            return Err(console::advice(
+                format!("there are no seeds in {corpus}, and none was found in the project"),
+                "put a few valid inputs there, or name their folder with `--seeds DIR`",
+            ));
+        }
+        // The verdict of an earlier grammar must not colour the search for this one's.
+        self.served.use_edges(Default::default());
+        options.learn_from_target(&mut self.served, seeds, path)
+    }
+
+    /// Inputs that cover the grammar's rules, and that are valid as far as the target tells.
+    fn generate(&mut self) -> Result<Vec<Vec<u8>>> {
+        let Some(grammar) = &self.grammar else { return Ok(Vec::new()) };
+        let (target, seeds) = (self.served.binary.build.target.clone(), &self.seeds);
+        let examples = || Ok([seeds.clone(), seeds::stand_ins(grammar, Some(&target))].concat());
+        if self.served.edges().edges().next().is_none() {
+            match console::quietly(|| verdict::recall_or_settle(&mut self.served, examples)) {
+                // Without a verdict, only the inputs that crash the target are left out.
+                Err(error) if error.is::<NoVerdict>() => {}
+                settled => settled?,
+            }
+        }
+        let max_len =
+            Generator::default_max_len(grammar).min(self.limits.max_len.unwrap_or(usize::MAX));
+        let mut oracle = Within(self.limits, &mut self.served);
+        generate::inputs(grammar, GENERATED, max_len, self.options.seed, Some(&mut oracle))
+    }
+
+    /// Writes the dictionary that `init` builds into the target along with the grammar.
+    fn save_dictionary(&self) -> Result<()> {
+        if let Some(grammar) = self.grammar.as_ref().filter(|_| self.is_ours) {
+            files::write(
+                &self.target().dictionary(),
+                words::dictionary(grammar, &self.grammar_path),
+            )?;
+        }
+        Ok(())
+    }
+}
+
+/// A target that is never shown an input outside the limits.
+struct Within<'s>(Limits, &'s mut ServedTarget);
+
+impl Oracle for Within<'_> {
+    fn ask(&mut self, input: &[u8]) -> Result<crate::Verdict, crate::OracleError> {
+        if self.0.allow(input) { self.1.ask(input) } else { Ok(crate::Verdict::Invalid) }
+    }
+}
