@@ -1,12 +1,13 @@
 //! Seeds and an oracle in, a grammar out.
 //!
-//! Both algorithms (`grow`, the default, and `paper`) check the seeds (`seeds`), decide what may
-//! stand for what by filling holes in valid inputs (`template`), and hand their rules to `tidy`.
+//! Both algorithms (`incremental`, the default, and `arvada`, the paper's) check the seeds
+//! (`seeds`), decide what may stand for what by filling holes in valid inputs (`template`), and hand
+//! their rules to `tidy`.
 
 pub(crate) mod encoding;
-mod grow;
+mod incremental;
 pub(crate) mod layout;
-mod paper;
+mod arvada;
 mod seeds;
 mod template;
 mod tidy;
@@ -124,8 +125,8 @@ impl Learner {
         let mut random = Random::seed_from_u64(self.seed);
         let seeds = seeds::check(seeds, &mut judge, &mut random)?;
         let grammar = match self.algorithm {
-            Algorithm::Default => grow::learn(&seeds.valid, &self.hints, &mut judge, &mut random)?,
-            Algorithm::Paper => paper::learn(&seeds.valid, &mut judge, &mut random)?,
+            Algorithm::Default => incremental::learn(&seeds.valid, &self.hints, &mut judge, &mut random)?,
+            Algorithm::Paper => arvada::learn(&seeds.valid, &mut judge, &mut random)?,
         };
         let counts = judge.counts();
         let report = Report {

@@ -96,6 +96,11 @@ impl<'a> Judge<'a> {
         self.cut_short
     }
 
+    /// Records that work was left undone because of a limit other than the budget.
+    pub fn note_cut_short(&mut self) {
+        self.cut_short = true;
+    }
+
     /// Whether the time limit is so far behind that even the last work must be given up.
     pub fn is_overdue(&self) -> bool {
         let grace = |limit: Duration| (limit / 4).max(Duration::from_secs(5));

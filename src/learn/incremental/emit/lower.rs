@@ -1,0 +1,504 @@
+//! Turns the model into rules: one for each class of slots, each production and each kind of gap.
+//!
+//! `<name, number> "+" <name, number>` becomes `value space "+" space value`. A larger class is written
+//! in terms of the smaller ones in it, as in `expression = value | sum`.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::grammar::{
+    Alternative, ByteSet, Constraint, Item, Repeat, Rule, RuleId, Symbol, is_word,
+};
+use crate::learn::incremental::lexical::{
+    BYTE_ORDER_MARK, Comment, EditorMarks, Gap, Lexicon, Spacing, Token,
+};
+use crate::learn::incremental::model::{
+    Id, Model, Part, Piece, ProductionId, ProductionSet, ROOT, SlotId,
+};
+
+/// The gap before one part of a production.
+pub type GapId = (ProductionId, usize);
+
+/// What was found out after the model was complete.
+#[derive(Default)]
+pub struct Findings {
+    /// Whether a line comment needs its newline even at the end of the input.
+    pub comments_need_newline: bool,
+    /// The marks that names may have when parsed, but not when generated.
+    pub rare_marks: ByteSet,
+    /// The slots whose texts must differ from each other.
+    pub unique: BTreeSet<SlotId>,
+    /// The gaps that must not be empty, besides those between words.
+    pub needed: BTreeSet<GapId>,
+    /// The gaps that seem to be needed, but are empty in some seed.
+    pub waived: BTreeSet<GapId>,
+}
+
+pub struct Lowered {
+    /// The start rule is first. It has no alternatives if the model derives nothing.
+    pub rules: Vec<Rule>,
+    /// With `mark_gaps`, the rule that stands for each needed gap and may be empty.
+    pub marked_gaps: BTreeMap<RuleId, GapId>,
+}
+
+pub fn lower(
+    model: &Model,
+    Lexicon { spacing, editor_marks, .. }: &Lexicon,
+    findings: &Findings,
+    mark_gaps: bool,
+) -> Lowered {
+    let usable = usable(model);
+    let mut lowering = Lowering {
+        model,
+        spacing,
+        editor_marks: *editor_marks,
+        findings,
+        mark_gaps,
+        edges: edge_bytes(model, &usable),
+        lowered: Lowered {
+            rules: vec![Rule::default(); 1 + model.productions.len()],
+            marked_gaps: BTreeMap::new(),
+        },
+        classes: BTreeMap::new(),
+        named: BTreeMap::new(),
+        usable,
+    };
+    let slots = usable.iter().flat_map(|id| model.productions[id].slots()).chain([ROOT]);
+    let mut classes: Vec<ProductionSet> =
+        slots.map(|slot| model.slots[slot].fillers & usable).collect();
+    classes.sort_by_key(|class| (class.len(), *class));
+    classes.dedup();
+    classes
+        .into_iter()
+        .filter(|class| !class.is_empty())
+        .for_each(|class| lowering.add_class(class));
+    for id in usable.iter() {
+        lowering.lowered.rules[rule_of(id).index()].alternatives = lowering.production(id);
+    }
+    lowering.lowered.rules[0].alternatives = lowering.start();
+    lowering.lowered
+}
+
+/// Each production has a rule, and they come right after the start rule.
+fn rule_of(id: ProductionId) -> RuleId {
+    RuleId::new(1 + id.index())
+}
+
+/// The productions that derive some text.
+fn usable(model: &Model) -> ProductionSet {
+    let (reachable, mut usable) = (model.reachable(), ProductionSet::default());
+    loop {
+        let ends = |slot: SlotId| {
+            model.slots[slot].optional || !(model.slots[slot].fillers & usable).is_empty()
+        };
+        let grown: ProductionSet =
+            reachable.iter().filter(|&id| model.productions[id].slots().all(ends)).collect();
+        if std::mem::replace(&mut usable, grown) == grown {
+            return usable;
+        }
+    }
+}
+
+/// The bytes that each production can start with, and end with.
+fn edge_bytes(model: &Model, usable: &ProductionSet) -> Vec<[ByteSet; 2]> {
+    let mut edges = vec![[ByteSet::EMPTY; 2]; model.productions.len()];
+    loop {
+        let before = edges.clone();
+        for id in usable.iter() {
+            let parts = &model.productions[id].parts;
+            edges[id.index()] = [
+                edge_of(model, &edges, parts.iter(), 0),
+                edge_of(model, &edges, parts.iter().rev(), 1),
+            ];
+        }
+        if edges == before {
+            return edges;
+        }
+    }
+}
+
+/// The bytes at one end of `parts`, which are listed from that end: 0 is the start.
+fn edge_of<'p>(
+    model: &Model,
+    edges: &[[ByteSet; 2]],
+    parts: impl Iterator<Item = &'p Part>,
+    side: usize,
+) -> ByteSet {
+    let mut bytes = ByteSet::EMPTY;
+    for part in parts {
+        bytes |= match &part.piece {
+            Piece::Literal(text) | Piece::Caseless(text) => {
+                ByteSet::single(text[side * (text.len() - 1)])
+            }
+            Piece::Token(token) => token.single | [token.first, token.last][side],
+            Piece::Slot(slot) | Piece::Copy(slot) => model.slots[*slot]
+                .fillers
+                .iter()
+                .fold(ByteSet::EMPTY, |all, id| all | edges[id.index()][side]),
+        };
+        if !model.is_optional(part) {
+            break;
+        }
+    }
+    bytes
+}
+
+struct Lowering<'l> {
+    model: &'l Model,
+    spacing: &'l Spacing,
+    editor_marks: EditorMarks,
+    findings: &'l Findings,
+    mark_gaps: bool,
+    usable: ProductionSet,
+    edges: Vec<[ByteSet; 2]>,
+    lowered: Lowered,
+    classes: BTreeMap<ProductionSet, RuleId>,
+    named: BTreeMap<&'static str, RuleId>,
+}
+
+fn weighted(items: Vec<Item>, weight: f32) -> Alternative {
+    Alternative { items, weight }
+}
+
+fn crlf() -> Alternative {
+    weighted(vec![Item::literal(*b"\r\n")], 0.05)
+}
+
+impl Lowering<'_> {
+    fn add(&mut self, alternatives: Vec<Alternative>) -> RuleId {
+        self.lowered.rules.push(Rule { name: None, alternatives });
+        RuleId::new(self.lowered.rules.len() - 1)
+    }
+
+    fn group(&mut self, items: Vec<Item>, repeat: Repeat) -> Item {
+        Item::from(self.add(vec![items.into()])).repeated(repeat)
+    }
+
+    fn named(
+        &mut self,
+        name: &'static str,
+        alternatives: impl FnOnce(&mut Self) -> Vec<Alternative>,
+    ) -> Item {
+        if !self.named.contains_key(name) {
+            let alternatives = alternatives(self);
+            let id = self.add(alternatives);
+            self.lowered.rules[id.index()].name = Some(name.into());
+            self.named.insert(name, id);
+        }
+        self.named[name].into()
+    }
+
+    /// Writes a class as the smaller classes inside it, and the productions that those leave.
+    fn add_class(&mut self, class: ProductionSet) {
+        let mut inner: Vec<(&ProductionSet, &RuleId)> =
+            self.classes.iter().filter(|(inner, _)| inner.len() > 2).collect();
+        inner.sort_by_key(|(inner, _)| std::cmp::Reverse(inner.len()));
+        let (mut rest, mut alternatives) = (class, Vec::new());
+        for (inner, &rule) in inner {
+            if inner.is_subset(&class) && (*inner & rest).len() * 2 > inner.len() {
+                alternatives.push(vec![rule.into()].into());
+                rest = rest - *inner;
+            }
+        }
+        alternatives.extend(rest.iter().map(|id| vec![rule_of(id).into()].into()));
+        let rule = self.add(alternatives);
+        self.classes.insert(class, rule);
+    }
+
+    fn class_of(&self, slot: SlotId) -> Option<RuleId> {
+        self.classes.get(&(self.model.slots[slot].fillers & self.usable)).copied()
+    }
+
+    fn start(&mut self) -> Vec<Alternative> {
+        let [before, after] = self.model.margins.map(|margin| self.space(margin));
+        let repeat = if self.model.slots[ROOT].optional { Repeat::OPTIONAL } else { Repeat::ONCE };
+        let last_comment = after
+            .as_ref()
+            .filter(|_| !self.findings.comments_need_newline)
+            .and_then(|_| self.line_comment())
+            .map(|comment| comment.repeated(Repeat::OPTIONAL));
+        let Some(root) = self.class_of(ROOT) else {
+            return Vec::from_iter((repeat.min == 0).then(|| Vec::from_iter(before).into()));
+        };
+        let body: Vec<Item> = [root.into()].into_iter().chain(after).collect();
+        let body = if repeat.min == 0 && before.is_some() {
+            vec![self.group(body, repeat)]
+        } else {
+            [vec![Item::from(root).repeated(repeat)], body[1..].to_vec()].concat()
+        };
+        let mark = self.editor_marks.byte_order_mark.then(|| {
+            self.add(vec![Vec::new().into(), weighted(vec![Item::literal(BYTE_ORDER_MARK)], 0.02)])
+                .into()
+        });
+        vec![
+            mark.into_iter()
+                .chain(before)
+                .chain(body)
+                .chain(last_comment)
+                .collect::<Vec<_>>()
+                .into(),
+        ]
+    }
+
+    fn production(&mut self, id: ProductionId) -> Vec<Alternative> {
+        let parts = &self.model.productions[id].parts;
+        if let Some(token) = self.model.productions[id].token() {
+            return self.token(token);
+        }
+        let first_solid = parts.iter().position(|part| !self.model.is_optional(part)).unwrap_or(0);
+        let mut sources: Vec<(SlotId, RuleId)> = Vec::new();
+        let mut items = Vec::new();
+        for (index, part) in parts.iter().enumerate() {
+            let item: Item = match &part.piece {
+                Piece::Literal(bytes) if bytes == b"\n" && self.editor_marks.crlf => self.newline(),
+                Piece::Literal(bytes) => Item::literal(bytes.clone()),
+                Piece::Caseless(bytes) => Symbol::Caseless(bytes.clone()).into(),
+                Piece::Token(token) => {
+                    let alternatives = self.token(token);
+                    self.add(alternatives).into()
+                }
+                Piece::Slot(slot) => {
+                    let Some(mut rule) = self.class_of(*slot) else { continue };
+                    if self.model.is_copied(*slot) {
+                        // A rule of its own, which no item between the two can also use.
+                        rule = self.add(vec![vec![rule.into()].into()]);
+                        sources.push((*slot, rule));
+                    }
+                    let is_unique = self.findings.unique.contains(slot);
+                    Item {
+                        constraint: if is_unique { Constraint::Unique } else { Constraint::None },
+                        ..rule.into()
+                    }
+                }
+                Piece::Copy(source) => {
+                    let Some(&(_, rule)) = sources.iter().find(|(slot, _)| slot == source) else {
+                        continue;
+                    };
+                    Item { constraint: Constraint::Same, ..rule.into() }
+                }
+            };
+            // An optional part takes a gap with it: the one after it if nothing solid comes before.
+            let with_gap = match index {
+                _ if index < first_solid => [vec![item], self.gap(id, index + 1)].concat(),
+                _ if index == first_solid => vec![item],
+                _ => [self.gap(id, index), vec![item]].concat(),
+            };
+            if self.model.is_optional(part) {
+                items.push(self.group(with_gap, Repeat::OPTIONAL))
+            } else {
+                items.extend(with_gap)
+            }
+        }
+        vec![items.into()]
+    }
+
+    fn gap(&mut self, id: ProductionId, index: usize) -> Vec<Item> {
+        let parts = &self.model.productions[id].parts;
+        let gap = parts[index].gap;
+        let Some(space) = self.space(gap) else { return Vec::new() };
+        let before = edge_of(self.model, &self.edges, parts[..index].iter().rev(), 1);
+        let after = edge_of(self.model, &self.edges, parts[index..].iter(), 0);
+        if after.is_subset(&b"\r\n".iter().copied().collect()) {
+            let inline = self.space(Gap::Inline);
+            return inline
+                .into_iter()
+                .chain(self.line_comment().map(|comment| comment.repeated(Repeat::OPTIONAL)))
+                .collect();
+        }
+        let joins_words = before.iter().any(is_word) && after.iter().any(is_word);
+        if !joins_words && !self.findings.needed.contains(&(id, index)) {
+            return vec![space];
+        }
+        let (blanks, is_free) = (self.blanks(gap), gap == Gap::Free);
+        let spaced = |blank: &Alternative| {
+            weighted([blank.items.clone(), vec![space.clone()]].concat(), blank.weight)
+        };
+        let mut alternatives: Vec<Alternative> = blanks.iter().map(spaced).collect();
+        if self.mark_gaps || self.findings.waived.contains(&(id, index)) {
+            alternatives.push(weighted(Vec::new(), 0.0));
+            let item = if self.mark_gaps {
+                let rule = self.add(alternatives);
+                self.lowered.marked_gaps.insert(rule, (id, index));
+                rule.into()
+            } else {
+                self.named(if is_free { "usual_space" } else { "usual_inline_space" }, |_| {
+                    alternatives
+                })
+            };
+            return vec![Item { constraint: Constraint::Apart, ..item }];
+        }
+        let blank = self.blank(gap).repeated(Repeat::MANY);
+        vec![self.named(if is_free { "some_space" } else { "some_inline_space" }, |_| {
+            vec![vec![blank].into()]
+        })]
+    }
+
+    /// Any amount of what a gap is made of.
+    fn space(&mut self, gap: Gap) -> Option<Item> {
+        let name = if gap == Gap::Free { "space" } else { "inline_space" };
+        (gap != Gap::Tight && self.spacing.exists()).then(|| {
+            self.named(name, |this| vec![vec![this.blank(gap).repeated(Repeat::ANY)].into()])
+        })
+    }
+
+    fn blank(&mut self, gap: Gap) -> Item {
+        self.named(if gap == Gap::Free { "blank" } else { "inline_blank" }, |this| this.blanks(gap))
+    }
+
+    fn blanks(&mut self, gap: Gap) -> Vec<Alternative> {
+        let spacing = self.spacing;
+        let newlines = if gap == Gap::Free { spacing.newlines } else { ByteSet::EMPTY };
+        let weight = |byte| match byte {
+            b' ' => 40.0,
+            b'\n' => 4.0,
+            _ => 0.5,
+        };
+        let mut blanks: Vec<Alternative> = (spacing.inline | newlines)
+            .iter()
+            .map(|byte| weighted(vec![Item::literal([byte])], weight(byte)))
+            .collect();
+        blanks.extend(
+            (spacing.crlf && gap == Gap::Free)
+                .then(|| weighted(vec![Item::literal(*b"\r\n")], 0.5)),
+        );
+        if gap == Gap::Free
+            && !newlines.is_empty()
+            && let Some(comment) = self.line_comment()
+        {
+            let carriage = (spacing.crlf || newlines.contains(b'\r'))
+                .then(|| Item::literal(*b"\r").repeated(Repeat::OPTIONAL));
+            blanks.push(weighted(
+                [comment].into_iter().chain(carriage).chain([Item::literal(*b"\n")]).collect(),
+                0.5,
+            ));
+        }
+        blanks.extend(
+            self.comment("block_comment", false).map(|comment| weighted(vec![comment], 0.5)),
+        );
+        blanks
+    }
+
+    fn line_comment(&mut self) -> Option<Item> {
+        self.comment("line_comment", true)
+    }
+
+    fn comment(&mut self, name: &'static str, to_line_end: bool) -> Option<Item> {
+        let comments: Vec<&Comment> = self
+            .spacing
+            .comments
+            .iter()
+            .filter(|comment| comment.close.is_empty() == to_line_end)
+            .collect();
+        (!comments.is_empty()).then(|| {
+            self.named(name, |this| {
+                comments.iter().map(|comment| this.comment_items(comment).into()).collect()
+            })
+        })
+    }
+
+    fn comment_items(&mut self, Comment { open, close, body }: &Comment) -> Vec<Item> {
+        let mut items = vec![Item::literal(open.clone())];
+        match close[..] {
+            [] => items.push(
+                self.character(body.middle - b"\r\n".iter().copied().collect(), body.utf8)
+                    .repeated(Repeat::ANY),
+            ),
+            // The usual pattern for text without a two-byte closer, so that a comment ends at the first.
+            [lead, end] if lead != end => {
+                let leads = Item::literal([lead]).repeated(Repeat::MANY);
+                let other = self.character(body.middle - ByteSet::single(lead), body.utf8);
+                let breaker =
+                    self.character(body.middle - [lead, end].into_iter().collect(), body.utf8);
+                let inside = self
+                    .add(vec![weighted(vec![other], 20.0), vec![leads.clone(), breaker].into()]);
+                items.extend([
+                    Item::from(inside).repeated(Repeat::ANY),
+                    leads,
+                    Item::literal([end]),
+                ]);
+            }
+            _ => items.extend([
+                self.character(body.middle, body.utf8).repeated(Repeat::ANY),
+                Item::literal(close.clone()),
+            ]),
+        }
+        items
+    }
+
+    fn newline(&mut self) -> Item {
+        self.named("newline", |_| vec![vec![Item::literal(*b"\n")].into(), crlf()])
+    }
+
+    /// A byte of `set`, a line end that stands for one or, with `utf8`, a longer character.
+    fn character(&mut self, set: ByteSet, utf8: bool) -> Item {
+        let mut others = Vec::from_iter(utf8.then(|| weighted(vec![self.utf8()], 0.05)));
+        others.extend(
+            (self.editor_marks.crlf && set.contains(b'\n') && !set.contains(b'\r')).then(crlf),
+        );
+        if others.is_empty() {
+            return set.into();
+        }
+        self.add([vec![vec![set.into()].into()], others].concat()).into()
+    }
+
+    fn utf8(&mut self) -> Item {
+        self.named("utf8", |_| {
+            let bytes = |low, high| Item::from(ByteSet::range(low, high));
+            let tail = |count| bytes(0x80, 0xbf).repeated(Repeat { min: count, max: Some(count) });
+            let forms = [
+                vec![bytes(0xc2, 0xdf), tail(1)],
+                vec![bytes(0xe0, 0xe0), bytes(0xa0, 0xbf), tail(1)],
+                vec![(ByteSet::range(0xe1, 0xef) - ByteSet::single(0xed)).into(), tail(2)],
+                vec![bytes(0xed, 0xed), bytes(0x80, 0x9f), tail(1)],
+                vec![bytes(0xf0, 0xf0), bytes(0x90, 0xbf), tail(2)],
+                vec![bytes(0xf1, 0xf3), tail(3)],
+                vec![bytes(0xf4, 0xf4), bytes(0x80, 0x8f), tail(2)],
+            ];
+            forms.map(Into::into).into()
+        })
+    }
+
+    fn token(&mut self, token: &Token) -> Vec<Alternative> {
+        let Token { single, first, middle, last, max_len, utf8, .. } = *token;
+        if first.is_empty() {
+            return vec![vec![self.character(single, utf8)].into()];
+        }
+        let up_to =
+            |min: u32, fewer: usize| Repeat { min, max: max_len.map(|max| (max - fewer) as u32) };
+        let (lone, run) = (single - first, first.is_subset(&single));
+        let [first_item, mut middle_item, mut last_item] = [first, middle, last]
+            .map(|set| if set.is_empty() { Item::literal([0]) } else { self.character(set, utf8) });
+        let rare = self.findings.rare_marks - middle;
+        if !rare.is_empty()
+            && !token.is_text
+            && token.name_letters().is_some()
+            && !middle.is_empty()
+        {
+            middle_item =
+                self.add(vec![vec![middle_item].into(), weighted(vec![rare.into()], 0.0)]).into();
+            if middle == last {
+                last_item = middle_item.clone();
+            }
+        }
+        let has_middle = !middle.is_empty() && max_len != Some(2);
+        let tail = match () {
+            _ if run && first == last && (middle == last || max_len == Some(2)) => None,
+            _ if has_middle && middle == last => {
+                Some(vec![last_item.repeated(up_to((!run).into(), 1))])
+            }
+            _ => {
+                let items: Vec<Item> = has_middle
+                    .then(|| middle_item.repeated(up_to(0, 2)))
+                    .into_iter()
+                    .chain([last_item])
+                    .collect();
+                Some(if run { vec![self.group(items, Repeat::OPTIONAL)] } else { items })
+            }
+        };
+        let long = tail.map_or(vec![first_item.clone().repeated(up_to(1, 0))], |tail| {
+            [vec![first_item], tail].concat()
+        });
+        let short = if run { lone } else { single };
+        let short = (!short.is_empty()).then(|| vec![self.character(short, false)].into());
+        [long.into()].into_iter().chain(short).collect()
+    }
+}

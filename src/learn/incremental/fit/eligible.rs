@@ -1,0 +1,79 @@
+//! Rules out the pairings that would pass trials only by accident.
+//!
+//! In the string `"\true"`, the value `true` seems to fit after the backslash. In `a = b`, the keyword
+//! `select` seems to fit for `b` if the parser takes it for a name. Neither belongs in the grammar.
+
+use crate::grammar::ByteSet;
+use crate::learn::incremental::lab::Lab;
+use crate::learn::incremental::lexical::{Gap, JUNK, Lexicon};
+use crate::learn::incremental::model::{Model, Part, Pick, Piece, ProductionId, Slot, SlotId};
+use crate::oracle::judge::Stop;
+
+/// Keeps wild guesses out of a slot that is inside a token. `true` would seem to fit after the
+/// `\` in a string, and before the `e` of `1e3`.
+pub fn mark_if_inside_token(lab: &mut Lab, slot: SlotId) -> Result<(), Stop> {
+    let plain = lab.model.slots[slot].plain;
+    if let Some(owner) = lab.model.slots[slot].owner.filter(|_| lab.lexicon.spacing.exists()) {
+        let is_glued = lab.model.productions[owner].parts.iter().all(|part| part.gap == Gap::Tight);
+        lab.model.slots[slot].is_numeric = is_glued
+            && lab.model.text(plain, &[])[0].is_ascii_digit()
+            && lab.model.productions[plain].token().is_none_or(|token| !token.is_text);
+    }
+    if lab.model.productions[plain].token().is_some_and(|token| !token.is_text) {
+        let text = [&lab.model.text(plain, &[])[..], JUNK].concat();
+        lab.model.slots[slot].is_lexical =
+            lab.model.template(slot, Pick::Hole).takes(&text, lab.judge)?;
+    }
+    Ok(())
+}
+
+pub fn is_eligible(
+    model: &Model,
+    lexicon: &Lexicon,
+    slot: SlotId,
+    production: ProductionId,
+) -> bool {
+    let (candidate, place) = (&model.productions[production], &model.slots[slot]);
+    // An operator is no operand, and a keyword is no value, although it may pass for a name.
+    let is_operator = |slot: SlotId| model.takes_only_literals(slot);
+    let takes_names = |slot: &Slot| slot.fillers.iter().any(|id| model.productions[id].is_name());
+    let is_keyword = matches!(&candidate.parts[..], [part] if part.literal().is_some_and(|text| text.len() > 1 && text[0].is_ascii_alphabetic()));
+    let takes_text = || place.fillers.iter().any(|id| model.productions[id].is_text());
+    !candidate.private
+        && (!candidate.is_escape || !lexicon.spacing.exists() || takes_text())
+        && (!is_keyword || !takes_names(place) || takes_names(&model.slots[candidate.home]))
+        && !place.is_lexical
+        && (!place.is_numeric
+            || model.text(production, &[]).iter().all(|byte| b"0123456789+-._".contains(byte)))
+        && !place.fillers.contains(production)
+        && !place.banned.contains(production)
+        && !only_adds_ambiguity(model, lexicon, slot, production)
+        && (candidate.token().is_some() || !model.is_copied(slot))
+        && if candidate.is_literal() {
+            !is_operator(candidate.home) || !model.productions[place.plain].is_name()
+        } else {
+            !is_operator(slot) || !model.is_infix(slot)
+        }
+}
+
+/// Whether a production would be another way to read what a gap or a name already covers. A
+/// line end fits wherever `;` may be left out, and then every blank line has many readings.
+fn only_adds_ambiguity(
+    model: &Model,
+    lexicon: &Lexicon,
+    slot: SlotId,
+    production: ProductionId,
+) -> bool {
+    let spacing = &lexicon.spacing;
+    let bytes = match &model.productions[production].parts[..] {
+        [Part { piece: Piece::Literal(text), .. }] if text.len() == 1 => ByteSet::single(text[0]),
+        [Part { piece: Piece::Token(token), .. }] if token.first.is_empty() && !token.is_text => {
+            token.single
+        }
+        _ => return false,
+    };
+    let mut tokens =
+        model.slots[slot].fillers.iter().filter_map(|id| model.productions[id].token());
+    spacing.exists() && bytes.is_subset(&(spacing.inline | spacing.newlines))
+        || tokens.any(|token| bytes.is_subset(&token.single))
+}

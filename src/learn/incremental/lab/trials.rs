@@ -1,0 +1,155 @@
+//! Tests whether a production can fill a slot, by putting its texts in the slot's templates.
+//!
+//! For a sum as an argument, trial 0 is the plain text in the plain template, `f(a + b)`. Later
+//! trials vary both, as in `x = g(1 + -c)`. Each variation has been found valid by itself, so a
+//! failure is the fault of the pairing.
+
+use super::Lab;
+use crate::learn::incremental::model::{Placed, ProductionId, SlotId};
+use crate::learn::template::Template;
+use crate::oracle::judge::Stop;
+
+/// How much evidence a pairing needs.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Standard {
+    /// It passes if this many varied trials all do.
+    pub clean: usize,
+    /// Otherwise it passes if at most `failures` of `trials` fail.
+    pub trials: usize,
+    pub failures: usize,
+}
+
+impl Standard {
+    /// For what an example or a class already suggests. Failures are then more likely to come from an
+    /// older mistake in the variations, which repair will find.
+    pub const LENIENT: Self = Self { clean: 3, trials: 8, failures: 4 };
+    pub const USUAL: Self = Self { clean: 4, trials: 8, failures: 1 };
+    /// For choices that have a safer alternative.
+    pub const STRICT: Self = Self { clean: 8, trials: 12, failures: 1 };
+}
+
+impl Lab<'_, '_> {
+    /// The input of one trial.
+    pub fn trial(
+        &mut self,
+        slot: SlotId,
+        production: ProductionId,
+        trial: usize,
+    ) -> Result<Vec<u8>, Stop> {
+        self.text(production, trial)?;
+        self.template(slot, trial)?;
+        Ok(self.variations.input(slot, production, trial))
+    }
+
+    pub fn fits_plainly(&mut self, slot: SlotId, production: ProductionId) -> Result<bool, Stop> {
+        let input = self.trial(slot, production, 0)?;
+        self.judge.accepts(&input)
+    }
+
+    /// The tests that involve no chance: the plain text in the plain template and the anchors, and
+    /// a token's samples.
+    pub fn fits(&mut self, slot: SlotId, production: ProductionId) -> Result<bool, Stop> {
+        if !self.fits_plainly(slot, production)? {
+            return Ok(false);
+        }
+        let text = self.text(production, 0)?.to_vec();
+        let odd = self.odd_text(production)?.to_vec();
+        if !self.template(slot, 0)?.clone().takes(&odd, self.judge)? {
+            return Ok(false);
+        }
+        let anchored: Vec<Vec<u8>> =
+            self.anchors(slot)?.iter().map(|anchor| anchor.fill(&text)).collect();
+        if !self.judge.accepts_all(anchored)? {
+            return Ok(false);
+        }
+        let plain = self.template(slot, 0)?.clone();
+        self.takes_samples(&plain, production)
+    }
+
+    /// The varied trials.
+    pub fn passes_varied_trials(
+        &mut self,
+        slot: SlotId,
+        production: ProductionId,
+        standard: Standard,
+    ) -> Result<bool, Stop> {
+        self.meets(standard, |lab, trial| lab.trial(slot, production, trial))
+    }
+
+    /// Whether `template` takes all the samples of a production that is a token.
+    pub fn takes_samples(
+        &mut self,
+        template: &Template,
+        production: ProductionId,
+    ) -> Result<bool, Stop> {
+        let samples =
+            self.model.productions[production].token().map_or(&[][..], |token| &token.samples);
+        self.judge.accepts_all(samples.iter().map(|sample| template.fill(sample)))
+    }
+
+    /// Runs the varied trials whose inputs `input` makes.
+    pub fn meets(
+        &mut self,
+        standard: Standard,
+        mut input: impl FnMut(&mut Self, usize) -> Result<Vec<u8>, Stop>,
+    ) -> Result<bool, Stop> {
+        let mut failures = 0;
+        for trial in 1..=standard.trials {
+            let input = input(self, trial)?;
+            failures += usize::from(!self.judge.accepts(&input)?);
+            if failures > standard.failures {
+                return Ok(false);
+            }
+            if failures == 0 && trial == standard.clean {
+                break;
+            }
+        }
+        Ok(true)
+    }
+
+    /// Whether some of the first trials is valid and does not parse, so that the pairing would add
+    /// inputs and not only another way to read the same ones.
+    pub fn adds_inputs(
+        &mut self,
+        slot: SlotId,
+        production: ProductionId,
+        trials: usize,
+    ) -> Result<bool, Stop> {
+        for trial in 0..trials {
+            let input = self.trial(slot, production, trial)?;
+            // A template that was drawn before a repair may itself no longer parse.
+            if !self.parses(&input) && self.judge.accepts(&input)? {
+                let plain = self.model.text(self.model.slots[slot].plain, &[]);
+                let control = self.template(slot, trial)?.fill(&plain);
+                let text = self.text(production, trial)?.to_vec();
+                let at_home =
+                    self.template(self.model.productions[production].home, 0)?.fill(&text);
+                if trial == 0 || self.parses(&control) && self.parses(&at_home) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    pub fn is_rejected(&mut self, placed: &Placed) -> Result<bool, Stop> {
+        Ok(!self.judge.accepts(&self.model.input(placed.slot, placed.pick.clone()))?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::learn::incremental::testing::{ASSIGNMENTS, add, with_lab};
+
+    #[test]
+    fn trials_tell_a_sound_pairing_from_an_unsound_one() {
+        with_lab(ASSIGNMENTS, |lab, known| {
+            let group = add(&mut lab.model, known.value, "(_)", &[known.name, known.number]);
+            assert!(lab.fits(known.value, group).unwrap());
+            assert!(lab.passes_varied_trials(known.value, group, Standard::STRICT).unwrap());
+            assert!(!lab.fits(known.target, group).unwrap());
+            assert!(!lab.adds_inputs(known.value, group, 3).unwrap());
+        });
+    }
+}

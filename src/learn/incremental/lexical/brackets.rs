@@ -1,0 +1,128 @@
+//! Pairs up brackets and quotes, so that no rule is made to begin inside a pair and end outside it.
+//!
+//! In `f(a, [b])`, the range `a, [b]` is *balanced* and `[b])` is not.
+
+use std::ops::Range;
+
+/// Whether a byte opens or closes a pair in nearly every language. `<` and `>` do so only in some.
+pub fn is_bracket(byte: u8) -> bool {
+    b"()[]{}".contains(&byte)
+}
+
+pub fn is_quote(byte: u8) -> bool {
+    b"\"'`".contains(&byte)
+}
+
+/// Whether a byte is a mark that needs no partner, and so may be a part of an operator.
+pub fn is_operator_mark(byte: u8) -> bool {
+    byte.is_ascii_punctuation() && !is_bracket(byte) && !is_quote(byte)
+}
+
+/// The bracket that closes `open`.
+pub fn closer(open: u8) -> Option<u8> {
+    b"([{<".iter().position(|&known| known == open).map(|index| b")]}>"[index])
+}
+
+/// The tripled quotes that open and close long strings. Of a longer run, the outer three count.
+pub fn fences(text: &[u8]) -> Vec<[Range<usize>; 2]> {
+    let is_fence = |at: usize, quote: u8| text.get(at..at + 3) == Some(&[quote; 3]);
+    let (mut found, mut open) = (Vec::new(), 0);
+    while let Some(&quote) = text.get(open) {
+        let closes = |&at: &usize| is_fence(at, quote) && !is_fence(at + 1, quote);
+        let opens = is_quote(quote) && is_fence(open, quote);
+        match opens.then(|| (open + 3..text.len()).find(closes)).flatten() {
+            Some(close) => {
+                found.push([open..open + 3, close..close + 3]);
+                open = close + 3;
+            }
+            None => open += 1,
+        }
+    }
+    found
+}
+
+/// Whether most seeds that have `<` or `>` pair them, as markup does.
+pub fn has_angle_brackets(seeds: &[&[u8]]) -> bool {
+    let count = |seed: &[u8], mark: u8| seed.iter().filter(|&&byte| byte == mark).count();
+    let users: Vec<_> =
+        seeds.iter().filter(|seed| seed.contains(&b'<') || seed.contains(&b'>')).collect();
+    let balanced = users
+        .iter()
+        .filter(|seed| {
+            count(seed, b'<') == count(seed, b'>') && !seed.windows(3).any(|mark| mark == b"<->")
+        })
+        .count();
+    balanced * 10 > users.len() * 8
+}
+
+/// For each offset, the opening bracket of the innermost pair around it. A range is balanced if
+/// both its ends have the same one. Brackets without a partner count for nothing.
+#[derive(Clone)]
+pub struct Nesting(Vec<u32>);
+
+impl Nesting {
+    /// `<` and `>` count only with `angles`, since they are more often operators.
+    pub fn new(text: &[u8], angles: bool) -> Self {
+        let closer = |open: u8| closer(open).filter(|_| angles || open != b'<');
+        const LOOK_BACK: usize = 3;
+        let mut paired = vec![false; text.len()];
+        let mut open: Vec<usize> = Vec::new();
+        for (offset, &byte) in text.iter().enumerate() {
+            if closer(byte).is_some() {
+                open.push(offset);
+            } else if let Some(back) =
+                open.iter().rev().take(LOOK_BACK).position(|&at| closer(text[at]) == Some(byte))
+            {
+                let depth = open.len() - 1 - back;
+                (paired[open[depth]], paired[offset]) = (true, true);
+                open.truncate(depth);
+            }
+        }
+        let (mut enclosing, mut stack) = (vec![0], Vec::new());
+        for (offset, &byte) in text.iter().enumerate() {
+            match (paired[offset], closer(byte)) {
+                (true, Some(_)) => stack.push(offset as u32 + 1),
+                (true, None) => drop(stack.pop()),
+                (false, _) => {}
+            }
+            enclosing.push(stack.last().copied().unwrap_or(0));
+        }
+        Self(enclosing)
+    }
+
+    pub fn is_balanced(&self, range: &Range<usize>) -> bool {
+        self.0[range.start] == self.0[range.end]
+    }
+
+    /// The offsets of the brackets that are open at `offset`, innermost first.
+    pub fn open_at(&self, offset: usize) -> impl Iterator<Item = usize> {
+        let enclosing = |offset: &usize| (self.0[*offset] as usize).checked_sub(1);
+        std::iter::successors(enclosing(&offset), enclosing)
+    }
+
+    /// The pair of brackets that opens at `offset`, with its inside.
+    pub fn group_at(&self, offset: usize) -> Option<Range<usize>> {
+        let opens = self.0.get(offset + 1) == Some(&(offset as u32 + 1));
+        opens.then(|| {
+            offset
+                ..(offset + 1..)
+                    .find(|&end| self.0[end] == self.0[offset])
+                    .expect("the pair closes")
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn stray_brackets_do_not_upset_the_pairs_around_them() {
+        let nesting = Nesting::new(b"[a,'(',(b)])", false);
+        assert_eq!(
+            [0, 4, 7].map(|offset| nesting.group_at(offset)),
+            [Some(0..11), None, Some(7..10)]
+        );
+        assert!(nesting.is_balanced(&(3..6)) && !nesting.is_balanced(&(6..9)));
+    }
+}

@@ -1,0 +1,75 @@
+//! Tells the seeds' keywords from their names.
+//!
+//! `while count do end` stays valid as `while cqqqq do end`, but not as `wqqqq count do end`. So
+//! `while` is a keyword and `count` is not.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::atoms;
+use crate::learn::template::Template;
+use crate::oracle::judge::{Judge, Stop};
+
+/// The most distinct words that are tested, commonest first.
+const MAX_WORDS: usize = 600;
+
+/// Words are looked for only in this much of each seed.
+const MAX_SEED_LEN: usize = 4096;
+
+/// The seeds' words of two or more bytes, commonest first, each with the seeds that have it.
+pub fn vocabulary<'s>(seeds: &[&'s [u8]]) -> Vec<(&'s [u8], Vec<&'s [u8]>)> {
+    let mut users: BTreeMap<&[u8], Vec<&[u8]>> = BTreeMap::new();
+    for &seed in seeds {
+        for word in
+            atoms::words(&seed[..seed.len().min(MAX_SEED_LEN)]).into_iter().map(|word| &seed[word])
+        {
+            if word.len() > 1 && word[0].is_ascii_alphabetic() {
+                let users = users.entry(word).or_default();
+                if !users.last().is_some_and(|last| std::ptr::eq(*last, seed)) {
+                    users.push(seed);
+                }
+            }
+        }
+    }
+    let mut words = Vec::from_iter(users);
+    words.sort_by_key(|(_, users)| std::cmp::Reverse(users.len()));
+    words.truncate(MAX_WORDS);
+    words
+}
+
+/// A word of the same shape that means nothing. The first letter stays, so that different names
+/// stay different.
+pub fn misspell(word: &[u8]) -> Vec<u8> {
+    let respell = |&byte: &u8| match byte {
+        b'a'..=b'z' => b'q' + u8::from(byte == b'q'),
+        b'A'..=b'Z' => b'Q' + u8::from(byte == b'Q'),
+        other => other,
+    };
+    word[..1].iter().copied().chain(word[1..].iter().map(respell)).collect()
+}
+
+/// Adds to `keywords` the words that cannot be misspelt in some seed.
+pub fn find_keywords(
+    keywords: &mut BTreeSet<Vec<u8>>,
+    judge: &mut Judge,
+    seeds: &[&[u8]],
+) -> Result<(), Stop> {
+    // Large seeds are slow to run, so they are used only if there is nothing else, and sparingly.
+    let small = &seeds[..seeds.partition_point(|seed| seed.len() <= MAX_SEED_LEN)];
+    let words = if small.is_empty() {
+        vocabulary(&seeds[..1]).into_iter().take(MAX_WORDS / 10).collect()
+    } else {
+        vocabulary(small)
+    };
+    for (word, users) in words {
+        let misspelt = misspell(word);
+        for seed in users.iter().step_by(users.len().div_ceil(4)) {
+            let places =
+                atoms::words(seed).into_iter().filter(|place| seed[place.clone()] == *word);
+            if !Template::new(seed, places).takes(&misspelt, judge)? {
+                keywords.insert(word.to_vec());
+                break;
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,93 @@
+//! What a language's tokens are, and what may stand between them. Nothing here knows the model.
+//!
+//! From the seed `if x then y -- why`, experiments show that `if` and `then` cannot be misspelt
+//! (`keywords`), that spaces and `--` comments may separate tokens (`spacing`), and that any run of
+//! letters may replace `x` (`token_finder`). The [`Lexicon`] holds what is true of the whole language.
+
+pub mod atoms;
+mod brackets;
+mod editor_marks;
+mod keywords;
+mod neighbours;
+mod spacing;
+mod token;
+mod token_finder;
+
+use std::collections::BTreeSet;
+
+use crate::grammar::ByteSet;
+use crate::oracle::judge::{Judge, Stop};
+pub use brackets::{
+    Nesting, closer, fences, has_angle_brackets, is_bracket, is_operator_mark, is_quote,
+};
+pub use editor_marks::{BYTE_ORDER_MARK, EditorMarks};
+pub use keywords::{find_keywords, misspell, vocabulary};
+use neighbours::Neighbours;
+pub use spacing::{Comment, Gap, JUNK, Spacing, gap_at};
+pub use token::{PUNCTUATION, Token};
+pub use token_finder::{TokenFinder, text_forms};
+
+#[derive(Default)]
+pub struct Lexicon {
+    pub editor_marks: EditorMarks,
+    /// Whether `<` and `>` are brackets.
+    pub angles: bool,
+    pub spacing: Spacing,
+    /// The words that cannot be misspelt in some seed.
+    pub keywords: BTreeSet<Vec<u8>>,
+    pub neighbours: Neighbours,
+    /// The simplest operands that the language may have, such as `1` and `(h)`.
+    pub operands: Vec<Vec<u8>>,
+}
+
+impl Lexicon {
+    /// What can be told from the seeds without the oracle.
+    pub fn new(seeds: &[&[u8]], editor_marks: EditorMarks, angles: bool) -> Self {
+        let present: ByteSet = seeds.iter().flat_map(|seed| seed.iter().copied()).collect();
+        let number = (!(present & ByteSet::DIGITS).is_empty()).then(|| b"1".to_vec());
+        let wrapped = [b"(h)", b"[h]", b"\"h\"", b"'h'"]
+            .into_iter()
+            .filter(|[open, _, close]| present.contains(*open) && present.contains(*close));
+        let operands = number.into_iter().chain(wrapped.map(|text| text.to_vec())).collect();
+        Self { editor_marks, angles, operands, ..Self::default() }
+    }
+
+    /// Finds the spacing and the keywords. `margins` gets the gaps around a whole input.
+    pub fn learn(
+        &mut self,
+        seeds: &[&[u8]],
+        margins: &mut [Gap; 2],
+        judge: &mut Judge,
+    ) -> Result<(), Stop> {
+        self.spacing = Spacing::learn(seeds, judge)?;
+        if self.spacing.exists() {
+            *margins = spacing::margins(seeds, judge)?;
+        }
+        find_keywords(&mut self.keywords, judge, seeds)?;
+        self.neighbours = Neighbours::new(&self.keywords);
+        seeds.iter().for_each(|seed| self.neighbours.add(&self.spacing.without_comments(seed)));
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::learn::incremental::testing::with_judge;
+
+    #[test]
+    fn spaces_comments_and_keywords_are_found_from_one_seed() {
+        let rules = r##"a = s "let" b s [a-z]+ s "=" s [0-9]+ s ";" s   s = b*   b = [ \n] | "#" [ -~]* "\n""##;
+        with_judge(rules, |judge| {
+            let (mut lexicon, mut margins) = (Lexicon::default(), [Gap::Tight; 2]);
+            lexicon.learn(&[b"let total = 1;"], &mut margins, judge).unwrap();
+            assert_eq!(Vec::from_iter(&lexicon.keywords), [b"let"]);
+            assert_eq!(lexicon.spacing.comment_len(b"# why\nlet"), Some(5));
+            assert_eq!((lexicon.spacing.inline, margins), (ByteSet::single(b' '), [Gap::Free; 2]));
+            assert!(
+                lexicon.neighbours.is_usual(b"let", b"x")
+                    && !lexicon.neighbours.is_usual(b"x", b"let")
+            );
+        });
+    }
+}

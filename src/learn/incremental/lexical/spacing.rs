@@ -1,0 +1,308 @@
+//! Finds by experiment what may separate tokens: whitespace and comments.
+//!
+//! In `[1,"a"]`, two spaces may follow the comma and junk may not, so that place is a *gap*. Inside
+//! the string junk fits too, so a space there is only text. Other bytes, and things that look like
+//! comments, are then tried in a few of the gaps.
+
+use std::collections::BTreeSet;
+
+use super::atoms;
+use super::atoms::is_space;
+use super::brackets::closer;
+use super::token::{PUNCTUATION, Token};
+use super::token_finder::TokenFinder;
+use crate::grammar::{ByteSet, is_inside_word};
+use crate::learn::template::Template;
+use crate::oracle::judge::{Judge, Stop};
+
+/// Seeds are searched for gaps only this far, and longer ones are not used to test anything.
+const MAX_PROBED_LEN: usize = 4096;
+
+/// With this many gaps of different kinds, one may be odd, and what fits them all is no accident.
+const ENOUGH_SITES: usize = 4;
+
+/// What only free text and comments can hold.
+pub const JUNK: &[u8] = b"q ,; @ q ~ ! q";
+
+#[derive(Clone, Debug)]
+pub struct Comment {
+    pub open: Vec<u8>,
+    /// Empty for a comment that runs to the end of the line.
+    pub close: Vec<u8>,
+    pub body: Token,
+}
+
+/// What gaps are made of. In a language without gaps it is all empty.
+#[derive(Clone, Debug, Default)]
+pub struct Spacing {
+    pub inline: ByteSet,
+    pub newlines: ByteSet,
+    /// Whether `\r\n` ends a line although `\r` alone does not.
+    pub crlf: bool,
+    /// Longest openers first.
+    pub comments: Vec<Comment>,
+}
+
+impl Spacing {
+    pub fn exists(&self) -> bool {
+        !self.inline.is_empty()
+    }
+
+    /// The length of the comment that `text` starts with, if it does.
+    pub fn comment_len(&self, text: &[u8]) -> Option<usize> {
+        let comment = self.comments.iter().find(|comment| text.starts_with(&comment.open))?;
+        let rest = &text[comment.open.len()..];
+        let body = match &comment.close[..] {
+            [] => rest.iter().position(|byte| b"\r\n".contains(byte)).unwrap_or(rest.len()),
+            close => rest.windows(close.len()).position(|window| window == close)?,
+        };
+        let allowed = |&byte: &u8| {
+            comment.body.middle.contains(byte)
+                || comment.body.utf8 && !byte.is_ascii()
+                || comment.close.contains(&byte)
+        };
+        rest[..body].iter().all(allowed).then_some(comment.open.len() + body + comment.close.len())
+    }
+
+    /// `text` with a space for each thing that looks like a comment, also inside strings.
+    pub fn without_comments(&self, mut text: &[u8]) -> Vec<u8> {
+        let mut kept = Vec::with_capacity(text.len());
+        while let Some(&byte) = text.first() {
+            let comment = self.comment_len(text);
+            kept.push(if comment.is_some() { b' ' } else { byte });
+            text = &text[comment.unwrap_or(1)..];
+        }
+        kept
+    }
+
+    /// The length of the blank byte, line end or comment that `text` starts with, or 0.
+    #[inline]
+    pub fn step(&self, gap: Gap, text: &[u8]) -> usize {
+        match text {
+            _ if gap == Gap::Tight => 0,
+            [byte, ..]
+                if self.inline.contains(*byte)
+                    || gap == Gap::Free && self.newlines.contains(*byte) =>
+            {
+                1
+            }
+            [b'\r', b'\n', ..] if self.crlf && gap == Gap::Free => 2,
+            _ => self.comment_len(text).unwrap_or(0),
+        }
+    }
+
+    /// Calls `found` with each offset where a gap that starts at `start` may end: after all of it,
+    /// and before each line end or comment, which might be a part of the syntax.
+    #[inline]
+    pub fn ends(&self, gap: Gap, text: &[u8], start: usize, mut found: impl FnMut(usize)) {
+        let mut end = start;
+        while let step @ 1.. = self.step(gap, &text[end..]) {
+            if !self.inline.contains(text[end]) {
+                found(end);
+            }
+            end += step;
+        }
+        if gap == Gap::Tight || !is_inside_word(text, end) {
+            found(end);
+        }
+    }
+
+    pub fn learn(seeds: &[&[u8]], judge: &mut Judge) -> Result<Self, Stop> {
+        let sites = find_gaps(seeds, judge)?;
+        let mut spacing = Self::default();
+        if sites.is_empty() {
+            return Ok(spacing);
+        }
+        let mut line_sites = Vec::new();
+        for (site, gap) in &sites {
+            if *gap == Gap::Free {
+                line_sites.push(site.clone());
+            }
+        }
+        let sites: Vec<Template> = sites.into_iter().map(|(site, _)| site).collect();
+        for byte in (0..=b' ').filter(|byte| !b"\r\n".contains(byte)) {
+            if fits_most(&sites, &[byte], judge)? {
+                spacing.inline.insert(byte);
+            }
+        }
+        // Some languages overlook a mark wherever they do a space. No site is spared this test.
+        for mark in PUNCTUATION.iter().filter(|_| sites.len() >= ENOUGH_SITES) {
+            let marked =
+                |site: &Template| [site.fill(&[mark]), site.fill(&[b' ', mark, mark, b' ', mark])];
+            if judge.accepts_all(sites.iter().flat_map(marked))?
+                && !fits_most(&sites, &[&[mark], JUNK].concat(), judge)?
+            {
+                spacing.inline.insert(mark);
+            }
+        }
+        for byte in *b"\r\n" {
+            if fits_most(&line_sites, &[byte], judge)? {
+                spacing.newlines.insert(byte);
+            }
+        }
+        spacing.crlf = !spacing.newlines.contains(b'\r') && fits_most(&line_sites, b"\r\n", judge)?;
+        spacing.learn_comments(seeds, &sites, &line_sites, judge)?;
+        Ok(spacing)
+    }
+
+    fn learn_comments(
+        &mut self,
+        seeds: &[&[u8]],
+        sites: &[Template],
+        line_sites: &[Template],
+        judge: &mut Judge,
+    ) -> Result<(), Stop> {
+        for (open, close) in comment_candidates(seeds) {
+            let known = |comment: &Comment| {
+                open.starts_with(&comment.open) && (close.is_empty() || !comment.close.is_empty())
+            };
+            if self.comments.iter().any(known) {
+                continue;
+            }
+            let (sites, end) =
+                if close.is_empty() { (line_sites, &b"\n"[..]) } else { (sites, &close[..]) };
+            // A string would hold the junk too, but not its own quote.
+            let comment = [b" ", &open[..], JUNK, b" ' q \" q ` q", end].concat();
+            if !fits_most(sites, &comment, judge)?
+                || fits_most(sites, &[&comment, JUNK].concat(), judge)?
+                || !fits_most(sites, &comment.repeat(2), judge)?
+            {
+                continue;
+            }
+            // The body is probed with a line of junk after it, which a byte that ends it would expose.
+            let whole = sites[0].fill(&[b" ", &open[..], b"q\0\0", JUNK, end].concat());
+            let hole =
+                whole.windows(3).position(|window| window == b"q\0\0").map_or(0, |at| at + 1);
+            let template = Template::new(&whole, std::iter::once(hole..hole + 2));
+            if let Some(body) =
+                (TokenFinder { template: &template, judge, spaced: true }).text(b"q")?
+            {
+                self.comments.push(Comment { open, close, body });
+            }
+        }
+        self.comments.sort_by_key(|comment| std::cmp::Reverse(comment.open.len()));
+        Ok(())
+    }
+}
+
+/// The kind of gap at the hole of a template that is valid with a space there or with nothing.
+pub fn gap_at(site: &Template, judge: &mut Judge) -> Result<Gap, Stop> {
+    // Where junk fits as well as a space does, the space is text.
+    if !site.takes(b"  ", judge)? || site.takes(&[b" ", JUNK].concat(), judge)? {
+        return Ok(Gap::Tight);
+    }
+    Ok(if site.takes(b"\n", judge)? { Gap::Free } else { Gap::Inline })
+}
+
+/// The gaps that nearly every seed allows before and after it.
+pub fn margins(seeds: &[&[u8]], judge: &mut Judge) -> Result<[Gap; 2], Stop> {
+    let mut margins = [Gap::Tight; 2];
+    for (margin, at_end) in margins.iter_mut().zip([false, true]) {
+        let site = |seed: &[u8]| {
+            Template::new(seed, [if at_end { seed.len() } else { 0 }].map(|offset| offset..offset))
+        };
+        let sites: Vec<Template> = spread(seeds, 8).map(site).collect();
+        if fits_most(&sites, b" ", judge)? && !fits_most(&sites, JUNK, judge)? {
+            *margin = if fits_most(&sites, b"\n", judge)? { Gap::Free } else { Gap::Inline };
+        }
+    }
+    Ok(margins)
+}
+
+/// About `count` of the seeds, of all sizes that are cheap to run.
+fn spread<'s>(seeds: &[&'s [u8]], count: usize) -> impl Iterator<Item = &'s [u8]> {
+    let usable = &seeds[..seeds.partition_point(|seed| seed.len() <= MAX_PROBED_LEN).max(1)];
+    usable.iter().rev().step_by(usable.len().div_ceil(count)).rev().copied()
+}
+
+/// A few places of different kinds inside the seeds that are gaps.
+fn find_gaps(seeds: &[&[u8]], judge: &mut Judge) -> Result<Vec<(Template, Gap)>, Stop> {
+    const WANTED: usize = 5;
+    let (mut sites, mut tried): (Vec<(Template, Gap)>, _) = (Vec::new(), BTreeSet::new());
+    let class = |byte: u8| if byte.is_ascii_alphanumeric() { b'a' } else { byte };
+    for seed in spread(seeds, 24) {
+        for offset in atoms::words(&seed[..seed.len().min(MAX_PROBED_LEN)])
+            .into_iter()
+            .skip(1)
+            .map(|word| word.start)
+        {
+            let count = |wanted: Gap| sites.iter().filter(|(_, gap)| *gap == wanted).count();
+            if count(Gap::Free) == WANTED || tried.len() == 80 {
+                return Ok(sites);
+            }
+            if is_space(seed[offset]) && !is_space(seed[offset - 1])
+                || !tried.insert((class(seed[offset - 1]), class(seed[offset])))
+            {
+                continue;
+            }
+            let site = Template::new(seed, std::iter::once(offset..offset));
+            match gap_at(&site, judge)? {
+                Gap::Tight => {}
+                gap if count(gap) < WANTED => sites.push((site, gap)),
+                _ => {}
+            }
+        }
+    }
+    Ok(sites)
+}
+
+/// Whether `text` fits all the sites, or all but one if there are enough.
+fn fits_most(sites: &[Template], text: &[u8], judge: &mut Judge) -> Result<bool, Stop> {
+    let mut spare = usize::from(sites.len() >= ENOUGH_SITES);
+    for site in sites {
+        if !site.takes(text, judge)? {
+            let Some(left) = spare.checked_sub(1) else { return Ok(false) };
+            spare = left;
+        }
+    }
+    Ok(!sites.is_empty())
+}
+
+/// Openers and closers worth a try, shortest first: each mark, each mark doubled, and how the runs
+/// of marks in the seeds begin. A closer is the opener's mirror image, or the end of a later run.
+fn comment_candidates(seeds: &[&[u8]]) -> Vec<(Vec<u8>, Vec<u8>)> {
+    const MAX_CANDIDATES: usize = 600;
+    let mirror = |open: &[u8]| {
+        open.iter().rev().map(|&byte| closer(byte).unwrap_or(byte)).collect::<Vec<u8>>()
+    };
+    let mut found: BTreeSet<(Vec<u8>, Vec<u8>)> = BTreeSet::new();
+    found.extend(
+        PUNCTUATION
+            .iter()
+            .flat_map(|mark| [vec![mark], vec![mark; 2]])
+            .map(|open| (open, Vec::new())),
+    );
+    for seed in seeds {
+        let runs =
+            seed[..seed.len().min(MAX_PROBED_LEN)].split(|&byte| !PUNCTUATION.contains(byte));
+        let runs: Vec<&[u8]> = runs.filter(|run| run.len() > 1).collect();
+        for (index, run) in runs.iter().enumerate().take(MAX_CANDIDATES.saturating_sub(found.len()))
+        {
+            for open in (2..=run.len().min(4)).map(|length| &run[..length]) {
+                let later = runs
+                    .get(index + 1)
+                    .filter(|_| open.len() == run.len())
+                    .map(|later| later.to_vec());
+                found.extend(
+                    [Vec::new(), mirror(open)]
+                        .into_iter()
+                        .chain(later)
+                        .map(|close| (open.to_vec(), close)),
+                );
+            }
+        }
+    }
+    let mut found = Vec::from_iter(found);
+    found.sort_by_key(|(open, close)| (open.len(), close.len()));
+    found
+}
+
+/// The whitespace and comments that may stand between two parts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Gap {
+    #[default]
+    Tight,
+    /// Any that stay on one line.
+    Inline,
+    Free,
+}
