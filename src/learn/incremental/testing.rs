@@ -20,7 +20,7 @@ pub const ASSIGNMENTS: &str = r#"assignment = [a-z]+ "=" sum   sum = term ("+" t
 pub struct Known {
     pub name: ProductionId,
     pub number: ProductionId,
-    pub assignment: ProductionId,
+
     /// The slots before and after the `=`.
     pub target: SlotId,
     pub value: SlotId,
@@ -36,7 +36,7 @@ pub fn model() -> (Model, Known) {
     let parts = tight([Piece::Slot(target), Piece::Literal(b"=".into()), Piece::Slot(value)]);
     let assignment = model.add_production(parts, ROOT);
     model.set_first_filler(ROOT, assignment);
-    (model, Known { name, number, assignment, target, value })
+    (model, Known { name, number, target, value })
 }
 
 /// A token that is one or more bytes of `set`.

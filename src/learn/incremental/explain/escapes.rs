@@ -5,7 +5,7 @@
 
 use crate::grammar::ByteSet;
 use crate::learn::incremental::lab::Lab;
-use crate::learn::incremental::lexical::{PUNCTUATION, TokenFinder, is_bracket};
+use crate::learn::incremental::lexical::{PUNCTUATION, TokenFinder, is_angle, is_bracket};
 use crate::learn::incremental::model::{Pick, Piece, ProductionId, SlotId, tight};
 use crate::learn::template::Template;
 use crate::oracle::judge::{Judge, Stop};
@@ -27,7 +27,7 @@ pub fn add_escapes(lab: &mut Lab, text: ProductionId) -> Result<(), Stop> {
         if lab.lexicon.editor_marks.crlf { ByteSet::EMPTY } else { ByteSet::single(b'\r') };
     for lead in ((PUNCTUATION | carriage) - allowed)
         .iter()
-        .filter(|&lead| !is_bracket(lead) && !b"<>".contains(&lead))
+        .filter(|&lead| !is_bracket(lead) && !is_angle(lead))
     {
         bodies.extend(escapes_after(lab.judge, lead, &template)?);
     }

@@ -3,7 +3,7 @@
 //! Say that the model knows `x = a`, and the example is `x = a + b`.
 //!
 //! 1. `holes` lists each single change that would make it parse: `a + b` could go in the slot after
-//!    `=`, `+ b` could be a new optional part, or the whole could be a new kind of input.
+//!    `=`, `= a +` could take the place of `=`, or the whole could be a new kind of input.
 //! 2. `cost` and `rank` put the first of these in front, as it makes the simplest grammar.
 //! 3. `fill` tries the holes in turn. It has `build` make the production `<a> "+" <b>`, with help from
 //!    `terminals` and `reserved`, and keeps the first one that passes trials.

@@ -138,6 +138,7 @@ mod tests {
     use super::*;
     use crate::learn::incremental::examples::study;
     use crate::learn::incremental::explain::holes::find_holes;
+    use crate::learn::incremental::model::ROOT;
     use crate::learn::incremental::testing::{ASSIGNMENTS, with_lab};
 
     #[test]
@@ -145,9 +146,7 @@ mod tests {
         with_lab(ASSIGNMENTS, |lab, known| {
             let example = study(lab, b"x=a+b".into()).unwrap();
             let holes = find_holes(&lab.model, &lab.lexicon.spacing, &example);
-            assert!(
-                holes.contains(&Hole { place: Place::Parts(known.assignment, 3..3), range: 3..5 })
-            );
+            assert!(holes.contains(&Hole { place: Place::Slot(ROOT), range: 0..5 }));
             let best = &rank_holes(lab, &example, holes).unwrap()[0];
             assert_eq!(*best, Hole { place: Place::Slot(known.value), range: 2..5 });
         });

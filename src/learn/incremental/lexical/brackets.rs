@@ -4,9 +4,19 @@
 
 use std::ops::Range;
 
-/// Whether a byte opens or closes a pair in nearly every language. `<` and `>` do so only in some.
+use crate::grammar::encoding::Indentation;
+
+/// Each opening bracket and its closer. The last two stand around an indented block.
+const PAIRS: [[u8; 2]; 5] =
+    [*b"()", *b"[]", *b"{}", *b"<>", [Indentation::OPEN, Indentation::CLOSE]];
+
+/// Whether a byte opens or closes a pair. `<` and `>` do not count, as they are more often operators.
 pub fn is_bracket(byte: u8) -> bool {
-    b"()[]{}".contains(&byte)
+    PAIRS.as_flattened().contains(&byte) && !is_angle(byte)
+}
+
+pub fn is_angle(byte: u8) -> bool {
+    matches!(byte, b'<' | b'>')
 }
 
 pub fn is_quote(byte: u8) -> bool {
@@ -20,7 +30,7 @@ pub fn is_operator_mark(byte: u8) -> bool {
 
 /// The bracket that closes `open`.
 pub fn closer(open: u8) -> Option<u8> {
-    b"([{<".iter().position(|&known| known == open).map(|index| b")]}>"[index])
+    PAIRS.iter().find(|pair| pair[0] == open).map(|pair| pair[1])
 }
 
 /// The tripled quotes that open and close long strings. Of a longer run, the outer three count.
@@ -41,18 +51,18 @@ pub fn fences(text: &[u8]) -> Vec<[Range<usize>; 2]> {
     found
 }
 
-/// Whether most seeds that have `<` or `>` pair them, as markup does.
+/// Whether most seeds that have `<` or `>` pair them, as markup does. A pair with only marks in it,
+/// such as `<=>`, is an operator.
 pub fn has_angle_brackets(seeds: &[&[u8]]) -> bool {
-    let count = |seed: &[u8], mark: u8| seed.iter().filter(|&&byte| byte == mark).count();
-    let users: Vec<_> =
-        seeds.iter().filter(|seed| seed.contains(&b'<') || seed.contains(&b'>')).collect();
-    let balanced = users
-        .iter()
-        .filter(|seed| {
-            count(seed, b'<') == count(seed, b'>') && !seed.windows(3).any(|mark| mark == b"<->")
-        })
-        .count();
-    balanced * 10 > users.len() * 8
+    let pairs_them = |seed: &[u8]| {
+        let count = |mark: u8| seed.iter().filter(|&&byte| byte == mark).count();
+        let is_operator = |rest: &[u8]| {
+            rest.iter().take_while(|byte| byte.is_ascii_punctuation()).any(|&byte| byte == b'>')
+        };
+        count(b'<') == count(b'>') && !seed.split(|&byte| byte == b'<').skip(1).any(is_operator)
+    };
+    let users = Vec::from_iter(seeds.iter().filter(|seed| seed.iter().any(|&byte| is_angle(byte))));
+    users.iter().filter(|seed| pairs_them(seed)).count() * 10 > users.len() * 8
 }
 
 /// For each offset, the opening bracket of the innermost pair around it. A range is balanced if
@@ -115,6 +125,12 @@ impl Nesting {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn angles_are_brackets_in_markup_but_not_in_operators() {
+        assert!(has_angle_brackets(&[b"<a><b/></a>", b"plain"]));
+        assert!(!has_angle_brackets(&[b"a <=> b"]) && !has_angle_brackets(&[b"a < b", b"<a>"]));
+    }
 
     #[test]
     fn stray_brackets_do_not_upset_the_pairs_around_them() {

@@ -2,6 +2,8 @@
 //!
 //! A number without leading zeros is any digit alone, or `1` to `9` first and any digits after that.
 
+use std::collections::BTreeSet;
+
 use super::atoms::char_len;
 use crate::grammar::generate::{Dice, Random};
 use crate::grammar::{ByteSet, is_word};
@@ -69,14 +71,17 @@ impl Token {
             .find(|case| case.contains(letter) && case.is_subset(&self.single))
     }
 
-    /// Writes the plain text or, for a name, the one with this number, so that names differ.
-    pub fn write_plain(&self, number: &mut usize, out: &mut Vec<u8>) {
+    /// Writes the plain text or, for a name, the next one from `number` on that is not `reserved`, so
+    /// that names differ. The 26 single letters come first, and then names of two letters.
+    pub fn write_plain(&self, number: &mut usize, reserved: &BTreeSet<Vec<u8>>, out: &mut Vec<u8>) {
         let Some(letters) = self.name_letters() else { return out.extend_from_slice(&self.plain) };
+        let letter = letters.nth(*number);
         if *number >= 26 && letters.is_subset(&(self.first & self.last)) {
-            // No keyword starts with a q.
-            out.push(letters.nth(16));
+            // Few words start with the letters from q on, so the search begins there.
+            let mut heads = (16..16 + 26).map(|index| letters.nth(index));
+            out.extend(heads.find(|&head| !reserved.contains(&[head, letter][..])));
         }
-        out.push(letters.nth(*number));
+        out.push(letter);
         *number += 1;
     }
 
@@ -148,5 +153,20 @@ impl Token {
         let mut whole = false;
         self.lengths(text, |length| whole |= length == text.len());
         whole
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::learn::incremental::testing::run_of;
+
+    #[test]
+    fn fresh_names_avoid_reserved_words() {
+        let (reserved, mut number, mut out) = (BTreeSet::from([b"qa".into()]), 25, Vec::new());
+        (0..3).for_each(|_| {
+            run_of(ByteSet::LOWER, b"a").write_plain(&mut number, &reserved, &mut out)
+        });
+        assert_eq!(out, b"zraqb");
     }
 }

@@ -94,7 +94,9 @@ impl Writer<'_> {
                 }
                 (_, Pick::Text(text)) => self.text.extend_from_slice(text),
                 (_, Pick::Hole) => self.hole(),
-                (Piece::Token(token), _) => token.write_plain(&mut self.names, &mut self.text),
+                (Piece::Token(token), _) => {
+                    token.write_plain(&mut self.names, model.reserved(), &mut self.text)
+                }
                 (Piece::Literal(bytes) | Piece::Caseless(bytes), _) => {
                     self.text.extend_from_slice(bytes)
                 }
