@@ -1,0 +1,21 @@
+#![no_main]
+
+use std::sync::LazyLock;
+
+use libfuzzer_sys::fuzz_target;
+use liquid::{Parser, ParserBuilder};
+
+static PARSER: LazyLock<Parser> = LazyLock::new(|| ParserBuilder::with_stdlib().build().unwrap());
+
+fuzz_target!(|text: &str| {
+    if let Ok(template) = PARSER.parse(text) {
+        let globals = liquid::object!({
+            "a": [3, 1, 2],
+            "x": 5,
+            "foo": "some text",
+            "product": { "title": "foo", "tags": ["sports", "garden"] },
+        });
+        // A full buffer ends a loop that would write without end.
+        let _ = template.render_to(&mut &mut [0; 4096][..], &globals);
+    }
+});

@@ -1,0 +1,12 @@
+#![no_main]
+
+use libfuzzer_sys::{Corpus, fuzz_target};
+
+static PARSER: std::sync::LazyLock<liquid::Parser> =
+    std::sync::LazyLock::new(|| liquid::ParserBuilder::with_stdlib().build().unwrap());
+
+fuzz_target!(|data: &[u8]| -> Corpus {
+    let Ok(text) = str::from_utf8(data) else { return Corpus::Reject };
+    let is_valid = PARSER.parse(text).is_ok();
+    if is_valid { Corpus::Keep } else { Corpus::Reject }
+});
