@@ -1,11 +1,15 @@
 //! Measuring a grammar against an oracle.
 
 use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
+use super::seeds::Seed;
 use crate::export::html::Culprit;
+use crate::grammar::encoding::Encoding;
 use crate::grammar::generate::Choice;
+use crate::infer::{self, Depth, Tracer};
 use crate::{Generator, Grammar, Oracle, Verdict};
 
 /// How many inputs each figure is measured on.
@@ -30,13 +34,82 @@ pub fn precision_and_validity(
     seed: u64,
     oracle: &mut dyn Oracle,
 ) -> Result<[f64; 2]> {
-    let mut share_valid = |inputs: Vec<Vec<u8>>| -> Result<f64> {
+    precision_and_validity_within(grammar, seed, None, oracle)
+}
+
+/// The same, leaving out the inputs that are longer than the target reads.
+pub fn precision_and_validity_within(
+    grammar: &Grammar,
+    seed: u64,
+    max_len: Option<usize>,
+    oracle: &mut dyn Oracle,
+) -> Result<[f64; 2]> {
+    let mut share_valid = |mut inputs: Vec<Vec<u8>>| -> Result<f64> {
+        inputs.retain(|input| max_len.is_none_or(|max_len| input.len() <= max_len));
         let drawn = inputs.len().max(1);
         Ok(valid_among(inputs, oracle)?.len() as f64 / drawn as f64)
     };
     let generated =
         Generator::new(grammar, seed).corpus(SAMPLES, Generator::default_max_len(grammar));
     Ok([share_valid(grammar.precision_samples(SAMPLES, seed))?, share_valid(generated)?])
+}
+
+/// The length to generate inputs up to, for comparing them with `seeds`.
+pub fn length_to_compare(grammar: &Grammar, seeds: &[&[u8]], limit: Option<usize>) -> usize {
+    const LONGEST: usize = 64 << 10;
+    let longest = seeds.iter().map(|seed| seed.len()).max().unwrap_or(0).min(LONGEST);
+    Generator::default_max_len(grammar).max(longest).min(limit.unwrap_or(usize::MAX))
+}
+
+/// The grammar's depth against valid `seeds`, which are shortest first, and the most bytes that the
+/// target reads.
+pub fn depth(
+    grammar: &Grammar,
+    seeds: &[Vec<u8>],
+    tracer: &mut dyn Tracer,
+) -> Result<(Option<Depth>, Option<usize>)> {
+    let Some(shortest) = seeds.iter().find(|seed| !seed.is_empty()) else {
+        return Ok((None, None));
+    };
+    let limit = infer::sizes(shortest, tracer)?.max_len;
+    let seeds: Vec<&[u8]> = seeds.iter().map(Vec::as_slice).collect();
+    let amounts = [SAMPLES, length_to_compare(grammar, &seeds, limit)];
+    Ok((
+        infer::depth(grammar, &seeds, amounts, tracer, Instant::now() + Duration::from_secs(600))?,
+        limit,
+    ))
+}
+
+pub fn describe(Depth { beyond_noise, generated, noise }: Depth) -> String {
+    let [generated, noise] = [generated, noise].map(|share| 100.0 * share);
+    format!(
+        "{beyond_noise:.3}  (generated inputs take {generated:.0}% of the seeds' edges, and noise {noise:.0}%)"
+    )
+}
+
+/// The texts in `files`, for a grammar that says how an input holds its text. They may be inputs of
+/// the target or plain files of the language, and are taken for whichever parses more often.
+pub fn texts(files: &[Seed], grammar: &Grammar) -> Vec<Seed> {
+    let encoding = grammar.encoding();
+    if encoding.is_plain() {
+        return files.to_vec();
+    }
+    let plain = grammar.clone().with_encoding(Encoding::default());
+    let readings =
+        [Encoding { fields: None, ..encoding.clone() }, encoding.clone()].map(|encoding| {
+            let text = |file: &Seed| {
+                file.with_bytes(encoding.text_of(&file.bytes).unwrap_or_default().into())
+            };
+            files.iter().map(text).collect::<Vec<Seed>>()
+        });
+    let parsed = |texts: &Vec<Seed>| {
+        texts
+            .iter()
+            .take(100)
+            .filter(|text| !text.bytes.is_empty() && plain.accepts(&text.bytes))
+            .count()
+    };
+    readings.into_iter().max_by_key(parsed).unwrap_or_default()
 }
 
 /// The alternatives that best explain the invalid inputs of a sample, worst first.

@@ -10,6 +10,8 @@ pub enum Damage {
     DropToken,
     CopyToken,
     SwapTokens,
+    /// A word becomes another, which keeps the syntax unless it was a keyword.
+    Rename,
     /// One bracket, quote or other mark is put in.
     StrayMark,
     /// A few marks are put in together.
@@ -70,6 +72,12 @@ impl Damage {
                 let (before, between, after) =
                     (&text[..first.start], &text[first.end..second.start], &text[second.end..]);
                 [before, &text[second], between, &text[first], after, end].concat()
+            }
+            Rename => {
+                let mut words = tokens;
+                words.retain(|token| text[token.start].is_ascii_alphabetic());
+                let word = words.get(random.below(words.len().max(1))).cloned().unwrap_or(0..0);
+                [&text[..word.start], b"zq", &text[word.end..], end].concat()
             }
             StrayMark => insert(&marks(1, random)),
             StrayMarks => insert(&marks(2 + random.below(4), random)),

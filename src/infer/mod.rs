@@ -1,18 +1,34 @@
-//! What coverage tells about a target: the `words` that it knows, the inputs that they begin
-//! (`complete`), and a verdict if it returns none.
+//! What coverage tells about a target. `docs/verdicts.md` gives the reasons for each step.
 //!
-//! Nothing says which inputs are valid, but damage has a direction: it often makes a valid input
-//! fail, and hardly ever mends an invalid one. `parents` uses that to find files that are valid.
-//! `sample` damages those in many ways, and `separate` finds the edges that split the results.
-//! `errors` adds what the debug information shows.
-//! `docs/verdicts.md` gives the reasons.
+//! **Its verdict,** if it returns none. Nothing says which inputs are valid, but `damage` has a
+//! direction: it often makes a valid input fail, and hardly ever mends an invalid one. `parents`
+//! uses that to find files that are valid. `sample` damages those in many ways, and `separate` finds
+//! the edges that split the results. `errors` adds what the debug information shows, and `stages`
+//! tells parsing from what comes after it.
+//!
+//! **What stands between the learner and the syntax:** several `parsers`, limits on `sizes`, and the
+//! free text of a `template`. A `view` hides the last two.
+//!
+//! **What a verdict does not show:** the `words` that the target knows, the inputs that they begin
+//! (`complete`), the names that have a `meaning`, and the `constructs` of a target that rejects
+//! nothing.
+//!
+//! **Whether a grammar is any good:** its `depth`.
 
 mod complete;
+mod constructs;
 mod damage;
+mod depth;
 mod errors;
+mod meaning;
 mod parents;
+mod parsers;
 mod sample;
 mod separate;
+mod sizes;
+mod stages;
+pub mod template;
+mod view;
 mod words;
 
 use std::time::Instant;
@@ -24,12 +40,17 @@ use crate::OracleError;
 use crate::grammar::generate::Random;
 use crate::oracle::edges::EdgeVerdict;
 pub use crate::oracle::trace::{Trace, Tracer};
-pub use complete::{completions, marked_beginnings};
+pub use constructs::constructs;
+pub use depth::{Depth, copies_seeds, depth};
+pub use meaning::{favour_finishing, with_names};
+pub use parsers::{join, parsers};
 use sample::Sample;
-pub use words::{Vocabulary, vocabulary};
-
-/// How many inputs of each verdict are shown to the user.
-const EXAMPLES: usize = 3;
+pub use sizes::{Sizes, sizes};
+pub use stages::Example;
+use stages::Stages;
+pub use template::Template;
+pub use view::View;
+pub use words::{Discovery, discover};
 
 /// A target that checks a round trip runs its parser up to this many times.
 const ONCE_OR_SO: u8 = 3;
@@ -50,11 +71,25 @@ impl<'f> Files<'f> {
     }
 }
 
+/// What coverage shows of a target's verdict.
+pub enum Inference {
+    Verdict(Inferred),
+    /// The target is seen to drop errors, but which files are valid is not known.
+    Unclear,
+    /// Nothing separates valid inputs from invalid ones.
+    Nothing,
+}
+
 pub struct Inferred {
+    /// The verdict on syntax.
     pub edges: EdgeVerdict,
+    /// The verdict of the last stage, if the target goes on after it has parsed an input.
+    pub finish: Option<EdgeVerdict>,
+    /// Whether the drop of an error or the start of another stage vouches for the verdict.
+    pub is_sure: bool,
     /// A few inputs that are judged each way.
-    pub valid: Vec<Vec<u8>>,
-    pub invalid: Vec<Vec<u8>>,
+    pub valid: Vec<Example>,
+    pub invalid: Vec<Example>,
 }
 
 /// Finds the edges that tell valid inputs from invalid ones, if there are any.
@@ -64,38 +99,105 @@ pub fn infer(
     files: &Files,
     tracer: &mut dyn Tracer,
     deadline: Instant,
-) -> Result<Option<Inferred>, OracleError> {
+) -> Result<Inference, OracleError> {
+    let after = |share: f32| {
+        Instant::now() + deadline.saturating_duration_since(Instant::now()).mul_f32(share)
+    };
+    let mut attempt = Attempt::default();
     // A verdict is reached once for each input, unless the target parses it piece by piece.
     for most_times in [ONCE_OR_SO, u8::MAX] {
-        let mut target = Target { tracer, most_times, loops: FxHashSet::default() };
-        if let Some(inferred) = attempt(files, &mut target, deadline)? {
-            return Ok(Some(inferred));
+        if attempt.edges.is_none() {
+            let mut target = Target { tracer, most_times, loops: FxHashSet::default() };
+            attempt = Attempt::make(files, &mut target, [after(0.35), after(0.7)])?;
         }
     }
-    Ok(None)
+    let Attempt { edges, parents, is_named } = attempt;
+    let seeds = if files.chosen.is_empty() { &parents } else { &files.chosen };
+    let stages = Stages::draw(seeds, tracer, &mut Random::seed_from_u64(0), deadline)?;
+    // Among junk alone, the inputs that fail last would pass for valid.
+    let gate =
+        stages.syntax(edges.as_ref()).filter(|_| edges.is_some() || !files.chosen.is_empty());
+    let is_sure = is_named || gate.is_some();
+    let Some(edges) = gate.or(edges) else {
+        let lacks_valid_files = parents.is_empty() || files.chosen.is_empty();
+        return Ok(if is_named && lacks_valid_files {
+            Inference::Unclear
+        } else {
+            Inference::Nothing
+        });
+    };
+    if !is_named && stages.is_feature(&edges, tracer)? || accepts_scraps(seeds, &edges, tracer)? {
+        return Ok(Inference::Nothing);
+    }
+    let [valid, invalid] = [true, false].map(|valid| stages.examples(&edges, valid));
+    Ok(Inference::Verdict(Inferred {
+        finish: stages.finish(&edges),
+        edges,
+        is_sure,
+        valid,
+        invalid,
+    }))
 }
 
-fn attempt(
-    files: &Files,
-    target: &mut Target,
-    deadline: Instant,
-) -> Result<Option<Inferred>, OracleError> {
-    let mut random = Random::seed_from_u64(0);
-    let halfway = Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2;
-    let (parents, is_named) = parents::find(files, target, &mut random, halfway)?;
-    // Among junk alone, the inputs that fail last would pass for valid.
-    if parents.is_empty() || files.chosen.is_empty() && !is_named {
-        return Ok(None);
+/// A search for a verdict that takes the target as one stage.
+#[derive(Default)]
+struct Attempt<'f> {
+    edges: Option<EdgeVerdict>,
+    /// The files that seem to be valid.
+    parents: Vec<&'f [u8]>,
+    /// Whether failures are seen to drop an error.
+    is_named: bool,
+}
+
+impl<'f> Attempt<'f> {
+    /// The first deadline is for finding valid files, and the second for the sample.
+    fn make(
+        files: &Files<'f>,
+        target: &mut Target,
+        deadlines: [Instant; 2],
+    ) -> Result<Self, OracleError> {
+        let mut random = Random::seed_from_u64(0);
+        let (parents, is_named) = parents::find(files, target, &mut random, deadlines[0])?;
+        let mut attempt = Self { edges: None, parents, is_named };
+        // Among junk alone, the inputs that fail last would pass for valid.
+        if attempt.parents.is_empty() || files.chosen.is_empty() && !is_named {
+            return Ok(attempt);
+        }
+        let sample = Sample::draw(&attempt.parents, target, &mut random, deadlines[1])?;
+        let Some(mut edges) = separate::separate(&sample) else { return Ok(attempt) };
+        errors::widen(&mut edges, &sample, target.tracer)?;
+        // In a format that has no errors, some feature of one seed can look just like success.
+        if is_named || accepts_most(&files.chosen, &edges, target)? {
+            attempt.edges = Some(edges);
+        }
+        Ok(attempt)
     }
-    let sample = Sample::draw(&parents, target, &mut random, deadline)?;
-    let Some(mut edges) = separate::separate(&sample) else { return Ok(None) };
-    errors::widen(&mut edges, &sample, target.tracer)?;
-    // In a format that has no errors, some feature of one seed can look just like success.
-    if !is_named && !accepts_most(&files.chosen, &edges, target)? {
-        return Ok(None);
+}
+
+/// Whether a verdict on files that are not text calls nearly every single byte valid. Then it
+/// knows some of the ways to fail, but not that of an input which is too short to be parsed.
+fn accepts_scraps(
+    files: &[&[u8]],
+    verdict: &EdgeVerdict,
+    tracer: &mut dyn Tracer,
+) -> Result<bool, OracleError> {
+    if 2 * files.iter().filter(|file| is_text(file)).count() >= files.len()
+        || files.iter().any(|file| file.len() <= 2)
+    {
+        return Ok(false);
     }
-    let [valid, invalid] = [true, false].map(|valid| sample.examples(&edges, valid, EXAMPLES));
-    Ok(Some(Inferred { edges, valid, invalid }))
+    let mut accepted = 0;
+    for byte in 0..=u8::MAX {
+        accepted += usize::from(tracer.trace(&[byte])?.is_some_and(|trace| trace.passes(verdict)));
+    }
+    Ok(accepted > 240)
+}
+
+/// Whether an input is UTF-8 with few control characters. One may be a selector byte.
+pub fn is_text(input: &[u8]) -> bool {
+    let controls =
+        input.iter().filter(|byte| byte.is_ascii_control() && !byte.is_ascii_whitespace());
+    str::from_utf8(input).is_ok() && controls.count() <= 1 + input.len() / 50
 }
 
 fn accepts_most(

@@ -19,8 +19,8 @@ const DRAWS: usize = 7200;
 pub type Inputs = FixedBitSet;
 
 pub struct Sample {
-    /// Each with the damage that made it, unless it is a parent.
-    inputs: Vec<(Vec<u8>, Option<Damage>)>,
+    /// The damage that made each input, unless it is a parent.
+    inputs: Vec<Option<Damage>>,
     /// The inputs that take each edge, for the edges outside loops and for those inside.
     pub takers: BTreeMap<u32, Inputs>,
     pub in_loops: BTreeMap<u32, Inputs>,
@@ -55,8 +55,7 @@ impl Sample {
                 let takers = sample.takers.entry(edge).or_insert_with(Self::none);
                 takers.insert(sample.inputs.len());
             }
-            // Only short inputs are ever shown.
-            sample.inputs.push((input.into_iter().take(200).collect(), damage));
+            sample.inputs.push(damage);
         }
         (sample.in_loops, sample.takers) =
             sample.takers.into_iter().partition(|(edge, _)| target.loops.contains(edge));
@@ -69,7 +68,7 @@ impl Sample {
 
     fn those(&self, test: impl Fn(Option<Damage>) -> bool) -> Inputs {
         let mut set = Self::none();
-        set.extend((0..self.inputs.len()).filter(|&index| test(self.inputs[index].1)));
+        set.extend((0..self.inputs.len()).filter(|&index| test(self.inputs[index])));
         set
     }
 
@@ -107,18 +106,6 @@ impl Sample {
         let mut set = Self::none();
         set.extend((0..self.inputs.len()).filter(accepts));
         set
-    }
-
-    /// Short inputs with little damage that are judged one way.
-    pub fn examples(&self, verdict: &EdgeVerdict, valid: bool, count: usize) -> Vec<Vec<u8>> {
-        let accepted = self.accepted(verdict);
-        let mut near = self.damaged_by(&Damage::LIGHT);
-        near.union_with(&self.parents());
-        let judged = near.ones().filter(|&index| accepted[index] == valid);
-        let mut texts: Vec<&[u8]> = judged.map(|index| &self.inputs[index].0[..]).collect();
-        texts.sort_by_key(|text| text.len());
-        let short = texts.partition_point(|text| text.len() <= 60).max(count).min(texts.len());
-        spread(&texts[..short], count).map(Into::into).collect()
     }
 }
 

@@ -4,11 +4,14 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::time::Instant;
 
+use bincode::{Decode, Encode};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::complete::{completions, marked_beginnings};
 use super::{Trace, Tracer, spread};
 use crate::OracleError;
 use crate::grammar::is_word;
+use crate::oracle::trace::Comparison;
 
 /// How many places in the seeds each word is tried in, besides standing alone.
 const PLACES: usize = 8;
@@ -21,28 +24,111 @@ const MAX_SEED_LEN: usize = 200;
 /// A seed and the range of a word in it.
 type Place<'s> = (&'s [u8], Range<usize>);
 
-/// What came of trying candidates, which are given by their indices.
-#[derive(Default)]
-pub struct Vocabulary {
-    /// The words that take an edge which unknown words do not.
-    pub known: BTreeSet<usize>,
-    /// Those among them that were the first to take an edge.
-    pub telling: BTreeSet<usize>,
-    /// Those that did so at the start of an input, and are not valid alone.
-    pub leading: BTreeSet<usize>,
-    /// The seeds with a known word in place of one of their own, where that is valid.
+/// The most words that inputs are completed with.
+const MAX_TRIED: usize = 300;
+
+/// With fewer seeds than this, inputs that begin with marks are completed too.
+const FEW_SEEDS: usize = 3;
+
+/// Inputs are completed only if a seed is this short, since each step runs one.
+const MAX_COMPLETED_LEN: usize = 4096;
+
+/// The words that a target reacts to, best first, and valid inputs that have them.
+#[derive(Debug, Default, Encode, Decode)]
+pub struct Discovery {
+    pub words: Vec<Vec<u8>>,
     pub inputs: Vec<Vec<u8>>,
+    pub cut_short: bool,
 }
 
-/// `seeds` are likely to be valid, and are shortest first.
-pub fn vocabulary(
+/// Tries the words that the target compares its input with, and `candidates`. `seeds` are valid,
+/// and shortest first. If `completes`, valid inputs are also sought for the words that begin one.
+pub fn discover(
     candidates: &[&[u8]],
     seeds: &[&[u8]],
+    completes: bool,
+    tracer: &mut dyn Tracer,
+    deadline: Instant,
+) -> Result<Discovery, OracleError> {
+    // One with a space shows that tokens may be parted by one.
+    let spaced = seeds.iter().find(|seed| seed.contains(&b' '));
+    let Some(&shortest) = spaced.or(seeds.first()) else { return Ok(Discovery::default()) };
+    let halfway = Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2;
+    let places = Vec::from_iter([(&[][..], 0..0)].into_iter().chain(places(seeds, tracer)?));
+    let compared = compared_words(&places, tracer)?;
+    let mut seen = FxHashSet::default();
+    let all = compared.iter().map(Vec::as_slice).chain(candidates.iter().copied());
+    let candidates = Vec::from_iter(all.filter(|word| word.len() > 1 && seen.insert(*word)));
+
+    let Vocabulary { known, telling, leading, mut inputs } =
+        vocabulary(&candidates, places, tracer, halfway)?;
+    let is_late = Instant::now() > halfway;
+    let best_first = telling.iter().chain(known.difference(&telling));
+    let words = Vec::from_iter(best_first.map(|&index| candidates[index]));
+    if completes && shortest.len() <= MAX_COMPLETED_LEN {
+        // A few small seeds leave out most of what marks can do, too.
+        let marked = if seeds.len() < FEW_SEEDS { marked_beginnings(shortest) } else { Vec::new() };
+        let leading = leading.into_iter().map(|index| candidates[index]);
+        let beginnings = Vec::from_iter(leading.chain(marked.iter().map(Vec::as_slice)));
+        let tried = &words[..words.len().min(MAX_TRIED)];
+        inputs.extend(completions(&beginnings, tried, shortest, tracer, deadline)?);
+    }
+    let words = words.into_iter().map(Into::into).collect();
+    Ok(Discovery { words, inputs, cut_short: is_late || Instant::now() > deadline })
+}
+
+/// The words that the target compares with an unknown word in any of `places`. The cases of a
+/// `match` on a string are often in the code alone, and only those of the same length are compared.
+fn compared_words(
+    places: &[Place],
+    tracer: &mut dyn Tracer,
+) -> Result<BTreeSet<Vec<u8>>, OracleError> {
+    const UNKNOWN: &[u8] = b"zqjxkvwzqjxkvwzq";
+    let mut words = BTreeSet::new();
+    for (place, len) in
+        places.iter().flat_map(|place| (2..=UNKNOWN.len()).map(move |len| (place, len)))
+    {
+        let unknown = &UNKNOWN[..len];
+        for comparison in tracer.comparisons(&fill(place, unknown))? {
+            let [first, second] = match comparison {
+                Comparison::Bytes(values) => values,
+                Comparison::Integers { width, values, .. } => {
+                    values.map(|value| value.to_le_bytes().into_iter().take(width.into()).collect())
+                }
+            };
+            for (ours, theirs) in [(&first, &second), (&second, &first)] {
+                if ours.eq_ignore_ascii_case(unknown)
+                    && theirs.iter().all(|&byte| is_word(byte) || byte == b'-')
+                {
+                    words.insert(theirs.clone());
+                }
+            }
+        }
+    }
+    Ok(words)
+}
+
+/// What came of trying candidates, which are given by their indices.
+#[derive(Default)]
+struct Vocabulary {
+    /// The words that take an edge which unknown words do not.
+    known: BTreeSet<usize>,
+    /// Those among them that were the first to take an edge.
+    telling: BTreeSet<usize>,
+    /// Those that did so at the start of an input, and are not valid alone.
+    leading: BTreeSet<usize>,
+    /// The seeds with a known word in place of one of their own, where that is valid.
+    inputs: Vec<Vec<u8>>,
+}
+
+fn vocabulary(
+    candidates: &[&[u8]],
+    places: Vec<Place>,
     tracer: &mut dyn Tracer,
     deadline: Instant,
 ) -> Result<Vocabulary, OracleError> {
     let mut found = Vocabulary::default();
-    for place in [(&[][..], 0..0)].into_iter().chain(places(seeds, tracer)?) {
+    for place in places.into_iter().take_while(|_| Instant::now() < deadline) {
         let mut takers: FxHashMap<u32, usize> = FxHashMap::default();
         for candidate in spread(candidates, CONTROLS) {
             let taken = edges(&place, &misspell(candidate), tracer)?;
@@ -63,6 +149,13 @@ pub fn vocabulary(
                 if !own.is_empty() {
                     let theirs = edges(&place, &alike, tracer)?;
                     own.retain(|edge| theirs.binary_search(edge).is_err());
+                }
+            }
+            // In a target with threads, some edges are taken by chance.
+            for _ in 0..2 {
+                if !own.is_empty() {
+                    let again = edges(&place, candidate, tracer)?;
+                    own.retain(|edge| again.binary_search(edge).is_ok());
                 }
             }
             if own.is_empty() {
@@ -95,7 +188,7 @@ fn anagrams(word: &[u8]) -> impl Iterator<Item = Vec<u8>> {
 }
 
 /// The same shape and first letter, with all other letters changed.
-fn misspell(word: &[u8]) -> Vec<u8> {
+pub fn misspell(word: &[u8]) -> Vec<u8> {
     let other = |(index, &byte): (usize, &u8)| match byte {
         b'a'..=b'z' if index > 0 => b'q' + u8::from(byte == b'q'),
         b'A'..=b'Z' if index > 0 => b'Q' + u8::from(byte == b'Q'),

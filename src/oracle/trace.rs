@@ -1,6 +1,7 @@
 //! Oracles whose coverage can be seen.
 
 use super::OracleError;
+use super::edges::EdgeVerdict;
 
 /// A target that shows which of its edges an input takes, and which values it compares.
 pub trait Tracer {
@@ -31,6 +32,12 @@ impl Trace {
     /// The edges that were taken, ascending.
     pub fn edges(&self) -> impl Iterator<Item = u32> {
         self.counts.iter().map(|(edge, _)| *edge)
+    }
+
+    /// Whether the input is valid, and also by `verdict`.
+    pub fn passes(&self, verdict: &EdgeVerdict) -> bool {
+        let was_taken = |edge| self.counts.binary_search_by_key(&edge, |(edge, _)| *edge).is_ok();
+        self.is_valid && verdict.accepts(was_taken)
     }
 }
 

@@ -2,20 +2,27 @@
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bincode::{Decode, Encode};
 
-use super::{EdgeVerdict, Journal, Tracer};
+use super::{Comparison, EdgeVerdict, Journal, Trace, Tracer};
+use crate::infer::{self, Discovery, View};
 use crate::{
     Algorithm, Grammar, LearnError, Learned, Learner, Oracle, OracleError, Report, Verdict,
 };
 
-/// All that a target needs in order to learn its grammar.
-#[derive(Clone, Debug, Encode, Decode)]
+/// Stands for no time limit.
+const LONGEST: Duration = Duration::from_secs(1 << 30);
+
+/// A piece of learning, with all that it needs.
+#[derive(Clone, Debug, Default, Encode, Decode)]
 #[allow(missing_docs)]
 pub struct Job {
+    pub task: Task,
+    pub view: View,
     pub seeds: Vec<Vec<u8>>,
+    /// Further inputs or words, as the task says.
     pub hints: Vec<Vec<u8>>,
     pub paper: bool,
     pub max_time: Option<Duration>,
@@ -23,6 +30,21 @@ pub struct Job {
     pub seed: u64,
     pub probe: PathBuf,
     pub journal: Option<PathBuf>,
+}
+
+/// What a job learns.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub enum Task {
+    /// A grammar, from verdicts. The hints are inputs.
+    #[default]
+    Syntax,
+    /// A grammar of constructs amid text, from coverage. The hints are the target's words.
+    Constructs,
+    /// Which of the hints are words that the target knows.
+    Words {
+        /// Whether to look for valid inputs that begin with them, which needs a verdict.
+        completes: bool,
+    },
 }
 
 /// Hears the stage and the number of queries, and may ask for an early result.
@@ -37,22 +59,89 @@ pub trait JobTarget: Oracle + Tracer {
 impl Job {
     /// Does the job on a fuzz target.
     pub fn run(&self, target: &mut dyn JobTarget, watch: Watch) -> Result<Outcome, Failure> {
-        let mut oracle = Journal::open(self.journal.as_deref(), Borrowed(target));
-        self.learn(&mut oracle, watch).map(Into::into)
+        let (seeds, hints) = (slices(&self.seeds), slices(&self.hints));
+        let started = Instant::now();
+        let deadline = started + self.max_time.unwrap_or(Duration::MAX).min(LONGEST);
+        let stage = match self.task {
+            Task::Syntax => {
+                let mut oracle = Journal::open(self.journal.as_deref(), Borrowed(target));
+                return self.learn(&mut self.view.of(&mut oracle), watch).map(Into::into);
+            }
+            Task::Constructs => "finding constructs",
+            Task::Words { .. } => "trying words",
+        };
+        let target = &mut self.view.of(target);
+        let mut tracer =
+            Watched { target, watch, stage, runs: 0, heard_at: started, is_stopped: false };
+        let grammar = match self.task {
+            Task::Words { completes } => {
+                return Ok(Outcome::Words(infer::discover(
+                    &hints,
+                    &seeds,
+                    completes,
+                    &mut tracer,
+                    deadline,
+                )?));
+            }
+            _ => infer::constructs(&seeds, &hints, &mut tracer, deadline)?,
+        };
+        let cut_short = tracer.is_stopped || Instant::now() > deadline;
+        let report = Report {
+            queries: tracer.runs,
+            time: started.elapsed(),
+            cut_short,
+            ..Report::default()
+        };
+        Ok(grammar.map_or(Outcome::Nothing, |grammar| Learned { grammar, report }.into()))
     }
 
     /// Learns from verdicts alone.
     pub fn learn(&self, oracle: &mut dyn Oracle, watch: Watch) -> Result<Learned, Failure> {
-        let seeds: Vec<&[u8]> = self.seeds.iter().map(Vec::as_slice).collect();
         let learner = Learner::new()
             .algorithm(if self.paper { Algorithm::Paper } else { Algorithm::Default })
             .max_time(self.max_time)
             .max_queries(self.max_queries)
             .seed(self.seed)
             .hints(self.hints.clone());
-        Ok(learner.learn_with_progress(&seeds, oracle, &mut |progress| {
+        Ok(learner.learn_with_progress(&slices(&self.seeds), oracle, &mut |progress| {
             watch(progress.stage, progress.queries)
         })?)
+    }
+}
+
+fn slices(inputs: &[Vec<u8>]) -> Vec<&[u8]> {
+    inputs.iter().map(Vec::as_slice).collect()
+}
+
+/// A tracer that reports its progress. Once it is told to stop it runs nothing more, which ends any
+/// search at once.
+struct Watched<'w, 'h> {
+    target: &'w mut dyn Tracer,
+    watch: Watch<'h>,
+    stage: &'static str,
+    runs: u64,
+    heard_at: Instant,
+    is_stopped: bool,
+}
+
+impl Watched<'_, '_> {
+    fn may_run(&mut self) -> bool {
+        if self.heard_at.elapsed() > Duration::from_millis(50) {
+            self.heard_at = Instant::now();
+            self.is_stopped |= (self.watch)(self.stage, self.runs).is_break();
+        }
+        self.runs += u64::from(!self.is_stopped);
+        !self.is_stopped
+    }
+}
+
+impl Tracer for Watched<'_, '_> {
+    fn trace(&mut self, input: &[u8]) -> Result<Option<Trace>, OracleError> {
+        if self.may_run() { self.target.trace(input) } else { Ok(None) }
+    }
+
+    fn comparisons(&mut self, input: &[u8]) -> Result<Vec<Comparison>, OracleError> {
+        if self.may_run() { self.target.comparisons(input) } else { Ok(Vec::new()) }
     }
 }
 
@@ -65,20 +154,26 @@ impl Oracle for Borrowed<'_> {
     }
 }
 
-/// A [`Learned`] on its way.
+/// What a job found.
 #[derive(Debug, Encode, Decode)]
-pub struct Outcome {
-    grammar: String,
-    seeds: [usize; 2],
-    counts: [u64; 3],
-    times: [Duration; 2],
-    cut_short: bool,
+#[allow(missing_docs)]
+pub enum Outcome {
+    /// A [`Learned`] on its way.
+    Grammar {
+        text: String,
+        seeds: [usize; 2],
+        counts: [u64; 3],
+        times: [Duration; 2],
+        cut_short: bool,
+    },
+    Words(Discovery),
+    Nothing,
 }
 
 impl From<Learned> for Outcome {
     fn from(Learned { grammar, report }: Learned) -> Self {
-        Self {
-            grammar: grammar.to_string(),
+        Self::Grammar {
+            text: grammar.to_string(),
             seeds: [report.seeds_used, report.seeds_rejected],
             counts: [report.queries, report.crashes, report.timeouts],
             times: [report.time, report.oracle_time],
@@ -87,16 +182,12 @@ impl From<Learned> for Outcome {
     }
 }
 
-impl TryFrom<Outcome> for Learned {
-    type Error = crate::ReadError;
-
-    fn try_from(outcome: Outcome) -> Result<Self, Self::Error> {
-        let Outcome {
-            seeds: [seeds_used, seeds_rejected],
-            counts: [queries, crashes, timeouts],
-            ..
-        } = outcome;
-        let Outcome { times: [time, oracle_time], cut_short, .. } = outcome;
+impl Outcome {
+    /// The grammar, if one was found.
+    pub fn learned(self) -> Result<Option<Learned>, crate::ReadError> {
+        let Self::Grammar { text, seeds, counts, times, cut_short } = self else { return Ok(None) };
+        let ([seeds_used, seeds_rejected], [time, oracle_time]) = (seeds, times);
+        let [queries, crashes, timeouts] = counts;
         let report = Report {
             seeds_used,
             seeds_rejected,
@@ -107,7 +198,7 @@ impl TryFrom<Outcome> for Learned {
             oracle_time,
             cut_short,
         };
-        Ok(Self { grammar: Grammar::from_text(outcome.grammar)?, report })
+        Ok(Some(Learned { grammar: Grammar::from_text(text)?, report }))
     }
 }
 
@@ -130,5 +221,11 @@ impl From<LearnError> for Failure {
                 None => other.to_string(),
             }),
         }
+    }
+}
+
+impl From<OracleError> for Failure {
+    fn from(error: OracleError) -> Self {
+        LearnError::from(error).into()
     }
 }

@@ -15,7 +15,7 @@ use bincode::{Decode, Encode};
 use crate::Verdict;
 pub use crate::oracle::edges::EdgeVerdict;
 pub use crate::oracle::trace::{Comparison, Trace, Tracer};
-pub use job::{Failure, Job, JobTarget, Outcome};
+pub use job::{Failure, Job, JobTarget, Outcome, Task};
 pub use journal::{Journal, journal_len};
 pub use spin::Spinner;
 

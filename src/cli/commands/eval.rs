@@ -6,13 +6,21 @@ use serde_json::json;
 
 use crate::cli::console::{self, advice};
 use crate::cli::options::{OracleOptions, Subject};
+use crate::cli::project::FuzzTarget;
 use crate::cli::scores::{self, valid_among};
-use crate::cli::seeds;
+use crate::cli::seeds::{self, Seed};
+use crate::cli::target::build::Binary;
+use crate::cli::target::served::ServedTarget;
+use crate::cli::target::verdict::{self, NoVerdict};
+use crate::grammar::encoding::Encoding;
+use crate::infer::{Depth, View};
+use crate::{Grammar, Oracle};
 
-/// Measure the grammar's precision, recall and F1
+/// Measure the grammar's precision, recall, F1 and depth
 ///
 /// Precision is the share of uniform samples that the oracle accepts, and validity that of the
-/// inputs from `generate --no-check`. Recall is the share of valid test inputs that parse.
+/// inputs from `generate --no-check`. Recall is the share of valid test inputs that parse. Depth is
+/// the share of the edges that the seeds take and noise does not, that generated inputs take.
 #[derive(Args)]
 #[command(
     after_help = "Example:\n  cargo arvada-fuzz eval parse --test tests/data --min-recall 0.95"
@@ -23,6 +31,10 @@ pub struct Eval {
     /// A folder of inputs to measure recall on [default: fuzz/corpus/TARGET]
     #[arg(long, value_name = "DIR")]
     test: Vec<PathBuf>,
+    /// A file or folder of valid inputs, to measure depth against and to infer a verdict from
+    /// [default: the test inputs]
+    #[arg(long, value_name = "PATH")]
+    seeds: Vec<PathBuf>,
     /// Fail if precision is below this, as when the parser has become stricter than its grammar
     #[arg(long, value_name = "SHARE", value_parser = share)]
     min_precision: Option<f64>,
@@ -53,46 +65,144 @@ impl Eval {
             self.test.push(corpus);
         }
         let tests = seeds::read(&self.test)?;
-        let examples = || Ok([tests.clone(), seeds::stand_ins(&grammar, target.as_ref())].concat());
-        let mut oracle = self.oracle.oracle(target.as_ref(), examples)?.ok_or_else(|| {
-            advice(
-                "there is no oracle to measure against",
-                "name a fuzz target, or pass `--oracle-cmd CMD`",
-            )
-        })?;
+        let scores = match (self.oracle.command()?, &target) {
+            (Some(mut command), _) => {
+                self.score(&grammar, &tests, "command", None, &mut command)?
+            }
+            (None, Some(target)) => self.score_on_target(&grammar, tests, target)?,
+            (None, None) => {
+                let next = "name a fuzz target, or pass `--oracle-cmd CMD`";
+                return Err(advice("there is no oracle to measure against", next));
+            }
+        };
+        scores.print(self.json)?;
+        require("precision", scores.precision, self.min_precision)?;
+        require("recall", scores.recall(), self.min_recall)
+    }
 
-        let files = tests.len();
-        let tests = valid_among(tests.into_iter().map(|test| test.bytes).collect(), &mut *oracle)?;
+    fn score_on_target(
+        &self,
+        grammar: &Grammar,
+        tests: Vec<Seed>,
+        target: &FuzzTarget,
+    ) -> Result<Scores> {
+        let named = seeds::read(&self.seeds)?;
+        let binary = Binary::build(target, &self.oracle.build)?;
+        let served = &mut ServedTarget::new(binary, self.oracle.timeout.timeout);
+        // All is measured on the texts that the inputs hold.
+        let view = View::new(grammar.encoding());
+        let texts = |files: &[Seed]| scores::texts(files, grammar);
+        let (named, tests) = (texts(&named), texts(&tests));
+        let grammar = &grammar.clone().with_encoding(Encoding::default());
+        let examples = || {
+            Ok(if named.is_empty() {
+                [tests.clone(), seeds::stand_ins(grammar, Some(target))].concat()
+            } else {
+                named.clone()
+            })
+        };
+        let source = match verdict::recall_or_settle_through(&view, served, examples) {
+            Err(error) if error.is::<NoVerdict>() => "none",
+            source => source?,
+        };
+        let target = &mut view.of(served);
+        let seeds = seeds::in_order(if named.is_empty() { &tests } else { &named });
+        // What a fuzzer left takes edges that no valid input does, so chosen files are preferred.
+        let any_chosen = seeds.iter().any(|seed| seed.is_chosen());
+        let seeds = seeds.into_iter().filter(|seed| seed.is_chosen() == any_chosen);
+        let seeds = valid_among(seeds.map(|seed| seed.bytes.clone()).collect(), target)?;
+        let (depth, max_len) = scores::depth(grammar, &seeds, target)?;
+        Ok(Scores { depth, ..self.score(grammar, &tests, source, max_len, target)? })
+    }
+
+    fn score(
+        &self,
+        grammar: &Grammar,
+        files: &[Seed],
+        verdict: &'static str,
+        max_len: Option<usize>,
+        oracle: &mut dyn Oracle,
+    ) -> Result<Scores> {
+        let tests = valid_among(files.iter().map(|test| test.bytes.clone()).collect(), oracle)?;
+        let [precision, validity] = match verdict {
+            "none" => [None; 2],
+            _ => scores::precision_and_validity_within(grammar, self.seed, max_len, oracle)?
+                .map(Some),
+        };
         let parsed = tests.iter().filter(|test| grammar.accepts(test)).count();
-        let recall = (!tests.is_empty()).then(|| parsed as f64 / tests.len() as f64);
-        let [precision, validity] =
-            scores::precision_and_validity(&grammar, self.seed, &mut *oracle)?;
-        let f1 = recall
-            .map(|recall| 2.0 * precision * recall / (precision + recall).max(f64::MIN_POSITIVE));
+        Ok(Scores {
+            verdict,
+            precision,
+            validity,
+            parsed,
+            tests: tests.len(),
+            rejected: files.len() - tests.len(),
+            depth: None,
+        })
+    }
+}
+
+struct Scores {
+    /// Where verdicts came from: `returned`, `coverage`, `command` or `none`.
+    verdict: &'static str,
+    precision: Option<f64>,
+    validity: Option<f64>,
+    /// How many test inputs parse, how many are valid, and how many are not.
+    parsed: usize,
+    tests: usize,
+    rejected: usize,
+    depth: Option<Depth>,
+}
+
+impl Scores {
+    fn recall(&self) -> Option<f64> {
+        (self.tests > 0).then(|| self.parsed as f64 / self.tests as f64)
+    }
+
+    fn print(&self, as_json: bool) -> Result<()> {
+        let Self { verdict, precision, validity, parsed, tests, rejected, depth } = *self;
+        let recall = self.recall();
+        let f1 = precision.zip(recall).map(|(precision, recall)| {
+            2.0 * precision * recall / (precision + recall).max(f64::MIN_POSITIVE)
+        });
         if recall.is_none() {
             console::warn(
                 "there are no valid test inputs, so recall is unknown; name some with `--test DIR`",
             );
         }
-
-        let rejected = files - tests.len();
-        if self.json {
+        match verdict {
+            "coverage" => console::note(
+                "all but the depth rests on a verdict that was inferred from coverage",
+            ),
+            "none" => {
+                console::note("the target gives no verdict, so only recall and depth are known")
+            }
+            _ => {}
+        }
+        if depth.is_some_and(|depth| !depth.is_enough()) {
+            console::warn(
+                "generated inputs get little deeper into the target than noise, so the other scores mean little",
+            );
+        }
+        if as_json {
             let object = json!({
                 "precision": precision, "recall": recall, "f1": f1, "validity": validity,
-                "tests": tests.len(), "tests_rejected": rejected,
+                "tests": tests, "tests_rejected": rejected, "verdict": verdict,
+                "depth": depth.map(|depth| depth.beyond_noise),
+                "edges_generated": depth.map(|depth| depth.generated),
+                "edges_noise": depth.map(|depth| depth.noise),
             });
-            console::output(format_args!("{object}\n"))?;
-        } else {
-            let [recall, f1] = [recall, f1]
-                .map(|figure| figure.map_or("unknown".into(), |figure| format!("{figure:.3}")));
-            console::output(format_args!(
-                "precision  {precision:.3}\nrecall     {recall}  ({parsed} of {} valid test inputs; {rejected} rejected)\n\
-                 F1         {f1}\nvalidity   {validity:.3}\n",
-                tests.len(),
-            ))?;
+            return console::output(format_args!("{object}\n"));
         }
-        require("precision", Some(precision), self.min_precision)?;
-        require("recall", recall, self.min_recall)
+        let [precision, recall, f1, validity] = [precision, recall, f1, validity]
+            .map(|figure| figure.map_or("unknown".into(), |figure| format!("{figure:.3}")));
+        let depth = depth
+            .map(|depth| format!("depth      {}\n", scores::describe(depth)))
+            .unwrap_or_default();
+        console::output(format_args!(
+            "precision  {precision}\nrecall     {recall}  ({parsed} of {tests} valid test inputs; {rejected} rejected)\n\
+             F1         {f1}\nvalidity   {validity}\n{depth}",
+        ))
     }
 }
 

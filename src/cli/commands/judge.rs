@@ -24,7 +24,7 @@ pub struct Judge {
 impl Judge {
     pub fn execute(mut self) -> Result<()> {
         let subject = self.inputs.subject();
-        let files = seeds::read(&self.inputs.files)?;
+        let files = seeds::read_files(&self.inputs.files)?;
         let target = self.oracle.oracle_cmd.is_none().then(|| subject.fuzz_target()).transpose()?;
         let examples = || {
             let known = match subject.load_grammar() {

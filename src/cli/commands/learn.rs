@@ -10,7 +10,8 @@ use crate::cli::target::served::ServedTarget;
 
 /// Learn a grammar from seeds
 ///
-/// Reaching a limit, or Ctrl-C, is success: the best grammar so far is written.
+/// Reaching a limit, or Ctrl-C, is success: the best grammar so far is written. A grammar whose
+/// inputs do not get as deep into the target as the seeds is not.
 #[derive(Args)]
 #[command(after_help = "Examples:\n  cargo arvada-fuzz learn parse --seeds tests/data\n  \
     cargo arvada-fuzz learn --oracle-cmd 'jq empty @@' --seeds samples --grammar json.grammar")]
@@ -29,7 +30,7 @@ pub struct Learn {
 impl Learn {
     pub fn execute(self) -> Result<()> {
         let path = self.subject.grammar_path()?;
-        let Lesson { learned, verdict, resumed } = match self.oracle.command()? {
+        let Lesson { learned, kind, verdict, depth, resumed } = match self.oracle.command()? {
             Some(oracle) => {
                 let target = if self.learning.seeds.is_empty() {
                     self.subject.fuzz_target_if_any()?
@@ -46,9 +47,10 @@ impl Learn {
             }
             None => {
                 let target = self.subject.fuzz_target()?;
-                let seeds = self.learning.read_seeds(Some(&target))?;
+                let mut seeds = self.learning.read_seeds(Some(&target))?;
                 let binary = Binary::build(&target, &self.oracle.build)?;
                 let mut served = ServedTarget::new(binary, self.oracle.timeout.timeout);
+                self.learning.find_seeds(&mut seeds, &mut served)?;
                 self.learning.learn_from_target(&mut served, &seeds, &path)?
             }
         };
@@ -66,6 +68,10 @@ impl Learn {
             "timeouts": report.timeouts,
             "cut_short": report.cut_short,
             "verdict": verdict,
+            "kind": kind,
+            "depth": depth.map(|depth| depth.beyond_noise),
+            "edges_generated": depth.map(|depth| depth.generated),
+            "edges_noise": depth.map(|depth| depth.noise),
             "resumed": resumed,
             "rules": learned.grammar.rule_names().count(),
             "grammar": path.to_string_lossy(),

@@ -15,7 +15,6 @@ use super::artifacts::Fault;
 use super::process::{Heard, Process};
 use super::served::{ServedTarget, is_overdue};
 use crate::protocol::{Failure, Job, Outcome, Reply, Request, journal_len, probe};
-use crate::{Learned, Oracle};
 
 /// Hears the stage and the number of queries, and may ask for an early result.
 pub type Watch<'a> = &'a dyn Fn(&str, u64) -> ControlFlow<()>;
@@ -25,7 +24,7 @@ pub fn learn(
     served: &mut ServedTarget,
     mut job: Job,
     watch: Watch,
-) -> Result<Result<Learned, Failure>> {
+) -> Result<Result<Outcome, Failure>> {
     let started = Instant::now();
     let mut process = served.start()?;
     let file = tempfile::Builder::new().prefix("arvada-fuzz-").tempfile();
@@ -35,10 +34,8 @@ pub fn learn(
     probe.0.set_len(probe::LEN as u64)?;
 
     process.send(&Request::Learn(job.clone()));
-    match supervise(process, &probe, served, watch)? {
-        Some(Ok(outcome)) => return Ok(Ok(outcome.try_into()?)),
-        Some(Err(failure)) => return Ok(Err(failure)),
-        None => {}
+    if let Some(result) = supervise(process, &probe, served, watch)? {
+        return Ok(result);
     }
 
     // Replaying takes time too, so a late crash may stretch the limit by up to half.
@@ -46,23 +43,10 @@ pub fn learn(
     job.max_time = job.max_time.map(|limit| limit.saturating_sub(lost).max(limit / 2));
     // Stopping before the learner is back where it was would lose what it had.
     let journalled = job.journal.as_deref().map_or(0, journal_len);
-    let outcome = job.run(served, &mut |stage, queries| match watch(stage, queries) {
+    Ok(job.run(served, &mut |stage, queries| match watch(stage, queries) {
         _ if queries < journalled => ControlFlow::Continue(()),
         flow => flow,
-    });
-    Ok(match outcome {
-        Ok(outcome) => {
-            let mut learned = Learned::try_from(outcome)?;
-            learned.report.time += lost;
-            Ok(learned)
-        }
-        Err(failure) => Err(failure),
-    })
-}
-
-/// Learns in this process.
-pub fn learn_here(job: &Job, oracle: &mut dyn Oracle, watch: Watch) -> Result<Learned, Failure> {
-    job.learn(oracle, &mut |stage, queries| watch(stage, queries))
+    }))
 }
 
 /// Watches the job to its end, or returns `None` if the process dies or hangs first.

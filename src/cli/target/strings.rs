@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use object::{Object, ObjectSection, RelocationTarget};
+use object::{Architecture, Object, ObjectSection, RelocationTarget};
 
 use crate::grammar::is_word;
 
@@ -17,7 +17,7 @@ const MAX_STRIDE: u64 = 48;
 pub struct Strings {
     /// Runs of strings that stand side by side in the binary's data.
     pub tables: Vec<Vec<Vec<u8>>>,
-    /// Words of other strings. Those run together, but a message often names what was expected.
+    /// Other strings, and the words of messages, which often name what was expected.
     pub loose: Vec<Vec<u8>>,
 }
 
@@ -45,9 +45,32 @@ pub fn read(binary: &Path) -> Strings {
     let words = text.data().unwrap_or_default().split(|&byte| !is_word(byte));
     let is_plausible =
         |word: &&[u8]| (3..=16).contains(&word.len()) && word.iter().all(u8::is_ascii_alphabetic);
-    let loose =
-        BTreeSet::from_iter(words.filter(is_plausible)).into_iter().map(Into::into).collect();
+    let loose = BTreeSet::from_iter(words.filter(is_plausible));
+    let loose = literals(&file, &text).into_iter().chain(loose).map(Into::into).collect();
     Strings { tables, loose }
+}
+
+/// The string literals of x86-64 code. Nothing marks their ends in the data, but the code takes the
+/// address of each, and one ends where the next begins.
+fn literals<'d>(file: &object::File<'d>, text: &object::Section<'d, '_>) -> BTreeSet<&'d [u8]> {
+    let code =
+        file.section_by_name(".text").filter(|_| file.architecture() == Architecture::X86_64);
+    let Some(code) = code else { return BTreeSet::new() };
+    // `lea REGISTER, [rip + OFFSET]` has seven bytes, and counts from its own end.
+    let address = |(bytes, at): (&[u8], u64)| match *bytes {
+        [0x48 | 0x4c, 0x8d, register, a, b, c, d] if register & 0xc7 == 5 => {
+            Some((at + 7).wrapping_add_signed(i32::from_le_bytes([a, b, c, d]).into()))
+        }
+        _ => None,
+    };
+    let in_code =
+        code.data().unwrap_or_default().windows(7).zip(code.address()..).filter_map(address);
+    let in_tables =
+        file.dynamic_relocations().into_iter().flatten().map(|(_, to)| to.addend() as u64);
+    let starts = Vec::from_iter(BTreeSet::from_iter(in_code.chain(in_tables)));
+    let string = |pair: &[u64]| text.data_range(pair[0], pair[1] - pair[0]).ok()?;
+    let strings = starts.windows(2).filter_map(string);
+    strings.filter(|string| LENGTHS.contains(&string.len()) && is_token(string)).collect()
 }
 
 /// Whether a string is a word or an operator, and not a message, a path or a number.

@@ -11,9 +11,9 @@ use crate::cli::cache::Cache;
 use crate::cli::console::{self, advice};
 use crate::cli::files;
 use crate::cli::project::FuzzTarget;
-use crate::cli::seeds::{self, Seed, habits};
+use crate::cli::seeds::{self, Seed, habits, selection};
 use crate::grammar::generate::Random;
-use crate::infer::{self, Files, Inferred};
+use crate::infer::{self, Example, Files, Inference, Inferred, Tracer, View};
 use crate::protocol::EdgeVerdict;
 use crate::{Oracle, Verdict, learn};
 
@@ -23,85 +23,236 @@ const DEFAULT_LIMIT: Duration = Duration::from_secs(20);
 /// How many accepted seeds are damaged to see whether the target returns a verdict.
 const PROBED_SEEDS: usize = 64;
 
-/// Marks the failure to find a verdict, after which a target can still be fuzzed.
+/// Marks the failure to find a verdict or to learn a grammar that can be trusted, after which a
+/// target can still be fuzzed.
 #[derive(Debug)]
 pub struct NoVerdict(String);
 
-impl fmt::Display for NoVerdict {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "the target {} gives no verdict to learn from", self.0)
+impl NoVerdict {
+    pub fn mark(cause: anyhow::Error, target: &FuzzTarget) -> anyhow::Error {
+        cause.context(Self(format!("no grammar was learned for the target {}", target.name)))
+    }
+
+    fn lacking(cause: anyhow::Error, target: &FuzzTarget) -> anyhow::Error {
+        cause.context(Self(format!("the target {} gives no verdict to learn from", target.name)))
     }
 }
 
-/// Uses the verdict that `learn` found for this very binary, or else finds one.
+impl fmt::Display for NoVerdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// Where a verdict comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Returned,
+    /// See [`Inferred::is_sure`].
+    Coverage {
+        is_sure: bool,
+    },
+    /// See [`Inference::Unclear`].
+    Unclear,
+    Nothing,
+}
+
+impl Source {
+    pub fn gives_verdict(self) -> bool {
+        matches!(self, Self::Returned | Self::Coverage { .. })
+    }
+
+    /// As it is called in JSON output.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Returned => "returned",
+            Self::Coverage { .. } => "coverage",
+            Self::Unclear | Self::Nothing => "none",
+        }
+    }
+}
+
+/// The verdict of one of a target's parsers.
+pub struct Settled {
+    pub source: Source,
+    /// The edges of the valid inputs of this parser, and of no other.
+    pub edges: EdgeVerdict,
+    /// The edge by which an input enters this parser, if the target has several.
+    pub entry: Option<u32>,
+    /// See [`Inferred::finish`].
+    pub finish: Option<EdgeVerdict>,
+}
+
+/// Makes `served` judge by the verdict that `learn` found for this very binary, or else finds one.
 pub fn recall_or_settle(
     served: &mut ServedTarget,
     examples: impl FnOnce() -> Result<Vec<Seed>>,
 ) -> Result<()> {
-    let cache = Cache::of_target(&served.binary);
-    let stored = cache.as_ref().and_then(|cache| std::fs::read(cache.edges()).ok());
-    match stored.and_then(|json| serde_json::from_slice::<[Vec<u32>; 2]>(&json).ok()) {
-        Some([success, failure]) => {
-            let edges = EdgeVerdict { success, failure };
-            announce(&edges);
-            served.use_edges(edges);
-            Ok(())
-        }
-        None => settle(served, &examples()?, DEFAULT_LIMIT, None),
-    }
+    recall_or_settle_through(&View::default(), served, examples).map(drop)
 }
 
-/// Makes `served` judge by coverage if its body returns no verdict.
+/// The same for `examples` that are texts in a `view`. Says where the verdict comes from.
+pub fn recall_or_settle_through(
+    view: &View,
+    served: &mut ServedTarget,
+    examples: impl FnOnce() -> Result<Vec<Seed>>,
+) -> Result<&'static str> {
+    let target = served.binary.build.target.clone();
+    let stored =
+        Cache::of_target(&served.binary).and_then(|cache| std::fs::read(cache.edges()).ok());
+    let Some((source, success, failure)) =
+        stored.and_then(|json| serde_json::from_slice::<(String, _, _)>(&json).ok())
+    else {
+        let parsers = settle(view, served, &examples()?, DEFAULT_LIMIT)?;
+        return match parsers.iter().find(|parser| parser.source.gives_verdict()) {
+            Some(parser) => Ok(parser.source.name()),
+            None if parsers[0].source == Source::Unclear => Err(cannot_tell(&target)),
+            None => Err(nothing_separates(&target)),
+        };
+    };
+    let sources = [Source::Returned, Source::Coverage { is_sure: false }];
+    let source = sources
+        .into_iter()
+        .find(|known| known.name() == source)
+        .ok_or_else(|| nothing_separates(&target))?;
+    served.use_edges(EdgeVerdict { success, failure });
+    announce(source, served.edges());
+    Ok(source.name())
+}
+
+/// Keeps the verdict of `served` for later commands.
+pub fn remember(served: &ServedTarget, source: Source, cache: &Cache) {
+    let EdgeVerdict { success, failure } = served.edges();
+    // Without the file, the next command only has to do this work again.
+    let _ = files::write(
+        &cache.edges(),
+        serde_json::json!([source.name(), success, failure]).to_string(),
+    );
+}
+
+/// Finds the verdict of each parser that has seeds, and makes `served` judge by them all.
 pub fn settle(
+    view: &View,
     served: &mut ServedTarget,
     seeds: &[Seed],
     limit: Duration,
-    cache: Option<&Cache>,
-) -> Result<()> {
+) -> Result<Vec<Settled>> {
     let deadline = Instant::now() + limit;
+    served.use_edges(EdgeVerdict::default());
     let sorted = seeds::in_order(seeds);
     let (chosen, found) = sorted.split_at(sorted.partition_point(|seed| seed.is_chosen()));
     // If every seed is rejected for the way it was saved, only these show what success looks like.
     let cleaned = chosen.iter().take(8).flat_map(|seed| habits::cleaned(&seed.bytes));
     let cleaned: Vec<Vec<u8>> = cleaned.map(|(_, text)| text).collect();
     let files = Files {
-        chosen: chosen.iter().map(|seed| &seed.bytes[..]).collect(),
+        chosen: match chosen {
+            [] => selection::likely_valid(seeds, &mut view.of(served))?,
+            _ => chosen.iter().map(|seed| &seed.bytes[..]).collect(),
+        },
         others: found.iter().map(|seed| &seed.bytes[..]).collect(),
         variants: cleaned.iter().map(Vec::as_slice).collect(),
     };
 
-    let target = served.binary.build.target.clone();
-    if returns_verdict(served, &files, deadline)? {
-        announce(served.edges());
+    let entries = infer::parsers(&files.chosen, &mut view.of(served))?;
+    let mut parsers = Vec::new();
+    if entries.is_empty() {
+        parsers.push(settle_parser(view, served, &files, None, deadline)?);
     } else {
-        let Some(Inferred { edges, valid, invalid }) = infer::infer(&files, served, deadline)?
-        else {
-            return Err(if files.chosen.is_empty() {
-                cannot_tell(&target)
-            } else {
-                nothing_separates(&target)
-            });
-        };
-        announce(&edges);
-        for (label, inputs) in [("valid", valid), ("invalid", invalid)] {
-            inputs.iter().for_each(|input| console::status(label, console::excerpt(input)));
+        console::status(
+            "Found",
+            format_args!("{} parsers, which the start of an input picks among", entries.len()),
+        );
+    }
+    for (index, &entry) in entries.iter().enumerate() {
+        let share =
+            deadline.saturating_duration_since(Instant::now()) / (entries.len() - index) as u32;
+        parsers.push(settle_parser(view, served, &files, Some(entry), Instant::now() + share)?);
+    }
+    served.use_edges(EdgeVerdict {
+        success: parsers.iter().flat_map(|parser| &parser.edges.success).copied().collect(),
+        failure: parsers.iter().flat_map(|parser| &parser.edges.failure).copied().collect(),
+    });
+    for parser in &mut parsers {
+        parser.edges.failure.extend(entries.iter().filter(|&&entry| Some(entry) != parser.entry));
+    }
+    if parsers.iter().any(|parser| parser.source.gives_verdict()) {
+        warn_if_fickle(&mut view.of(served), &files, deadline)?;
+    }
+    Ok(parsers)
+}
+
+fn settle_parser(
+    view: &View,
+    served: &mut ServedTarget,
+    files: &Files,
+    entry: Option<u32>,
+    deadline: Instant,
+) -> Result<Settled> {
+    let source = console::path(&served.binary.build.target.source);
+    // From here on, an input for another parser is invalid, and so it is passed over.
+    let edges = EdgeVerdict { success: Vec::from_iter(entry), failure: Vec::new() };
+    served.use_edges(edges.clone());
+    let target = &mut view.of(served);
+    let mut chosen = Vec::new();
+    for &file in &files.chosen {
+        if entry.is_none() || target.ask(file)? == Verdict::Valid {
+            chosen.push(file);
         }
-        console::note(format_args!(
-            "if any of these is misjudged, make {} return whether its input is valid",
-            console::path(&target.source),
-        ));
-        served.use_edges(edges);
     }
-    if let Some(cache) = cache {
-        let EdgeVerdict { success, failure } = served.edges();
-        // Without the file, the next command only has to do this work again.
-        let _ = files::write(&cache.edges(), serde_json::json!([success, failure]).to_string());
+    let files = &Files { chosen, others: files.others.clone(), variants: files.variants.clone() };
+    let settled = |source| Settled { source, edges: edges.clone(), entry, finish: None };
+    if returns_verdict(target, files, entry, deadline)? {
+        announce(Source::Returned, &edges);
+        return Ok(settled(Source::Returned));
     }
-    warn_if_fickle(served, &files, deadline)
+    let Inferred { mut edges, finish, is_sure, valid, invalid } =
+        match infer::infer(files, target, deadline)? {
+            Inference::Verdict(inferred) => inferred,
+            Inference::Unclear => return Ok(settled(Source::Unclear)),
+            Inference::Nothing => return Ok(settled(Source::Nothing)),
+        };
+    announce(Source::Coverage { is_sure }, &edges);
+    for (label, examples) in [("valid", valid), ("invalid", invalid)] {
+        examples.iter().for_each(|example| console::status(label, describe(example)));
+    }
+    if finish.is_some() {
+        console::note("the target goes on after parsing; an input that fails only then is valid");
+    }
+    console::note(format_args!(
+        "if any of these is misjudged, make {source} return whether its input is valid"
+    ));
+    edges.success.extend(entry.filter(|_| edges.success.is_empty()));
+    Ok(Settled { source: Source::Coverage { is_sure }, edges, entry, finish })
+}
+
+/// A short text as it is. Of any other input, only the start could be shown, and that would look
+/// like its seed's.
+fn describe(Example { input, seed }: &Example) -> String {
+    let (whole, len) = (console::excerpt(input), console::count(seed.len(), "byte"));
+    if infer::is_text(input) && input.len() <= 60 {
+        return whole;
+    }
+    let start = input.iter().zip(seed).take_while(|(ours, theirs)| ours == theirs).count();
+    let (new, old) = (&input[start..], &seed[start..]);
+    let same_end =
+        new.iter().rev().zip(old.iter().rev()).take_while(|(ours, theirs)| ours == theirs).count();
+    let (new, old) = (&new[..new.len() - same_end], &old[..old.len() - same_end]);
+    let [shown_new, shown_old] = [new, old].map(|bytes| crate::export::excerpt(bytes, 12));
+    match (new, old) {
+        ([], []) => format!("{}, a seed of {len}", crate::export::excerpt(seed, 24)),
+        ([], _) => format!("a seed of {len} without {shown_old} at byte {start}"),
+        (_, []) => format!("a seed of {len} with {shown_new} put in at byte {start}"),
+        _ => format!("a seed of {len} with {shown_new} for {shown_old} at byte {start}"),
+    }
 }
 
 /// Whether the body rejects damaged seeds. So it does, trivially, if it accepts no seed.
-fn returns_verdict(served: &mut ServedTarget, files: &Files, deadline: Instant) -> Result<bool> {
+fn returns_verdict(
+    served: &mut (impl Oracle + Tracer),
+    files: &Files,
+    entry: Option<u32>,
+    deadline: Instant,
+) -> Result<bool> {
     let mut accepted = Vec::new();
     for file in files.all() {
         if accepted.len() == PROBED_SEEDS || !accepted.is_empty() && Instant::now() > deadline {
@@ -113,7 +264,8 @@ fn returns_verdict(served: &mut ServedTarget, files: &Files, deadline: Instant) 
         return Ok(true);
     }
     for junk in learn::junk(&accepted, &mut Random::seed_from_u64(0)) {
-        if served.ask(&junk)? == Verdict::Invalid {
+        let Some(trace) = served.trace(&junk)? else { continue };
+        if !trace.is_valid && entry.is_none_or(|entry| trace.edges().any(|edge| edge == entry)) {
             return Ok(true);
         }
         if Instant::now() > deadline {
@@ -123,7 +275,7 @@ fn returns_verdict(served: &mut ServedTarget, files: &Files, deadline: Instant) 
     Ok(false)
 }
 
-fn warn_if_fickle(served: &mut ServedTarget, files: &Files, deadline: Instant) -> Result<()> {
+fn warn_if_fickle(served: &mut dyn Oracle, files: &Files, deadline: Instant) -> Result<()> {
     const CALLS: usize = 200;
     let mut answered = Vec::new();
     for file in files.all().filter(|file| file.len() < 4096).take(CALLS / 4) {
@@ -146,9 +298,11 @@ fn warn_if_fickle(served: &mut ServedTarget, files: &Files, deadline: Instant) -
     Ok(())
 }
 
-fn announce(edges: &EdgeVerdict) {
+fn announce(source: Source, edges: &EdgeVerdict) {
     match edges.edges().count() {
-        0 => console::status("Judging", "by the verdict that the target returns"),
+        _ if source == Source::Returned => {
+            console::status("Judging", "by the verdict that the target returns")
+        }
         count => console::status(
             "Judging",
             format_args!(
@@ -159,7 +313,7 @@ fn announce(edges: &EdgeVerdict) {
     }
 }
 
-fn how_to_give_verdict(target: &FuzzTarget) -> String {
+pub fn how_to_give_verdict(target: &FuzzTarget) -> String {
     format!(
         "in {}, return whether the input is valid:\n    - let _ = parse(data);\n    + parse(data).is_ok()",
         console::path(&target.source),
@@ -169,15 +323,16 @@ fn how_to_give_verdict(target: &FuzzTarget) -> String {
 pub fn nothing_separates(target: &FuzzTarget) -> anyhow::Error {
     let cause = "it accepts every input, and nothing in its coverage separates valid inputs from invalid ones";
     let next = format!("check that the seeds are valid; or, {}", how_to_give_verdict(target));
-    advice(cause, next).context(NoVerdict(target.name.clone()))
+    NoVerdict::lacking(advice(cause, next), target)
 }
 
-fn cannot_tell(target: &FuzzTarget) -> anyhow::Error {
-    let cause = "it accepts every input, and nothing in its coverage tells which of the files that a fuzzer left are valid";
+pub fn cannot_tell(target: &FuzzTarget) -> anyhow::Error {
+    let cause =
+        "it accepts every input, and nothing in its coverage tells which of the files are valid";
     let next = format!(
         "name a folder of valid inputs: `{} --seeds DIR`\nor, {}",
         target.command("arvada-fuzz learn"),
         how_to_give_verdict(target),
     );
-    advice(cause, next).context(NoVerdict(target.name.clone()))
+    NoVerdict::lacking(advice(cause, next), target)
 }

@@ -1,0 +1,247 @@
+//! Learns one of a target's parsers. The ways to do so are tried from the most exact to the least,
+//! and the first whose grammar passes the checks is taken.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
+use super::target::Session;
+use super::{resumed, summary};
+use crate::cli::scores::{self, valid_among};
+use crate::cli::target::verdict::{self, Settled, Source};
+use crate::cli::{console, interrupt};
+use crate::infer::{self, Depth, Discovery, Sizes, Template};
+use crate::protocol::{EdgeVerdict, Job, Task};
+use crate::{Grammar, Learned};
+
+/// The learner of text makes little but copies of binary seeds that are longer than this.
+const MAX_BINARY_LEN: usize = 64;
+
+/// How many inputs the depth is measured on.
+const DEPTH_SAMPLES: usize = 1000;
+
+/// How many hints of a template language are used. Finding the text in each takes many runs.
+const MAX_TEMPLATE_HINTS: usize = 300;
+
+/// A grammar that has passed the checks.
+pub struct Attempt {
+    pub learned: Learned,
+    pub kind: &'static str,
+    pub source: Source,
+    pub depth: Option<Depth>,
+}
+
+/// A grammar, or why there is none.
+pub type Checked = Result<Attempt, anyhow::Error>;
+
+pub struct Parser<'p, 's> {
+    session: &'p mut Session<'s>,
+    settled: &'p Settled,
+    /// The valid seeds of this parser, shortest first.
+    seeds: Vec<Vec<u8>>,
+    hints: Vec<Vec<u8>>,
+    discovery: &'p Discovery,
+    sizes: Sizes,
+}
+
+impl<'p, 's> Parser<'p, 's> {
+    pub fn new(
+        session: &'p mut Session<'s>,
+        settled: &'p Settled,
+        seeds: &[Vec<u8>],
+        hints: &[Vec<u8>],
+        discovery: &'p Discovery,
+    ) -> Result<Self> {
+        session.served.use_edges(settled.edges.clone());
+        let target = &mut session.view.of(session.served);
+        let mut seeds = if settled.entry.is_some() {
+            valid_among(seeds.to_vec(), target)?
+        } else {
+            seeds.to_vec()
+        };
+        seeds.sort_by_key(Vec::len);
+        let shortest = seeds.iter().find(|seed| !seed.is_empty());
+        let sizes =
+            shortest.map(|seed| infer::sizes(seed, target)).transpose()?.unwrap_or_default();
+        if let Some(max_len) = sizes.max_len {
+            console::note(format_args!("the target reads no input of over {max_len} bytes"));
+        }
+        let fits = |hint: &&Vec<u8>| sizes.max_len.is_none_or(|max_len| hint.len() <= max_len);
+        let hints = hints.iter().filter(fits).cloned().collect();
+        Ok(Self { session, settled, seeds, hints, discovery, sizes })
+    }
+
+    pub fn learn(mut self, time: Duration) -> Result<Checked> {
+        let deadline = Instant::now() + time;
+        let left = || deadline.saturating_duration_since(Instant::now()).max(time / 4);
+        let (source, target) =
+            (self.settled.source, self.session.served.binary.build.target.clone());
+        if self.seeds.is_empty() {
+            return Ok(Err(super::no_valid_seeds(0, Some(&target))));
+        }
+        if source == Source::Unclear {
+            return Ok(Err(verdict::cannot_tell(&target)));
+        }
+        let is_binary = 2 * self.seeds.iter().filter(|seed| infer::is_text(seed)).count() < self.seeds.len() && self.session.may_explore();
+        if is_binary
+            && (!source.gives_verdict() || self.seeds[self.seeds.len() / 2].len() > MAX_BINARY_LEN)
+        {
+            return Ok(Err(summary::no_layout(&target)));
+        }
+
+        let mut result = Err(verdict::nothing_separates(&target));
+        let mut has_free_text = false;
+        if source.gives_verdict() {
+            let seeds = slices(&self.seeds);
+            let template = match self.session.may_explore() {
+                true => Template::find(&seeds, &mut self.session.view.of(self.session.served))?,
+                false => None,
+            };
+            has_free_text = template.is_some();
+            if let Some(checked) = self.learn_syntax(template, left())? {
+                result = checked;
+            }
+        }
+        // Constructs parse any text, which would be wrong for a parser that is known to be strict.
+        let is_strict = !has_free_text
+            && matches!(source, Source::Returned | Source::Coverage { is_sure: true });
+        match result {
+            Err(error)
+                if !is_strict
+                    && !is_binary
+                    && self.session.may_explore()
+                    && !interrupt::happened() =>
+            {
+                if source.gives_verdict() {
+                    console::note(format_args!("the verdict gave no grammar, as {error:#}"));
+                }
+                Ok(self.learn_constructs(has_free_text, left())?.unwrap_or(Err(error)))
+            }
+            result => Ok(result),
+        }
+    }
+
+    /// Learns from the verdict. `None` if that turns out to accept everything.
+    fn learn_syntax(
+        &mut self,
+        template: Option<Template>,
+        time: Duration,
+    ) -> Result<Option<Checked>> {
+        let started = Instant::now();
+        let session = &mut *self.session;
+        let (mut seeds, mut edges) = (self.seeds.clone(), self.settled.edges.clone());
+        let mut hints = [&self.discovery.inputs[..], &self.hints].concat();
+        let mut view = session.view.clone();
+        view.sizes = self.sizes;
+        if let Some(template) = &template {
+            console::status("Found", "tags amid free text");
+            let target = &mut session.view.of(session.served);
+            hints = valid_among(hints, target)?;
+            hints.sort_by_key(Vec::len);
+            let handy = hints.iter().step_by(hints.len().div_ceil(MAX_TEMPLATE_HINTS).max(1));
+            let handy = handy.take_while(|_| started.elapsed() < time / 8);
+            hints =
+                handy.map(|hint| template.without_text(hint, target)).collect::<Result<_, _>>()?;
+            seeds.clone_from(&template.seeds);
+            edges.failure.push(template.text_edge);
+            view.stand_in = Some(template.stand_in.clone());
+        }
+        let conditions = format!("{edges:?} {:?}", session.served.timeout);
+        let journal = session.cache.as_ref().map(|cache| cache.journal(&conditions));
+        session.resumed += resumed(journal.as_deref());
+        // The steps after the learner take up to a tenth of the time.
+        let job = session.job(Task::Syntax, time.mul_f32(0.9).saturating_sub(started.elapsed()));
+        session.served.use_edges(edges);
+        let outcome = session.run(Job { view, seeds, hints, journal: journal.clone(), ..job })?;
+        session.served.use_edges(self.settled.edges.clone());
+        let Some(mut learned) = outcome.learned()? else { return Ok(None) };
+        if !learned.report.cut_short {
+            let _ = journal.map(std::fs::remove_file);
+        }
+        if let Some(template) = &template {
+            learned.grammar = template.with_text(&learned.grammar);
+        }
+        if session.may_explore() {
+            learned.grammar = self.with_meaning(learned.grammar, time / 20)?;
+        }
+        let kind = if template.is_some() { "template" } else { "syntax" };
+        self.session
+            .check(learned, kind, self.settled.source, &slices(&self.seeds), self.sizes.max_len)
+            .map(Some)
+    }
+
+    /// Makes inputs use the target's names, and run to their end. Each step gets `time`.
+    fn with_meaning(&mut self, grammar: Grammar, time: Duration) -> Result<Grammar> {
+        let target = &mut self.session.view.of(self.session.served);
+        let inputs = [slices(&self.seeds), slices(&self.discovery.inputs)].concat();
+        let grammar = infer::with_names(&grammar, &inputs, target, Instant::now() + time)?;
+        let Some(finish) = &self.settled.finish else { return Ok(grammar) };
+        let max_len = scores::length_to_compare(&grammar, &[], self.sizes.max_len);
+        Ok(infer::favour_finishing(&grammar, finish, max_len, target, Instant::now() + time)?)
+    }
+
+    /// Learns from coverage. `None` if the seeds have no constructs.
+    fn learn_constructs(&mut self, keeps_verdict: bool, time: Duration) -> Result<Option<Checked>> {
+        let session = &mut *self.session;
+        let source = if keeps_verdict { self.settled.source } else { Source::Nothing };
+        if !keeps_verdict {
+            session.served.use_edges(EdgeVerdict {
+                success: Vec::from_iter(self.settled.entry),
+                failure: Vec::new(),
+            });
+        }
+        let seeds = [&self.seeds[..], &self.hints, &self.discovery.inputs].concat();
+        let mut job = Job {
+            seeds,
+            hints: self.discovery.words.clone(),
+            ..session.job(Task::Constructs, time)
+        };
+        job.view.sizes = self.sizes;
+        let Some(learned) = session.run(job)?.learned()? else { return Ok(None) };
+        session
+            .check(learned, "constructs", source, &slices(&self.seeds), self.sizes.max_len)
+            .map(Some)
+    }
+}
+
+impl Session<'_> {
+    /// Checks a grammar against evidence that it was not built from. `limit` is the most bytes that
+    /// the target reads.
+    pub fn check(
+        &mut self,
+        learned: Learned,
+        kind: &'static str,
+        source: Source,
+        seeds: &[&[u8]],
+        limit: Option<usize>,
+    ) -> Result<Checked> {
+        let target = self.served.binary.build.target.clone();
+        let (grammar, is_cut_short) = (&learned.grammar, learned.report.cut_short);
+        let amounts = [DEPTH_SAMPLES, scores::length_to_compare(grammar, seeds, limit)];
+        let deadline = Instant::now() + self.options.max_time / 10;
+        let depth =
+            infer::depth(grammar, seeds, amounts, &mut self.view.of(self.served), deadline)?;
+        let shallow = depth.filter(|depth| !depth.is_enough());
+        let fault = match (infer::copies_seeds(grammar, seeds), shallow) {
+            (true, _) => Some(summary::only_copies(is_cut_short)),
+            (false, Some(depth)) => {
+                Some(summary::too_shallow(depth, is_cut_short, source, &target))
+            }
+            (false, None) => None,
+        };
+        // Whoever stops the learner or picks the paper's asks for what it has. So does a time limit,
+        // if that is more than the copies of the seeds that were not reached.
+        let is_wanted =
+            interrupt::happened() || !self.may_explore() || is_cut_short && shallow.is_none();
+        match fault {
+            Some(fault) if !is_wanted => return Ok(Err(fault)),
+            Some(fault) => console::warn_with_advice(&fault),
+            None => {}
+        }
+        Ok(Ok(Attempt { learned, kind, source, depth }))
+    }
+}
+
+fn slices(inputs: &[Vec<u8>]) -> Vec<&[u8]> {
+    inputs.iter().map(Vec::as_slice).collect()
+}

@@ -1,0 +1,67 @@
+//! Finds the sizes of input that a target turns away unread, as with `if data.len() > 40 { return; }`.
+
+use bincode::{Decode, Encode};
+
+use super::Tracer;
+use crate::OracleError;
+
+/// No larger limit is looked for, as the learner's inputs stay well below it.
+const LARGEST_MAX_LEN: usize = 32 << 10;
+const LARGEST_MIN_LEN: usize = 64;
+
+/// The most edges on the way to a check of the length.
+const MAX_UNREAD_EDGES: usize = 12;
+
+/// The lengths of the inputs that a target reads.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Encode, Decode)]
+pub struct Sizes {
+    /// Zero unless spaces may be added to make an input long enough.
+    pub min_len: usize,
+    pub max_len: Option<usize>,
+}
+
+/// `seed` is a valid input, and best the longest one.
+pub fn sizes(seed: &[u8], tracer: &mut dyn Tracer) -> Result<Sizes, OracleError> {
+    let takes_spaces = tracer.trace(&[seed, b" "].concat())?.is_some_and(|trace| trace.is_valid);
+    let mut edges = |input: &[u8]| -> Result<Option<Vec<u32>>, OracleError> {
+        Ok(tracer.trace(input)?.map(|trace| trace.edges().collect()))
+    };
+    let Some(own) = edges(seed)? else { return Ok(Sizes::default()) };
+    // An input that is not read takes few edges, and the same whatever is in it.
+    let mut is_unread = |len: usize| -> Result<bool, OracleError> {
+        let mut input = seed.to_vec();
+        input.resize(len, b' ');
+        let Some(taken) =
+            edges(&input)?.filter(|taken| taken.len() <= MAX_UNREAD_EDGES.min(own.len() / 2))
+        else {
+            return Ok(false);
+        };
+        Ok(edges(&vec![b'!'; len])? == Some(taken))
+    };
+
+    let mut sizes = Sizes::default();
+    while takes_spaces
+        && sizes.min_len < seed.len().min(LARGEST_MIN_LEN)
+        && is_unread(sizes.min_len)?
+    {
+        sizes.min_len += 1;
+    }
+    // Every parser is quick to see that an input is empty.
+    if sizes.min_len == 1 {
+        sizes.min_len = 0;
+    }
+    let (mut read, mut unread) = (seed.len(), 2 * seed.len().max(1));
+    while !is_unread(unread)? {
+        (read, unread) = (unread, 2 * unread);
+        if read >= LARGEST_MAX_LEN {
+            return Ok(sizes);
+        }
+    }
+    while read + 1 < unread {
+        let middle = read.midpoint(unread);
+        if is_unread(middle)? { unread = middle } else { read = middle }
+    }
+    // A format that states its own length turns away one byte more, too.
+    sizes.max_len = (read > seed.len()).then_some(read);
+    Ok(sizes)
+}
