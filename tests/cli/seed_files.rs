@@ -109,3 +109,101 @@ fn a_killed_run_stops_its_command_and_is_resumed() {
     assert!(report["resumed"].as_u64() >= Some(50), "{report}");
     assert!(folder.read("calls").len() < 120);
 }
+
+/// Packs `seeds` with Python, whose archives are written without the crates that read them here.
+fn pack(folder: &Folder, script: &str) {
+    let script = format!("import io, shutil, tarfile, zipfile\n{script}");
+    folder.write("pack.py", script).run("python3", "pack.py").succeeds();
+}
+
+fn learn_from(folder: &Folder, archive: &str) -> Outcome {
+    let options = "--grammar g --fresh --max-queries 30 --json";
+    folder.arvada(&format!("learn {DIGITS} --seeds {archive} {options}"))
+}
+
+#[test]
+fn archives_give_the_files_that_were_packed_and_no_clutter() {
+    let folder = Folder::new();
+    folder.write("seeds/a", "1").write("seeds/deeper/b", "22").write("seeds/wrong", "x");
+    folder.write(format!("seeds/{}", "long".repeat(40)), "333");
+    for clutter in [".DS_Store", "._a", "__MACOSX/deeper/._b", "Thumbs.db", ".git/HEAD"] {
+        folder.write(format!("seeds/{clutter}"), clutter);
+    }
+    pack(
+        &folder,
+        "for kind in 'zip', 'tar', 'gztar': shutil.make_archive('s', kind, 'seeds')
+shutil.copy('s.tar.gz', 'S.TGZ')
+shutil.copy('s.tar', 'unpacked-by-a-browser.tar.gz')
+with zipfile.ZipFile('odd-names.zip', 'w') as zip:
+    for name, text in {'../a': '1', '/b': '22', 'c\\\\d': '333', 'c\\\\._d': '?', 'e': 'x'}.items():
+        zip.writestr(name, text)",
+    );
+    let before = folder.files("");
+    for archive in
+        ["s.zip", "s.tar", "s.tar.gz", "S.TGZ", "unpacked-by-a-browser.tar.gz", "odd-names.zip"]
+    {
+        let outcome = learn_from(&folder, archive).succeeds();
+        let report = outcome.says(&format!("4 files from {archive}")).json();
+        assert_eq!([&report["seeds_used"], &report["seeds_rejected"]], [3, 1], "{archive}");
+    }
+    std::fs::remove_file(folder.path("g")).unwrap();
+    assert_eq!(folder.files(""), before);
+}
+
+#[test]
+fn an_archive_in_a_folder_is_a_seed_itself() {
+    let folder = Folder::new();
+    folder.write("seeds/a.zip", "12");
+    assert_eq!(learn(&folder).succeeds().json()["seeds_used"], 1);
+}
+
+#[test]
+fn an_archive_that_cannot_be_read_is_refused_with_the_cause() {
+    let folder = Folder::new();
+    folder.write("seeds/a", "0123456789".repeat(200));
+    folder.write("empty.zip", "").write("page.zip", "<html>".repeat(200));
+    folder.write("pointer.zip", "version https://git-lfs.github.com/spec/v1\n");
+    pack(
+        &folder,
+        "def edit(old, new, change):
+    open(new, 'wb').write(change(bytearray(open(old, 'rb').read())))
+def flip(data, at):
+    data[at] ^= 1
+    return data
+for kind in 'tar', 'gztar', 'xztar': shutil.make_archive('s', kind, 'seeds')
+for name, method in ('s.zip', zipfile.ZIP_STORED), ('lzma.zip', zipfile.ZIP_LZMA):
+    with zipfile.ZipFile(name, 'w', method) as zip: zip.write('seeds/a', 'a')
+edit('s.zip', 'cut.zip', lambda data: data[:-30])
+edit('s.zip', 'flipped.zip', lambda data: flip(data, 100))
+edit('s.zip', 'locked.zip', lambda data: flip(flip(data, 6), data.rfind(b'PK\\1\\2') + 8))
+edit('s.zip', 'bomb.zip', lambda data: flip(data, data.rfind(b'PK\\1\\2') + 27).replace(b'\\xd0\\7\\0\\1', b'\\0\\0\\0\\x20'))
+edit('s.tar', 'cut.tar', lambda data: data[:data.find(b'0123456789') + 700])
+edit('s.tar.gz', 'cut.tar.gz', lambda data: data[:-4])
+edit('s.tar.gz', 'flipped.tar.gz', lambda data: flip(data, -6))
+huge = tarfile.TarInfo('huge')
+huge.size = 1 << 40
+open('bomb.tar', 'wb').write(huge.tobuf())
+with tarfile.open('many.tar.gz', 'w:gz', compresslevel=1) as tar:
+    tar.fileobj.write(tarfile.TarInfo('a').tobuf() * 100_001)",
+    );
+    for (archive, cause) in [
+        ("empty.zip", "the file is empty"),
+        ("page.zip", "it is not a zip, tar or tar.gz archive"),
+        ("pointer.zip", "it is only a Git LFS pointer"),
+        ("s.tar.xz", "it is packed with xz"),
+        ("lzma.zip", "a is packed with a method other than deflate"),
+        ("locked.zip", "a is encrypted"),
+        ("cut.zip", "it is damaged or cut short"),
+        ("flipped.zip", "it is damaged or cut short"),
+        ("cut.tar", "it is damaged or cut short"),
+        ("cut.tar.gz", "it is damaged or cut short"),
+        ("flipped.tar.gz", "it is damaged or cut short"),
+        ("bomb.zip", "it goes past the limit of 256 MiB unpacked"),
+        ("bomb.tar", "it goes past the limit of 256 MiB unpacked"),
+        ("many.tar.gz", "it goes past the limit of 100000 entries"),
+    ] {
+        let message = format!("cannot read the archive {archive}: {cause}");
+        learn_from(&folder, archive).fails().says(&message);
+    }
+    assert!(!folder.path("g").exists());
+}

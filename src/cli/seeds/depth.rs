@@ -1,19 +1,34 @@
 //! How deep the target takes an input, compared with noise.
 
 use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use rand::seq::SliceRandom;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::grammar::generate::{Dice, Random};
-use crate::oracle::trace::Tracer;
+use crate::oracle::trace::{Trace, Tracer};
 
 /// How much noise is run for each class of lengths.
 const NOISE_PER_CLASS: usize = 24;
 
 /// Shorter noise is too often valid by chance, and longer noise gets no deeper.
 const NOISE_LENS: [usize; 2] = [8, 4096];
+
+/// How many shuffled copies of one input it is compared with.
+const SHUFFLES: usize = 4;
+
+/// How long one step may go on running a slow target.
+const STEP_LIMIT: Duration = Duration::from_secs(1);
+
+/// The first `least` items, and then more until the time for a step is over.
+pub fn in_time<I: IntoIterator>(items: I, least: usize) -> impl Iterator<Item = I::Item> {
+    let started = Instant::now();
+    let is_due =
+        move |(done, _): &(usize, I::Item)| *done < least || started.elapsed() < STEP_LIMIT;
+    items.into_iter().enumerate().take_while(is_due).map(|(_, item)| item)
+}
 
 /// An input that the target ran without a crash, a hang or a returned rejection.
 pub struct Traced<'i> {
@@ -50,16 +65,16 @@ impl Noise {
             classes.entry(class(input)).or_default().push(input);
         }
         let mut traces = Vec::new();
-        for (&class, members) in &classes {
-            for _ in 0..NOISE_PER_CLASS {
-                let mut noise = Vec::new();
-                while noise.len() < NOISE_LENS[0] {
-                    noise.extend(members[random.below(members.len())].iter().take(NOISE_LENS[1]));
-                }
-                let trace = tracer.trace(&shuffled(noise, random))?;
-                traces.extend(trace.map(|trace| (class, Vec::from_iter(trace.edges()))));
+        let turns = classes.iter().cycle().take(NOISE_PER_CLASS * classes.len());
+        for (&class, members) in in_time(turns, NOISE_PER_CLASS / 4 * classes.len()) {
+            let mut noise = Vec::new();
+            while noise.len() < NOISE_LENS[0] {
+                noise.extend(members[random.below(members.len())].iter().take(NOISE_LENS[1]));
             }
+            let trace = tracer.trace(&shuffled(noise, random))?;
+            traces.extend(trace.map(|trace| (class, Vec::from_iter(trace.edges()))));
         }
+        traces.sort_by_key(|(class, _)| *class);
         let mut takers: FxHashMap<u32, usize> = FxHashMap::default();
         for &edge in traces.iter().flat_map(|(_, edges)| edges) {
             *takers.entry(edge).or_default() += 1;
@@ -91,6 +106,16 @@ impl Noise {
     fn depth_of(&self, edges: &[u32]) -> usize {
         edges.iter().filter(|edge| !self.shallow.contains(edge)).count()
     }
+}
+
+/// The share of an input's edges that are owed to the order of its bytes: no shuffled copy takes them.
+pub fn structure(input: &Traced, tracer: &mut dyn Tracer, random: &mut Random) -> Result<f64> {
+    let mut own = FxHashSet::from_iter(input.edges.iter().copied());
+    for _ in 0..SHUFFLES {
+        let copy = tracer.trace(&shuffled(input.bytes.into(), random))?;
+        copy.iter().flat_map(Trace::edges).for_each(|edge| _ = own.remove(&edge));
+    }
+    Ok(own.len() as f64 / input.edges.len().max(1) as f64)
 }
 
 /// Lengths in one class differ by at most a factor of two.

@@ -11,7 +11,7 @@ use super::depth::Traced;
 use crate::oracle::trace::Tracer;
 
 /// The ways to spoil an input: how many tenths of it are cut off, and what is put in their place.
-const SPOILS: [(usize, &[u8]); 4] = [(0, b")"), (0, b"\n] }"), (1, b""), (3, b"(")];
+const SPOILS: [(usize, &[u8]); 4] = [(0, b")"), (0, b" ]}"), (1, b""), (3, b"")];
 
 /// This many copies that did not change are imagined, so that a few inputs cannot decide.
 const DOUBT: usize = 4;
@@ -22,6 +22,15 @@ pub struct Ending {
     edge: u32,
     /// Whether good runs take the edge, and not failed ones.
     is_success: bool,
+}
+
+/// Which way the guess should err.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Aim {
+    /// Keep the inputs varied, though a few may be invalid. This suits inputs that people wrote.
+    Wide,
+    /// Keep only valid inputs, though they may be alike. This suits a corpus with few of them.
+    Sure,
 }
 
 /// What spoiling does to one edge, counted in spoiled copies.
@@ -35,12 +44,16 @@ struct Flow {
 
 impl Ending {
     /// There is none if the target accepts everything, or if no input is valid.
-    pub fn find(inputs: &[&Traced], tracer: &mut dyn Tracer) -> Result<Option<Self>> {
+    pub fn find<'t>(
+        inputs: impl Iterator<Item = &'t Traced<'t>>,
+        aim: Aim,
+        tracer: &mut dyn Tracer,
+    ) -> Result<Option<Self>> {
         let mut flows: FxHashMap<u32, Flow> = FxHashMap::default();
         let mut copies = 0;
         for input in inputs {
             for (tenths, tail) in SPOILS {
-                let spoiled = [cut(input.bytes, tenths), tail].concat();
+                let spoiled = spoil(input.bytes, tenths, tail);
                 let Some(trace) = tracer.trace(&spoiled)? else { continue };
                 let copy = Traced { bytes: &spoiled, edges: trace.edges().collect() };
                 copies += 1;
@@ -54,18 +67,19 @@ impl Ending {
                 }
             }
         }
+        let merit = |good: usize, spoiled: usize, mended: usize| {
+            let net = spoiled.saturating_sub(2 * mended) as f64;
+            let rate = net / (good + DOUBT) as f64;
+            // A mere feature of a few inputs is lost too, when a cut takes it away.
+            let needed = if 4 * good >= copies { 0.4 } else { 0.6 };
+            (rate >= needed).then(|| net * rate.powi(if aim == Aim::Sure { 3 } else { 1 }))
+        };
         let both_ways = flows.into_iter().flat_map(|(edge, Flow { inside, lost, gained })| {
-            [(true, inside, lost, gained), (false, copies - inside, gained, lost)].map(
-                |(is_success, good, spoiled, mended)| {
-                    let net = spoiled.saturating_sub(2 * mended) as f64;
-                    (net, net / (good + DOUBT) as f64, Self { edge, is_success })
-                },
-            )
+            [(true, merit(inside, lost, gained)), (false, merit(copies - inside, gained, lost))]
+                .map(|(is_success, merit)| Some((merit?, Self { edge, is_success })))
         });
-        let best = both_ways
-            .filter(|&(_, rate, _)| rate >= 0.4)
-            .map(|(net, rate, ending)| (net * rate, ending))
-            .max_by(|a, b| a.0.total_cmp(&b.0).then(a.1.edge.cmp(&b.1.edge)));
+        let best =
+            both_ways.flatten().max_by(|a, b| a.0.total_cmp(&b.0).then(a.1.edge.cmp(&b.1.edge)));
         Ok(best.map(|(_, ending)| ending))
     }
 
@@ -74,12 +88,12 @@ impl Ending {
     }
 }
 
-/// The input without its final white space and some tenths of the rest. Text stays valid UTF-8.
-fn cut(input: &[u8], tenths: usize) -> &[u8] {
-    if tenths == 0 {
-        return input;
+/// Text stays valid UTF-8. It also keeps its final white space, whose loss would be a change too.
+fn spoil(input: &[u8], tenths: usize, tail: &[u8]) -> Vec<u8> {
+    let (body, space) = input.split_at(input.trim_ascii_end().len());
+    let mut len = body.len() * (10 - tenths) / 10;
+    if let Ok(text) = str::from_utf8(body) {
+        len = (0..=len).rfind(|&at| text.is_char_boundary(at)).unwrap_or(0);
     }
-    let len = input.trim_ascii_end().len() * (10 - tenths) / 10;
-    let Ok(text) = str::from_utf8(input) else { return &input[..len] };
-    &input[..(0..=len).rfind(|&at| text.is_char_boundary(at)).unwrap_or(0)]
+    [&body[..len], tail, space].concat()
 }

@@ -6,8 +6,8 @@ use std::ops::RangeInclusive;
 use anyhow::Result;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::depth::Traced;
-use super::ending::Ending;
+use super::depth::{Traced, in_time};
+use super::ending::{Aim, Ending};
 use super::{Seed, salvage};
 use crate::cli::scores::valid_among;
 use crate::oracle::trace::Tracer;
@@ -116,10 +116,10 @@ pub fn likely_valid<'f>(files: &'f [Seed], tracer: &mut dyn Tracer) -> Result<Ve
     // The first run may take edges that set something up once.
     tracer.trace(b"")?;
     let mut runs = Vec::new();
-    for file in ordinary.into_iter().take(TRACED) {
+    for file in in_time(ordinary, SPOILED).take(TRACED) {
         runs.extend(Traced::new(file, tracer)?);
     }
-    let ending = Ending::find(&Vec::from_iter(runs.iter().take(SPOILED)), tracer)?;
+    let ending = Ending::find(runs.iter().take(SPOILED), Aim::Sure, tracer)?;
     runs.retain(|run| ending.is_none_or(|ending| ending.is_good(run)));
     let mut likely = Vec::from_iter(runs.iter().take(WANTED).map(|run| run.bytes));
     likely.sort_by_key(|file| (file.len(), *file));

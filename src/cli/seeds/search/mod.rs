@@ -8,6 +8,8 @@ mod code;
 mod pieces;
 mod places;
 mod sift;
+#[cfg(test)]
+mod tests;
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;

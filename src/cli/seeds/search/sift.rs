@@ -1,15 +1,14 @@
 //! Runs candidates through the target, and keeps a few that show what it can do.
 
 use std::collections::BinaryHeap;
-use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use rand::seq::IndexedRandom;
 use rustc_hash::FxHashSet;
 
 use super::candidates::{Candidate, Group};
-use crate::cli::seeds::depth::{Noise, Traced};
-use crate::cli::seeds::ending::Ending;
+use crate::cli::seeds::depth::{self, Noise, Traced, in_time};
+use crate::cli::seeds::ending::{Aim, Ending};
 use crate::grammar::generate::Random;
 use crate::oracle::trace::Tracer;
 
@@ -18,7 +17,6 @@ const ROUNDS: [usize; 2] = [2000, 4000];
 
 /// A slow target ends a round early, but not before this many have run.
 const MIN_RUNS: usize = 100;
-const ROUND_LIMIT: Duration = Duration::from_secs(1);
 
 /// How many deep candidates are spoiled to see how a good run ends.
 const SPOILED: usize = 150;
@@ -65,17 +63,14 @@ pub fn sift<'c>(
 
     let runs = trials.runs;
     let deep = Vec::from_iter(runs.iter().filter(|run| noise.is_exceeded_by(&run.traced)));
-    let spoiled = Vec::from_iter(deep.sample(random, SPOILED).map(|run| &run.traced));
-    let ending = Ending::find(&spoiled, tracer)?;
+    let spoiled = deep.sample(random, SPOILED).map(|run| &run.traced);
+    let ending = Ending::find(in_time(spoiled, SPOILED / 2), Aim::Wide, tracer)?;
     let is_example = |run: &&Run| match ending {
         Some(ending) => ending.is_good(&run.traced),
         // Depth is all the evidence there is, so it must be more than chance gives.
         None => noise.depth(&run.traced) > 2 * noise.bound(&run.traced) + 2,
     };
     let mut good = Vec::from_iter(deep.iter().copied().filter(is_example));
-    if good.is_empty() {
-        return Ok(Kept::default());
-    }
     good.sort_by_key(|run| run.traced.bytes.len());
     let short = good.partition_point(|run| run.traced.bytes.len() <= MAX_EXAMPLE_LEN);
     good.truncate(short.max(MIN_EXAMPLES / 4));
@@ -83,10 +78,26 @@ pub fn sift<'c>(
     let mut covered = FxHashSet::default();
     let mut examples = take_cover(&mut good, &mut covered, MAX_EXAMPLES);
     examples.extend(good.sample(random, MIN_EXAMPLES.saturating_sub(examples.len())));
+    if !have_structure(&examples, tracer, random)? {
+        return Ok(Kept::default());
+    }
     let extras = take_cover(&mut Vec::from_iter(&runs), &mut covered, MAX_EXTRAS);
     let origin = |run: &Run| (&groups[run.group], &groups[run.group].members[run.member]);
     let [examples, extras] = [examples, extras].map(|runs| runs.into_iter().map(origin).collect());
     Ok(Kept { examples, extras })
+}
+
+/// Among thousands of strings, some go deeper than noise just by having a rare character. Shuffling
+/// does nothing to those, so this tells whether the project has any real input for the target.
+fn have_structure(examples: &[&Run], tracer: &mut dyn Tracer, random: &mut Random) -> Result<bool> {
+    const CHECKED: usize = 20;
+    const ENOUGH: f64 = 0.125;
+    let checked = Vec::from_iter(examples.sample(random, CHECKED));
+    let mut passed = 0;
+    for run in &checked {
+        passed += usize::from(depth::structure(&run.traced, tracer, random)? >= ENOUGH);
+    }
+    Ok(4 * passed > checked.len())
 }
 
 struct Trials<'c> {
@@ -105,11 +116,7 @@ impl Trials<'_> {
             turns.extend((1..=left).map(|turn| (turn as f64 / weights[index], index)));
         }
         turns.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let started = Instant::now();
-        for (done, (_, group)) in turns.into_iter().take(count).enumerate() {
-            if done >= MIN_RUNS && started.elapsed() > ROUND_LIMIT {
-                break;
-            }
+        for (_, group) in in_time(turns, MIN_RUNS).take(count) {
             let member = self.tried[group];
             self.tried[group] += 1;
             let traced = Traced::new(&self.groups[group].members[member].piece.bytes, tracer)?;

@@ -1,0 +1,164 @@
+use std::collections::{BTreeMap, BTreeSet};
+use std::process::Command;
+
+use super::*;
+use crate::OracleError;
+use crate::cli::project::Project;
+use crate::cli::seeds::selection::likely_valid;
+use crate::grammar::generate::Dice;
+use crate::oracle::trace::Trace;
+
+/// A target that returns no verdict on lists such as `[a,[1]]`. An edge is a pair of kinds of bytes.
+struct Lists;
+
+impl Lists {
+    const SUCCESS: u32 = 0;
+
+    fn edges(input: &[u8]) -> BTreeSet<u32> {
+        let (mut edges, mut depth, mut last) = (BTreeSet::new(), 0, b',');
+        for &byte in input.trim_ascii() {
+            let expects_item = b"[,".contains(&last);
+            match byte {
+                b'[' if expects_item => depth += 1,
+                b']' | b',' if depth > 0 && !expects_item => depth -= u32::from(byte == b']'),
+                b'a'..=b'z' | b'0'..=b'9' if depth > 0 && expects_item => {}
+                _ => return &edges | &[1].into(),
+            }
+            edges.insert(u32::from_be_bytes([1, depth.min(3) as u8, last, byte]));
+            last = byte;
+        }
+        edges.insert(if depth == 0 && last == b']' { Self::SUCCESS } else { 2 });
+        edges
+    }
+}
+
+impl Tracer for Lists {
+    fn trace(&mut self, input: &[u8]) -> Result<Option<Trace>, OracleError> {
+        let counts = Self::edges(input).into_iter().map(|edge| (edge, 1)).collect();
+        Ok(Some(Trace { is_valid: true, counts }))
+    }
+}
+
+/// The chosen seeds that are found in a repository with these files, each with its origin.
+fn found(files: &[(&str, &[u8])]) -> BTreeMap<String, String> {
+    let folder = tempfile::tempdir().unwrap();
+    let root = folder.path().canonicalize().unwrap();
+    let manifest = b"package = { metadata.cargo-fuzz = true }\n[[bin]]\nname = 'parse'";
+    for (path, contents) in files.iter().chain([&("fuzz/Cargo.toml", &manifest[..])]) {
+        std::fs::create_dir_all(root.join(path).parent().unwrap()).unwrap();
+        std::fs::write(root.join(path), contents).unwrap();
+    }
+    assert!(Command::new("git").args(["init", "-q"]).arg(&root).status().unwrap().success());
+    let target = Project::find(Some(&root.join("fuzz"))).unwrap().target(None).unwrap();
+    let seeds = from_project(&target, &mut Lists).unwrap().into_iter().filter(Seed::is_chosen);
+    let entry = |seed: Seed| {
+        let origin = seed.path.strip_prefix(&root).unwrap().display().to_string();
+        (String::from_utf8(seed.bytes).unwrap().trim().into(), origin)
+    };
+    seeds.map(entry).collect()
+}
+
+fn table(rows: &[(&str, &str)]) -> BTreeMap<String, String> {
+    rows.iter().map(|&(seed, origin)| (seed.into(), origin.into())).collect()
+}
+
+const LIBRARY: &str = r##"//! Lists.
+//!
+//! ```
+//! # let hidden = "[a,[b]]";
+//! ```
+const NOT_A_TEST: &str = "[n,[o]]";
+#[cfg(test)]
+mod tests {
+    check!(r#"[c,[d]]"#, b"[e,\x5bf]]", "a message", "[g,[h]", "[i,[j]]]");
+    const JOINED: &str = concat!("[k,", "[l]]");
+    const BYTES: [u8; 7] = [0x5b, b'm', 44, b'[', b'p', 93, 93];
+    const HEX: &str = "5b712c 5b725d5d";
+}
+const NOR_THIS: &str = "[n,[t]]";
+"##;
+
+const README: &str = "# Lists, caf\u{e9}\n\n```text\n[s,[t]]\n```\n";
+
+#[test]
+fn valid_inputs_are_found_in_tests_and_docs() {
+    let found = found(&[
+        ("src/lib.rs", LIBRARY.as_bytes()),
+        ("README.md", README.as_bytes()),
+        ("tests/data/whole.list", b"[u,[v]]\n"),
+        ("tests/cases.json", br#"[{"input": "[w,[x]]", "error": "unexpected end"}]"#),
+        ("tests/cases.toml", b"[[case]]\ninput = '[y,[z]]'"),
+        ("tests/cases.yml", b"- input: |\n    [1,[2]]\n  other: '[3,[4]]'\n"),
+        ("tests/cases.dat", b"#data\n[5,[6]]\n#errors\nnone\n"),
+        (".gitignore", b"private*"),
+        ("tests/data/private.list", b"[n,[1]]"),
+        ("target/tests/built.list", b"[n,[2]]"),
+        ("fuzz/artifacts/parse/test", b"[n,[3]]"),
+    ]);
+    let expected = [
+        ("[a,[b]]", "src/lib.rs:4"),
+        ("[c,[d]]", "src/lib.rs:9"),
+        ("[e,[f]]", "src/lib.rs:9"),
+        ("[k,[l]]", "src/lib.rs:10"),
+        ("[m,[p]]", "src/lib.rs:11"),
+        ("[q,[r]]", "src/lib.rs:12"),
+        ("[s,[t]]", "README.md:4"),
+        ("[u,[v]]", "tests/data/whole.list"),
+        ("[w,[x]]", "tests/cases.json"),
+        ("[y,[z]]", "tests/cases.toml"),
+        ("[1,[2]]", "tests/cases.yml:1"),
+        ("[3,[4]]", "tests/cases.yml:3"),
+        ("[5,[6]]", "tests/cases.dat:2"),
+    ];
+    assert_eq!(found, table(&expected));
+}
+
+#[test]
+fn the_way_that_a_file_was_saved_does_not_matter() {
+    let ways: [fn(&str) -> Vec<u8>; 3] = [
+        |text| format!("\u{feff}{}", text.replace('\n', "\r\n")).into(),
+        |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        |text| text.chars().map(|latin_1| latin_1 as u8).collect(),
+    ];
+    let clean = found(&[("src/lib.rs", LIBRARY.as_bytes()), ("README.md", README.as_bytes())]);
+    assert_eq!(clean.len(), 7);
+    for save in ways {
+        assert_eq!(found(&[("src/lib.rs", &save(LIBRARY)), ("README.md", &save(README))]), clean);
+    }
+}
+
+#[test]
+fn a_project_without_inputs_gives_no_seeds() {
+    let nested = format!("{}\"[\"{}", "(".repeat(100_000), ")".repeat(100_000));
+    let prose = include_bytes!("mod.rs");
+    assert_eq!(found(&[("tests/prose.txt", prose), ("tests/a.rs", nested.as_bytes())]), table(&[]));
+}
+
+#[test]
+fn seeds_that_are_named_after_the_target_are_taken_as_they_are() {
+    let found = found(&[
+        ("fuzz/seeds/parse/one", b"["),
+        ("fuzz/seeds/print/other", b"[a,[b]]"),
+        ("src/lib.rs", LIBRARY.as_bytes()),
+    ]);
+    assert_eq!(found, table(&[("[", "fuzz/seeds/parse/one")]));
+}
+
+#[test]
+fn valid_files_stand_in_for_the_seeds_of_a_renamed_corpus() {
+    let random = &mut Random::seed_from_u64(0);
+    let mut corpus = vec![b"[a,[b,c],[[1]]]".to_vec(), b"[[x,y],z]".to_vec()];
+    while corpus.len() < 2000 {
+        let mut child = corpus[random.below(corpus.len().min(20))].clone();
+        for _ in 0..2 {
+            let at = random.below(child.len());
+            child[at] = b"[],abcdef123 ?"[random.below(14)];
+        }
+        corpus.push(child);
+    }
+    let is_valid = |file: &[u8]| Lists::edges(file).contains(&Lists::SUCCESS);
+    assert!(corpus.iter().filter(|file| is_valid(file)).count() < 200);
+    let files = Vec::from_iter(corpus.into_iter().map(|bytes| Seed::new("id:0".into(), bytes)));
+    let likely = likely_valid(&files, &mut Lists).unwrap();
+    assert!(likely.len() >= 5 && likely.into_iter().all(is_valid));
+}
