@@ -7,7 +7,6 @@ use crate::support::{Folder, Outcome};
 fn a_bundle_fuzzes_with_its_grammar_in_every_worker() {
     let _lock = build_lock();
     let (project, out) = (Folder::new().with_copy_of("examples/script"), Folder::without_spaces());
-    project.arvada("init").succeeds();
     let bundle = |options: &str| {
         Outcome::of(
             project
@@ -52,4 +51,42 @@ fn a_bundle_fuzzes_with_its_grammar_in_every_worker() {
 
     assert_eq!(out.files(""), before);
     out.run("chmod", "-R u+w .").succeeds();
+}
+
+#[test]
+fn one_call_bundles_every_kind_of_target_in_an_untouched_project() {
+    let _lock = build_lock();
+    let (project, out) = (Folder::new().with_copy_of("examples/script"), Folder::without_spaces());
+    let mut manifest = project.read("fuzz/Cargo.toml");
+    let own_mutator = "fuzz_target!(|data: &[u8]| { let _ = script::check(data); });
+        fuzz_mutator!(|data: &mut [u8], size: usize, max: usize, _seed: u32| {
+            eprintln!(\"its own mutator\");
+            fuzzer_mutate(data, size, max)
+        });";
+    for (name, body) in [
+        ("broken", "compile_error!(\"no\");"),
+        ("mutates", own_mutator),
+        ("structured", "fuzz_target!(|steps: Vec<(u8, bool)>| { std::hint::black_box(steps); });"),
+    ] {
+        let source = format!("#![no_main]\nuse libfuzzer_sys::*;\n{body}");
+        project.write(format!("fuzz/{name}.rs"), source);
+        manifest += &format!("[[bin]]\nname = '{name}'\npath = '{name}.rs'\n");
+    }
+    project.write("fuzz/Cargo.toml", manifest).write("mine.dict", "\"our own\"");
+    out.write("structured.options", "[libfuzzer]\nmax_len = 64\n");
+
+    let mut bundle = project.arvada_command("bundle -O -s none --dict mine.dict -o");
+    Outcome::of(bundle.arg(out.path(""))).fails().says("these targets were not bundled: broken");
+    drop(project);
+
+    let fuzz = |name: &str| {
+        assert!(out.read(&format!("{name}.dict")).starts_with("\"our own\"\n"));
+        out.run(&format!("./{name}"), &format!("-dict={name}.dict -runs=20 -seed=1")).succeeds()
+    };
+    fuzz("check").says("mutating with a grammar");
+    fuzz("mutates").says("its own mutator");
+    assert!(out.read("mutates.dict").contains("\"while\""));
+    assert_eq!(out.read("mutates.options"), "[libfuzzer]\ndict = mutates.dict\n");
+    assert!(!fuzz("structured").stderr.contains("mutating with a grammar"));
+    assert!(out.read("structured.options").ends_with("max_len = 64\n"));
 }

@@ -1,6 +1,7 @@
 //! Other tools on what we write. `tests/consumers/run.sh` installs them and runs this suite.
 
 mod cases;
+mod clusterfuzz;
 mod dictionary;
 mod exports;
 mod install;
