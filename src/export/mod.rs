@@ -7,6 +7,7 @@ mod formats;
 pub(crate) mod html;
 mod reshape;
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use clap::ValueEnum;
@@ -73,6 +74,11 @@ pub(crate) fn export(
     }
     if !grammar.encoding().is_plain() {
         notes.push("this format cannot say the `%` lines, so it describes the text before that is encoded for the target".into());
+    }
+    if grammar.has_layout() {
+        let lost = BTreeSet::from_iter(grammar.layout().fields().map(|field| field.measure.name()));
+        let lost = Vec::from_iter(lost).join(", ");
+        notes.push(format!("this format cannot say fields ({lost}), so each becomes any value, and most inputs made from it will be invalid"));
     }
     let bnf = Bnf::new(grammar);
     let text = match format {

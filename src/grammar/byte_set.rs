@@ -8,6 +8,7 @@ pub(crate) struct ByteSet([u64; 4]);
 
 impl ByteSet {
     pub const EMPTY: Self = Self([0; 4]);
+    pub const ALL: Self = Self([u64::MAX; 4]);
     pub const DIGITS: Self = Self::range(b'0', b'9');
     pub const LOWER: Self = Self::range(b'a', b'z');
     pub const UPPER: Self = Self::range(b'A', b'Z');

@@ -83,6 +83,9 @@ impl Generator<'_> {
     /// The aimed inputs, each with the choices that were made for it.
     pub(crate) fn cover(&mut self, max_len: usize) -> Vec<(Vec<u8>, Vec<Choice>)> {
         let grammar = self.grammar;
+        if grammar.has_layout() {
+            return self.cover_by_chance(max_len);
+        }
         let approaches = approaches(grammar);
         let mut used: Vec<Vec<bool>> =
             grammar.rules().iter().map(|rule| vec![false; rule.alternatives.len()]).collect();
@@ -100,6 +103,20 @@ impl Generator<'_> {
             }
         }
         inputs
+    }
+
+    /// The random inputs that are the first to use some alternative. Aiming joins finished texts,
+    /// which would leave the fields around them wrong.
+    fn cover_by_chance(&mut self, max_len: usize) -> Vec<(Vec<u8>, Vec<Choice>)> {
+        const DRAWS: usize = 1000;
+        let mut used = FxHashSet::default();
+        let draws = (0..DRAWS).map_while(|_| Some((self.generate(max_len)?, self.choices())));
+        let is_first = |(_, choices): &(_, Vec<Choice>)| {
+            let before = used.len();
+            used.extend(choices.iter().copied());
+            used.len() > before
+        };
+        draws.filter(is_first).collect()
     }
 
     /// Derives the alternative, then wraps it in one enclosing rule after another.

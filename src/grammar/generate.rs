@@ -10,6 +10,7 @@ use arbitrary::Unstructured;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
+use super::layout::{Draft, Placed, Subtree, contains};
 use super::tree::{Role, Span};
 use super::{Constraint, Grammar, Item, RuleId, Symbol};
 
@@ -35,7 +36,10 @@ impl<'g> Generator<'g> {
     /// An input of at most `max_len` bytes, or `None` if the language has none that short.
     pub fn generate(&mut self, max_len: usize) -> Option<Vec<u8>> {
         let limit = draw_limit(self.grammar.shortest_len(), max_len, &mut self.random)?;
-        self.deriver.input(self.grammar, limit, max_len, &mut self.random)
+        self.deriver.derive_fitting(self.grammar, limit, &mut self.random, |text, random| {
+            let input = self.grammar.encoding().input_of(text, random);
+            (input.len() <= max_len).then_some(input)
+        })
     }
 
     /// A length limit that suits `grammar`: 256 bytes, or four times its shortest input if that
@@ -63,7 +67,10 @@ impl Grammar {
         if self.shortest_len() > max_len {
             return Err(arbitrary::Error::IncorrectFormat);
         }
-        let input = Deriver::default().input(self, max_len, max_len, data);
+        let input = Deriver::default().derive_fitting(self, max_len, data, |text, _| {
+            let written = self.encoding().written(text);
+            (written.len() <= max_len).then(|| written.into_owned())
+        });
         input.ok_or(arbitrary::Error::IncorrectFormat)
     }
 }
@@ -135,6 +142,8 @@ struct Frame {
     has_copies: bool,
     /// Where this frame's entries in `Deriver::item_starts` begin.
     starts: usize,
+    /// How many fields there were before it.
+    fields: usize,
     /// How often the item was drawn again because it broke its constraint.
     retries: u8,
 }
@@ -146,30 +155,48 @@ pub(crate) struct Deriver {
     pub spans: Vec<Span>,
     /// Where the text of [`Goal::item`] is.
     pub marked: Range<usize>,
+    /// The fields in `text`, which still hold arbitrary bytes.
+    fields: Vec<Placed>,
     frames: Vec<Frame>,
     item_starts: Vec<usize>,
+    /// How often each item of `item_starts` occurs.
+    item_counts: Vec<usize>,
     unique: Vec<Range<usize>>,
     /// Free choices left. Rules that derive nothing use no room, so room alone would not end them.
     fuel: usize,
 }
 
 impl Deriver {
-    /// An input of the target, of at most `max_len` bytes, whose text has at most `limit`.
-    fn input(
+    /// Derives and repairs whole texts, each within `limit`, until `finish` makes an input of one.
+    fn derive_fitting<D: Dice>(
         &mut self,
         grammar: &Grammar,
         limit: usize,
-        max_len: usize,
-        dice: &mut impl Dice,
+        dice: &mut D,
+        finish: impl Fn(&[u8], &mut D) -> Option<Vec<u8>>,
     ) -> Option<Vec<u8>> {
-        const ATTEMPTS: usize = 32;
+        const ATTEMPTS: usize = 64;
         let shortest = grammar.shortest_len();
         (0..ATTEMPTS).find_map(|attempt| {
-            let limit = shortest + ((limit - shortest) >> attempt);
+            let limit = shortest + ((limit - shortest) >> (attempt / 2));
             self.derive(grammar, Goal::rule(RuleId::START, limit), dice);
-            let input = grammar.encoding().input_of(&self.text, dice);
-            (input.len() <= max_len).then_some(input)
+            finish(&self.repaired()?, dice)
         })
+    }
+
+    /// The latest text with its fields written, or `None` if one cannot hold its number.
+    pub fn repaired(&self) -> Option<Vec<u8>> {
+        let (bytes, fields) = (self.text.clone(), self.fields.clone());
+        let mut draft = Draft { bytes, fields, subtrees: Vec::new() };
+        draft.repair().map(|()| draft.bytes)
+    }
+
+    /// Makes `draft` the latest text, whose fields are all stale.
+    pub fn fill(&self, draft: &mut Draft) {
+        draft.clear();
+        draft.bytes.extend_from_slice(&self.text);
+        draft.fields.extend_from_slice(&self.fields);
+        draft.subtrees.extend(self.spans.iter().map(Subtree::from));
     }
 
     /// Replaces `text` and `spans` with a derivation of `goal`.
@@ -177,6 +204,7 @@ impl Deriver {
         self.text.clear();
         self.spans.clear();
         self.unique.clear();
+        self.fields.clear();
         let limit = goal.limit.min(u32::MAX as usize);
         self.fuel = limit.saturating_mul(8).saturating_add(64);
         let root = goal.alternative.unwrap_or_else(|| self.choose(grammar, goal.rule, limit, dice));
@@ -252,6 +280,7 @@ impl Deriver {
             nesting: items.iter().filter_map(Item::rule).filter(|&id| lengths.nests(id)).count(),
             has_copies: items.iter().any(|item| item.constraint == Constraint::Same),
             starts: self.item_starts.len(),
+            fields: self.fields.len(),
             retries: 0,
         });
         let start = self.text.len() as u32;
@@ -273,7 +302,11 @@ impl Deriver {
         let max = item.repeat.max.map_or(usize::MAX, |max| max as usize);
         // Out of 8: lists of bytes run longer than lists of rules.
         let go_on = if item.rule().is_none() && max > 1 { 5 } else { 4 };
+        let span = &self.spans[frame.span];
+        let fields = grammar.layout().of(span.rule, span.alternative as usize);
+        let is_field = fields.at(frame.next_item - 1).is_some();
         while !required
+            && !is_field
             && frame.repeats < max
             && self.fuel > 0
             && self.text.len() + frame.reserved + each <= frame.limit
@@ -282,6 +315,7 @@ impl Deriver {
             frame.repeats += 1;
             frame.reserved += each;
         }
+        self.item_counts.push(frame.repeats);
     }
 
     /// Writes one occurrence of the current item, or opens a frame for it.
@@ -311,6 +345,16 @@ impl Deriver {
                 let starts = &self.item_starts[frame.starts..];
                 let start = self.text.len() as u32;
                 self.text.extend_from_within(starts[source]..starts[source + 1]);
+                let (from, shift) =
+                    (starts[source]..starts[source + 1], start as usize - starts[source]);
+                let moved = |range: &Range<usize>| range.start + shift..range.end + shift;
+                for index in frame.fields..self.fields.len() {
+                    let field = &self.fields[index];
+                    if contains(&from, &field.at) {
+                        let (at, part) = (moved(&field.at), moved(&field.part));
+                        self.fields.push(Placed { at, part, ..*field });
+                    }
+                }
                 frame.reserved -= starts[source + 1] - starts[source] - shortest;
                 let (end, role) = (self.text.len() as u32, Role::of(item, false));
                 let alternative = grammar.lengths().exit(rule) as u32;
@@ -326,19 +370,31 @@ impl Deriver {
             copies = alternative.copies_of(index);
             room /= copies + 1;
         }
+        let parent = &self.spans[frame.span];
+        let fields = grammar.layout().of(parent.rule, parent.alternative as usize);
+        let role =
+            Role { counted: fields.counts(frame.next_item - 1), ..Role::of(item, copies > 0) };
         let rivals = frame.nesting + frame.repeats;
         if rivals > 0 && grammar.lengths().nests(rule) {
             room = dice.below((room / (rivals + 1)).saturating_mul(2).min(room).saturating_add(1));
         }
         let limit = self.text.len() + shortest + room;
         let alternative = self.choose(grammar, rule, limit, dice);
-        self.open(grammar, rule, alternative, limit, Role::of(item, copies > 0));
+        self.open(grammar, rule, alternative, limit, role);
     }
 
     fn close(&mut self, grammar: &Grammar, dice: &mut impl Dice) {
         const MAX_RETRIES: u8 = 16;
         let frame = self.frames.pop().expect("only an open frame is closed");
+        self.item_starts.push(self.text.len());
+        let Span { rule, alternative, .. } = self.spans[frame.span];
+        for field in &grammar.layout().of(rule, alternative as usize).list {
+            let count = self.item_counts[frame.starts + field.part.start()] as u64;
+            let placed = field.place(&self.item_starts[frame.starts..], count);
+            self.fields.push(Placed { is_stale: true, ..placed });
+        }
         self.item_starts.truncate(frame.starts);
+        self.item_counts.truncate(frame.starts);
         let descendants = (self.spans.len() - frame.span - 1) as u32;
         let span = &mut self.spans[frame.span];
         (span.end, span.descendants) = (self.text.len() as u32, descendants);
@@ -356,6 +412,7 @@ impl Deriver {
         if (taken || joins) && frame.retries < MAX_RETRIES && self.fuel > 0 {
             self.text.truncate(start);
             self.spans.truncate(frame.span);
+            self.fields.truncate(frame.fields);
             let alternative = self.choose(grammar, span.rule, frame.limit, dice);
             self.open(grammar, span.rule, alternative, frame.limit, span.role);
             self.frames.last_mut().expect("just opened").retries = frame.retries + 1;

@@ -9,6 +9,7 @@ mod byte_set;
 mod cover;
 pub(crate) mod encoding;
 pub(crate) mod generate;
+pub(crate) mod layout;
 mod lengths;
 pub(crate) mod parse;
 pub(crate) mod text;
@@ -20,12 +21,13 @@ use automaton::Automaton;
 pub(crate) use byte_set::ByteSet;
 use encoding::Encoding;
 pub use generate::Generator;
+use layout::Layout;
 pub(crate) use lengths::Lengths;
 pub use parse::ParseError;
 pub use text::ReadError;
 pub use tree::{Node, Tree};
 
-/// A context-free grammar over bytes.
+/// A grammar over bytes: context-free rules and, for a binary format, fields such as lengths.
 ///
 /// Read one with [`Grammar::from_text`] and write it with [`Display`](std::fmt::Display). Every
 /// rule of a `Grammar` derives at least one finite input.
@@ -47,6 +49,7 @@ pub use tree::{Node, Tree};
 #[derive(Clone, Debug)]
 pub struct Grammar {
     rules: Vec<Rule>,
+    layout: Layout,
     encoding: Encoding,
     lengths: Lengths,
     automaton: OnceLock<Automaton>,
@@ -56,7 +59,28 @@ impl Grammar {
     /// Makes a grammar that starts at the first rule, or names a rule that never ends.
     pub(crate) fn new(rules: Vec<Rule>) -> Result<Self, RuleId> {
         let lengths = Lengths::new(&rules, true)?;
-        Ok(Self { rules, encoding: Encoding::default(), lengths, automaton: OnceLock::new() })
+        let (layout, encoding) = Default::default();
+        Ok(Self { rules, layout, encoding, lengths, automaton: OnceLock::new() })
+    }
+
+    /// The same grammar with the weights of `rules`, which differ from its own in nothing else.
+    pub(crate) fn with_weights(&self, rules: Vec<Rule>) -> Self {
+        let lengths = Lengths::new(&rules, true).expect("weights do not change what ends");
+        Self { rules, lengths, automaton: OnceLock::new(), ..self.clone() }
+    }
+
+    /// The same rules, in which some items stand in for the fields of `layout`.
+    pub(crate) fn with_layout(self, layout: Layout) -> Self {
+        Self { layout, ..self }
+    }
+
+    pub(crate) fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// Whether the grammar has any length, count, offset, checksum or padding.
+    pub(crate) fn has_layout(&self) -> bool {
+        !self.layout.is_empty()
     }
 
     /// The same rules, for a target that takes their text in `encoding`.

@@ -72,6 +72,8 @@ pub(crate) struct Role {
     pub linked: bool,
     pub unique: bool,
     pub apart: bool,
+    /// It is one of a list that a field counts.
+    pub counted: bool,
 }
 
 impl Role {
@@ -82,6 +84,7 @@ impl Role {
             linked: has_copies || item.constraint == Constraint::Same,
             unique: item.constraint == Constraint::Unique,
             apart: item.constraint == Constraint::Apart,
+            counted: false,
         }
     }
 }

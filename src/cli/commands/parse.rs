@@ -69,7 +69,10 @@ impl Display for Outline<'_> {
 
 fn describe(error: &ParseError, path: &Path, input: &[u8]) -> String {
     let name = console::path(path);
-    let ParseError::Mismatch { offset, .. } = *error else { return format!("{name}: {error}") };
+    let (ParseError::Mismatch { offset, .. } | ParseError::WrongField { offset, .. }) = *error
+    else {
+        return format!("{name}: {error}");
+    };
     let lines: Vec<&[u8]> = input[..offset].split(|&byte| byte == b'\n').collect();
     let before = lines[lines.len() - 1];
     let place = format!("{name}:{}:{}", lines.len(), before.len() + 1);

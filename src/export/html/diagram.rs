@@ -1,19 +1,20 @@
 //! A rule as a railroad diagram. The `railroad` crate escapes the labels.
 
 use railroad::{
-    Choice, Comment, Diagram, Empty, Link, Node, NonTerminal, Optional, Sequence, SimpleEnd,
-    SimpleStart, Terminal,
+    Choice, Comment, Diagram, Empty, LabeledBox, Link, Node, NonTerminal, Optional, Sequence,
+    SimpleEnd, SimpleStart, Terminal,
 };
 
+use crate::grammar::text::fields::FieldText;
 use crate::grammar::text::write::SetText;
-use crate::grammar::{Alternative, Constraint, Grammar, Item, Repeat, Rule, Symbol};
+use crate::grammar::{ByteSet, Constraint, Grammar, Item, Repeat, RuleId, Symbol};
 
 /// A diagram has at most this many boxes. The rule's text beside it is always whole.
 const MAX_BOXES: usize = 400;
 
 const MAX_LABEL_LEN: usize = 48;
 
-pub fn svg(grammar: &Grammar, rule: &Rule) -> String {
+pub fn svg(grammar: &Grammar, rule: RuleId) -> String {
     let track = Drawer { grammar, boxes_left: MAX_BOXES }.choice(rule);
     let ends: Vec<Box<dyn Node>> = vec![Box::new(SimpleStart), track, Box::new(SimpleEnd)];
     let diagram = Diagram::new(Sequence::new(ends));
@@ -29,16 +30,16 @@ struct Drawer<'g> {
 }
 
 impl Drawer<'_> {
-    /// Draws as many of `parts` as there are boxes left for.
-    fn each<T>(
+    /// Draws as many of the `parts` as there are boxes left for.
+    fn each(
         &mut self,
-        parts: &[T],
-        draw: fn(&mut Self, &T) -> Box<dyn Node>,
+        parts: usize,
+        draw: impl Fn(&mut Self, usize) -> Box<dyn Node>,
     ) -> Vec<Box<dyn Node>> {
         let mut nodes = Vec::new();
-        for part in parts {
+        for part in 0..parts {
             let Some(left) = self.boxes_left.checked_sub(1) else {
-                nodes.push(Box::new(Comment::new(format!("{} more", parts.len() - nodes.len())))
+                nodes.push(Box::new(Comment::new(format!("{} more", parts - part)))
                     as Box<dyn Node>);
                 break;
             };
@@ -48,17 +49,34 @@ impl Drawer<'_> {
         nodes
     }
 
-    fn choice(&mut self, rule: &Rule) -> Box<dyn Node> {
-        match &rule.alternatives[..] {
-            [only] => self.sequence(only),
-            several => Box::new(Choice::new(self.each(several, Self::sequence))),
+    fn choice(&mut self, rule: RuleId) -> Box<dyn Node> {
+        match self.grammar.rule(rule).alternatives.len() {
+            1 => self.sequence(rule, 0),
+            several => {
+                Box::new(Choice::new(self.each(several, |this, index| this.sequence(rule, index))))
+            }
         }
     }
 
-    fn sequence(&mut self, alternative: &Alternative) -> Box<dyn Node> {
-        match &alternative.items[..] {
-            [] => Box::new(Empty),
-            items => Box::new(Sequence::new(self.each(items, Self::item))),
+    fn sequence(&mut self, rule: RuleId, index: usize) -> Box<dyn Node> {
+        let grammar = self.grammar;
+        let alternative = &grammar.rule(rule).alternatives[index];
+        let fields = grammar.layout().of(rule, index);
+        let draw = |this: &mut Self, place: usize| -> Box<dyn Node> {
+            let node = match fields.at(place) {
+                Some(field) => Box::new(Terminal::new(
+                    FieldText { grammar, alternative, fields, field }.to_string(),
+                )),
+                None => this.item(&alternative.items[place]),
+            };
+            match fields.label(place) {
+                Some(label) => Box::new(LabeledBox::new(node, Comment::new(label.to_owned()))),
+                None => node,
+            }
+        };
+        match alternative.items.len() {
+            0 => Box::new(Empty),
+            items => Box::new(Sequence::new(self.each(items, draw))),
         }
     }
 
@@ -84,10 +102,11 @@ impl Drawer<'_> {
         let rule = match &item.symbol {
             Symbol::Literal(bytes) => return Box::new(Terminal::new(literal(bytes))),
             Symbol::Caseless(bytes) => return Box::new(Terminal::new(literal(bytes) + "i")),
+            Symbol::Set(ByteSet::ALL) => return Box::new(Terminal::new("any byte".into())),
             Symbol::Set(set) => return Box::new(Terminal::new(SetText(*set).to_string())),
-            Symbol::Rule(id) => self.grammar.rule(*id),
+            Symbol::Rule(id) => *id,
         };
-        let Some(name) = &rule.name else { return self.choice(rule) };
+        let Some(name) = &self.grammar.rule(rule).name else { return self.choice(rule) };
         let constraint = match item.constraint {
             Constraint::None => "",
             Constraint::Same => "same:",

@@ -158,8 +158,7 @@ impl Page<'_> {
         };
         writeln!(f, "<table><tr><th>Rule<th>Alternative<th>Invalid samples<th>Example")?;
         for Culprit { rule, alternative, invalid, samples, example } in culprits {
-            let text =
-                AlternativeText(self.grammar, &self.grammar.rule(*rule).alternatives[*alternative]);
+            let text = AlternativeText(self.grammar, (*rule, *alternative));
             let text: String = text.to_string().chars().take(2 * MAX_INPUT_LEN).collect();
             let (rule, example) = (link(owners[rule.index()]), input(example));
             writeln!(
@@ -203,7 +202,7 @@ impl Page<'_> {
             writeln!(
                 f,
                 "<section id=\"rule-{name}\"><h3>{name}</h3><figure>{}</figure>",
-                diagram::svg(self.grammar, rule)
+                diagram::svg(self.grammar, RuleId::new(index))
             )?;
             let examples = self.examples(RuleId::new(index));
             let users: Vec<String> = users[index].iter().map(|user| link(user)).collect();
@@ -213,9 +212,13 @@ impl Page<'_> {
                 }
             }
             write!(f, "<details><summary>As text</summary><pre>")?;
-            for (place, alternative) in rule.alternatives.iter().enumerate() {
+            for place in 0..rule.alternatives.len() {
                 let mark = if place == 0 { '=' } else { '|' };
-                writeln!(f, "{mark} {}", Text(AlternativeText(self.grammar, alternative)))?;
+                writeln!(
+                    f,
+                    "{mark} {}",
+                    Text(AlternativeText(self.grammar, (RuleId::new(index), place)))
+                )?;
             }
             writeln!(f, "</pre></details></section>")?;
         }
@@ -228,9 +231,8 @@ impl Page<'_> {
         let mut examples = BTreeSet::new();
         for room in (0..40).take_while(|_| shortest < 1 << 16) {
             deriver.derive(self.grammar, Goal::rule(rule, shortest + 4 * room.min(8)), &mut random);
-            examples.extend(
-                (examples.len() < EXAMPLES).then(|| (deriver.text.len(), input(&deriver.text))),
-            );
+            let text = deriver.repaired().filter(|_| examples.len() < EXAMPLES);
+            examples.extend(text.map(|text| (text.len(), input(&text))));
         }
         examples.into_iter().map(|(_, example)| example).collect()
     }

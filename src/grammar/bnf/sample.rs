@@ -4,15 +4,26 @@ use rand::SeedableRng;
 use rustc_hash::FxHashSet;
 
 use super::{Bnf, BnfRule, Term};
-use crate::grammar::Grammar;
 use crate::grammar::generate::{Dice, Random};
+use crate::grammar::{Generator, Grammar};
 
 impl Grammar {
     /// The inputs whose acceptance is the grammar's *precision*, drawn as the Arvada artifact draws
     /// them: up to `count` distinct ones of at most 300 bytes, from the plain BNF, without regard
-    /// to weights, `same:` or `unique:`.
+    /// to weights, `same:` or `unique:`. BNF cannot say fields, so a grammar that has them is
+    /// sampled by a [`Generator`] with equal weights.
     pub fn precision_samples(&self, count: usize, seed: u64) -> Vec<Vec<u8>> {
-        Bnf::new(self).sample(count, 300, seed)
+        const MAX_LEN: usize = 300;
+        if self.has_layout() {
+            let mut rules = self.rules().to_vec();
+            rules
+                .iter_mut()
+                .flat_map(|rule| &mut rule.alternatives)
+                .for_each(|each| each.weight = 1.0);
+            let max_len = MAX_LEN.max(self.shortest_len().saturating_mul(2)).min(1 << 20);
+            return Generator::new(&self.with_weights(rules), seed).corpus(count, max_len);
+        }
+        Bnf::new(self).sample(count, MAX_LEN, seed)
     }
 }
 

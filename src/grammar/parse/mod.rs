@@ -7,6 +7,7 @@ mod earley;
 
 use std::fmt;
 
+use super::layout::{LayoutParser, Strictness};
 use super::text::write::SetText;
 use super::{Grammar, Tree};
 pub(crate) use earley::Parser;
@@ -29,6 +30,14 @@ pub enum ParseError {
     OverBudget,
     /// The input is not in the encoding that the grammar's `%` lines describe.
     NotEncoded,
+    /// A length, count, offset or checksum does not agree with the part that it describes.
+    #[non_exhaustive]
+    WrongField {
+        /// Where the field begins.
+        offset: usize,
+        /// What it holds, as the grammar says it: `length` or `crc32`, for example.
+        measure: &'static str,
+    },
 }
 
 impl fmt::Display for ParseError {
@@ -39,6 +48,9 @@ impl fmt::Display for ParseError {
                 return f.write_str(
                     "the input is too long or too ambiguous for the parser's work budget",
                 );
+            }
+            Self::WrongField { offset, measure } => {
+                return write!(f, "the {measure} at byte {offset} does not agree with its part");
             }
             Self::NotEncoded => {
                 return f.write_str(
@@ -61,10 +73,14 @@ impl std::error::Error for ParseError {}
 impl Grammar {
     /// Parses `input`. An ambiguous input gets one of its trees.
     ///
-    /// The work budget is 100 million steps and 1,000 more for each byte. If the grammar has `%`
+    /// The work budget is 100 million steps and 1,000 more for each byte, or a tenth of that with
+    /// fields. If the grammar has `%`
     /// lines, offsets in the tree and in an error count in the text that the input holds.
     pub fn parse(&self, input: &[u8]) -> Result<Tree<'_>, ParseError> {
         let input = &*self.encoding().text_of(input).ok_or(ParseError::NotEncoded)?;
+        if self.has_layout() {
+            return Ok(Tree { grammar: self, spans: self.parse_layout(input)?.spans(self) });
+        }
         let mut parser = Parser::default();
         let mut spans = Vec::new();
         match parser.parse(self, input, default_budget(input), &mut spans) {
@@ -77,8 +93,16 @@ impl Grammar {
     /// Whether [`parse`](Self::parse) would succeed. Faster, as it builds no tree.
     pub fn accepts(&self, input: &[u8]) -> bool {
         self.encoding().text_of(input).is_some_and(|text| {
+            if self.has_layout() {
+                return self.parse_layout(&text).is_ok();
+            }
             Parser::default().recognise(self, &text, default_budget(&text)) == Outcome::Match
         })
+    }
+
+    fn parse_layout(&self, input: &[u8]) -> Result<LayoutParser, ParseError> {
+        let mut parser = LayoutParser::default();
+        parser.parse(self, input, Strictness::Exact, default_budget(input) / 10).map(|()| parser)
     }
 }
 

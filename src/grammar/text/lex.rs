@@ -1,5 +1,6 @@
 //! Splits the text of a grammar into tokens.
 
+use super::fields::Unresolved;
 use super::{HEADER, MAX_COUNT, ReadError, VERSION};
 use crate::grammar::encoding::Encoding;
 use crate::grammar::{ByteSet, Constraint, Repeat, Symbol};
@@ -9,6 +10,9 @@ pub(super) enum Token<'t> {
     /// A name and the `=` after it.
     Define(&'t str),
     Use(&'t str, Constraint),
+    /// A name and the `:` after it.
+    Label(&'t str),
+    Field(Unresolved<'t>),
     /// A literal or set; `""` has no symbol.
     Terminal(Option<Symbol>),
     Repeat(Repeat),
@@ -83,6 +87,11 @@ impl<'t> Lexer<'t> {
             '@' => Token::Weight(self.weight(start)?),
             '"' => Token::Terminal(self.literal(start)?),
             '[' => Token::Terminal(Some(Symbol::Set(self.set(start)?))),
+            '<' => Token::Field(self.field(start)?),
+            '.' => {
+                self.need_version_2(start, "`.` for any byte")?;
+                Token::Terminal(Some(Symbol::Set(ByteSet::ALL)))
+            }
             'a'..='z' | 'A'..='Z' | '_' => self.name(start)?,
             '\'' | '“' | '”' => {
                 return Err(self.error(start, "literals are written in straight double quotes"));
@@ -128,6 +137,7 @@ impl<'t> Lexer<'t> {
                 "same" => Constraint::Same,
                 "unique" => Constraint::Unique,
                 "apart" => Constraint::Apart,
+                _ if self.version > 1 => return Ok(Token::Label(name)),
                 _ => return Err(self.error(
                     start,
                     "a rule is written `name = …`; only `same`, `unique` and `apart` take a colon",
@@ -142,6 +152,20 @@ impl<'t> Lexer<'t> {
         }
         self.skip_blanks();
         Ok(if self.eat('=') { Token::Define(name) } else { Token::Use(name, Constraint::None) })
+    }
+
+    fn field(&mut self, start: usize) -> Result<Unresolved<'t>, ReadError> {
+        if self.version == 1 {
+            let message = format!(
+                "unexpected '<': a rule is used by its bare name, and a field needs the first line `{HEADER} 2`"
+            );
+            return Err(self.error(start, message));
+        }
+        let inside = self.take_while(|c| c != '>' && c != '\n');
+        if !self.eat('>') {
+            return Err(self.error(start, "this field has no closing `>` on its line"));
+        }
+        Unresolved::read(inside).map_err(|message| self.error(start, message))
     }
 
     fn weight(&mut self, start: usize) -> Result<f32, ReadError> {

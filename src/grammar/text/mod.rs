@@ -1,6 +1,7 @@
 //! The stored form of a grammar, described in `docs/grammar-format.md`.
 
 pub(crate) mod decode;
+pub(crate) mod fields;
 mod lex;
 mod read;
 pub(crate) mod write;
@@ -20,7 +21,7 @@ pub(crate) const MAX_FILE_LEN: usize = 64 << 20;
 const MAX_NESTING: usize = 256;
 
 /// The largest count in `{min,max}`.
-const MAX_COUNT: u32 = 4096;
+pub(crate) const MAX_COUNT: u32 = 4096;
 
 /// The most bytes, sets and rule uses in a grammar once counts are written out.
 pub(crate) const MAX_SYMBOLS: usize = 16 << 20;

@@ -3,9 +3,13 @@
 use rustc_hash::FxHashMap;
 
 use super::decode::decode;
+use super::fields::{MAX_FIELDS, Unresolved};
 use super::lex::{Lexer, Token};
 use super::{MAX_NESTING, MAX_SYMBOLS, ReadError};
+use crate::grammar::layout::{Fields, Layout};
 use crate::grammar::{Alternative, Constraint, Grammar, Item, Repeat, Rule, RuleId, Symbol};
+
+const AFTER_LABEL: &str = "expected the item that the label before this names";
 
 impl Grammar {
     /// Reads the contents of a grammar file: UTF-8 or UTF-16, with any line ends.
@@ -21,6 +25,7 @@ impl Grammar {
             order: Vec::new(),
             open: Vec::new(),
             symbols: 0,
+            layout: Layout::default(),
         };
         loop {
             match reader.lexer.next()? {
@@ -36,17 +41,21 @@ impl Grammar {
 enum Last {
     Nothing,
     Symbol,
-    /// A repetition or `""`: more items may follow, but no repetition.
+    /// A repetition, a field or `""`: more items may follow, but no repetition.
     Item,
+    Label,
     Weight,
 }
 
 /// A rule or group that is being read.
-struct Open {
+struct Open<'t> {
     id: RuleId,
     alternative: Alternative,
     /// The index and offset of each `same:` item in the alternative.
     copies: Vec<(usize, usize)>,
+    /// The index and offset of each field in the alternative.
+    fields: Vec<(usize, usize, Unresolved<'t>)>,
+    labels: FxHashMap<&'t str, usize>,
     last: Last,
 }
 
@@ -59,8 +68,9 @@ struct Reader<'t> {
     ids: FxHashMap<&'t str, RuleId>,
     /// Rules and groups in the order of their definitions.
     order: Vec<RuleId>,
-    open: Vec<Open>,
+    open: Vec<Open<'t>>,
     symbols: usize,
+    layout: Layout,
 }
 
 impl<'t> Reader<'t> {
@@ -75,7 +85,32 @@ impl<'t> Reader<'t> {
                 .lexer
                 .error(offset, "a weight must be the last thing in its alternative"));
         }
+        let is_item = matches!(
+            token,
+            Token::Use(..) | Token::Terminal(Some(_)) | Token::Field(_) | Token::Open
+        );
+        if last == Last::Label && !is_item {
+            return Err(self.lexer.error(offset, AFTER_LABEL));
+        }
         match token {
+            Token::Label(name) => {
+                let open = self.top();
+                open.last = Last::Label;
+                if open.labels.insert(name, open.alternative.items.len()).is_some() {
+                    let message = format!("this alternative has the label `{name}` twice");
+                    return Err(self.lexer.error(offset, message));
+                }
+            }
+            Token::Field(field) => {
+                self.push(field.coding.stand_in(), offset)?;
+                let open = self.top();
+                open.fields.push((open.alternative.items.len() - 1, offset, field));
+                open.last = Last::Item;
+                if open.fields.len() > MAX_FIELDS {
+                    let message = format!("an alternative has at most {MAX_FIELDS} fields");
+                    return Err(self.lexer.error(offset, message));
+                }
+            }
             Token::Use(name, constraint) => {
                 let symbol = Symbol::Rule(self.named(name, offset));
                 self.push(Item { symbol, repeat: Repeat::ONCE, constraint }, offset)?;
@@ -127,7 +162,7 @@ impl<'t> Reader<'t> {
         Ok(())
     }
 
-    fn top(&mut self) -> &mut Open {
+    fn top(&mut self) -> &mut Open<'t> {
         self.open.last_mut().expect("a rule is open")
     }
 
@@ -151,6 +186,8 @@ impl<'t> Reader<'t> {
             id,
             alternative: Vec::new().into(),
             copies: Vec::new(),
+            fields: Vec::new(),
+            labels: FxHashMap::default(),
             last: Last::Nothing,
         });
     }
@@ -189,6 +226,9 @@ impl<'t> Reader<'t> {
     }
 
     fn end_alternative(&mut self, offset: usize) -> Result<(), ReadError> {
+        if self.top().last == Last::Label {
+            return Err(self.lexer.error(offset, AFTER_LABEL));
+        }
         let open = self.top();
         let alternative = std::mem::replace(&mut open.alternative, Vec::new().into());
         let (id, copies) = (open.id, std::mem::take(&mut open.copies));
@@ -206,8 +246,39 @@ impl<'t> Reader<'t> {
                 "`same:` needs an earlier, unrepeated use of its rule in this alternative",
             ));
         }
+        let fields = self.resolve_fields(&alternative)?;
+        self.layout.set(id, self.rules[id.index()].alternatives.len(), fields);
         self.rules[id.index()].alternatives.push(alternative);
         Ok(())
+    }
+
+    /// Finds the items that the fields of a finished alternative name.
+    fn resolve_fields(&mut self, alternative: &Alternative) -> Result<Fields, ReadError> {
+        let open = self.top();
+        let (fields, labels) = (std::mem::take(&mut open.fields), std::mem::take(&mut open.labels));
+        let items = &alternative.items;
+        let find = |name: &str| {
+            if let Some(&index) = labels.get(name) {
+                return Ok(index);
+            }
+            let rule = self.ids.get(name).copied();
+            let mut uses =
+                (0..items.len()).filter(|&at| rule.is_some() && items[at].rule() == rule);
+            match (uses.next(), uses.next()) {
+                (Some(index), None) => Ok(index),
+                (Some(_), _) => Err(format!(
+                    "this alternative has several `{name}`; put a label on one, as in `first:{name}`"
+                )),
+                (None, _) => Err(format!("this alternative has no label or rule {name:?}")),
+            }
+        };
+        let resolve = |(item, offset, field): &(usize, usize, Unresolved)| {
+            field.resolve(*item, items.len(), find).map_err(|why| self.lexer.error(*offset, why))
+        };
+        let list = fields.iter().map(resolve).collect::<Result<_, _>>()?;
+        let mut labels: Vec<_> = labels.iter().map(|(name, &at)| (at, name.to_string())).collect();
+        labels.sort_unstable();
+        Ok(Fields { list, labels })
     }
 
     fn end_rule(&mut self, offset: usize) -> Result<(), ReadError> {
@@ -235,7 +306,9 @@ impl<'t> Reader<'t> {
                 .lexer
                 .error(self.offsets[id], format!("there is no rule named `{name}`")));
         }
-        Grammar::new(Rule::reorder(self.rules, &self.order)).map_err(|endless| {
+        let layout = self.layout.reorder(&self.order);
+        let grammar = Grammar::new(Rule::reorder(self.rules, &self.order));
+        grammar.map(|grammar| grammar.with_layout(layout)).map_err(|endless| {
             let offset = self.offsets[self.order[endless.index()].index()];
             self.lexer.error(
                 offset,

@@ -3,20 +3,20 @@
 use std::fmt::{self, Display, Formatter, Write};
 
 use super::HEADER;
-use crate::grammar::{Alternative, ByteSet, Constraint, Grammar, Item, Repeat, Symbol};
+use super::fields::FieldText;
+use crate::grammar::generate::Choice;
+use crate::grammar::{ByteSet, Constraint, Grammar, Repeat, RuleId, Symbol};
 
 const LINE_WIDTH: usize = 100;
 
 impl Display for Grammar {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let version = if self.encoding().is_plain() { 1 } else { 2 };
+        let version = if self.encoding().is_plain() && !self.has_layout() { 1 } else { 2 };
         write!(f, "{HEADER} {version}\n{}", self.encoding())?;
-        for rule in self.rules() {
+        for (id, rule) in self.rules().iter().enumerate() {
             let Some(name) = &rule.name else { continue };
-            let texts: Vec<String> = rule
-                .alternatives
-                .iter()
-                .map(|each| AlternativeText(self, each).to_string())
+            let texts: Vec<String> = (0..rule.alternatives.len())
+                .map(|index| AlternativeText(self, (RuleId::new(id), index)).to_string())
                 .collect();
             // Single words share lines; anything longer gets a line of its own, for clean diffs.
             let packed = rule.alternatives.iter().all(|alternative| alternative.items.len() <= 1);
@@ -37,26 +37,27 @@ impl Display for Grammar {
 }
 
 /// One alternative, with its groups written out.
-pub(crate) struct AlternativeText<'g>(pub &'g Grammar, pub &'g Alternative);
+pub(crate) struct AlternativeText<'g>(pub &'g Grammar, pub Choice);
 
 impl Display for AlternativeText<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        enum Piece<'g> {
-            Alternative(&'g Alternative),
-            Item(&'g Item),
+        enum Piece {
+            Alternative(Choice),
+            Item(Choice, usize),
             Text(&'static str),
             Repeat(Repeat),
             Weight(f32),
         }
         /// Stacks `pieces` so that they come off in order with `separator` between them.
-        fn stack<'g>(
-            pending: &mut Vec<Piece<'g>>,
-            pieces: impl DoubleEndedIterator<Item = Piece<'g>>,
+        fn stack(
+            pending: &mut Vec<Piece>,
+            pieces: impl DoubleEndedIterator<Item = Piece>,
             separator: &'static str,
         ) {
             pending.extend(pieces.rev().flat_map(|piece| [Piece::Text(separator), piece]).skip(1));
         }
 
+        let grammar = self.0;
         let mut pending = vec![Piece::Alternative(self.1)];
         while let Some(piece) = pending.pop() {
             match piece {
@@ -64,14 +65,26 @@ impl Display for AlternativeText<'_> {
                 Piece::Repeat(repeat) => write_repeat(f, repeat)?,
                 Piece::Weight(1.0) => {}
                 Piece::Weight(weight) => write!(f, " @{weight}")?,
-                Piece::Alternative(alternative) => {
+                Piece::Alternative(choice @ (rule, index)) => {
+                    let alternative = &grammar.rule(rule).alternatives[index];
                     pending.push(Piece::Weight(alternative.weight));
-                    stack(&mut pending, alternative.items.iter().map(Piece::Item), " ");
+                    let items = (0..alternative.items.len()).map(|item| Piece::Item(choice, item));
+                    stack(&mut pending, items, " ");
                     if alternative.items.is_empty() {
                         f.write_str("\"\"")?;
                     }
                 }
-                Piece::Item(item) => {
+                Piece::Item((rule, index), place) => {
+                    let alternative = &grammar.rule(rule).alternatives[index];
+                    let (item, fields) =
+                        (&alternative.items[place], grammar.layout().of(rule, index));
+                    if let Some(label) = fields.label(place) {
+                        write!(f, "{label}:")?;
+                    }
+                    if let Some(field) = fields.at(place) {
+                        write!(f, "{}", FieldText { grammar, alternative, fields, field })?;
+                        continue;
+                    }
                     pending.push(Piece::Repeat(item.repeat));
                     match item.constraint {
                         Constraint::None => {}
@@ -82,6 +95,7 @@ impl Display for AlternativeText<'_> {
                     match &item.symbol {
                         Symbol::Literal(bytes) => write!(f, "{}", LiteralText(bytes))?,
                         Symbol::Caseless(bytes) => write!(f, "{}i", LiteralText(bytes))?,
+                        Symbol::Set(ByteSet::ALL) if grammar.has_layout() => f.write_char('.')?,
                         Symbol::Set(set) => write!(f, "{}", SetText(*set))?,
                         Symbol::Rule(id) => match self.0.rule(*id) {
                             crate::grammar::Rule { name: Some(name), .. } => f.write_str(name)?,
@@ -90,7 +104,8 @@ impl Display for AlternativeText<'_> {
                                 pending.push(Piece::Text(")"));
                                 stack(
                                     &mut pending,
-                                    group.alternatives.iter().map(Piece::Alternative),
+                                    (0..group.alternatives.len())
+                                        .map(|index| Piece::Alternative((*id, index))),
                                     " | ",
                                 );
                             }
