@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use super::cache::Cache;
 use super::frontier::Frontier;
 use super::input::Input;
+use super::layout::{self, Bases, LayoutEditor};
 use super::operators::{FUZZING, Operator, TokenEdit};
 use super::schedule::Chain;
 use super::tokens::TokenEditor;
@@ -27,6 +28,8 @@ pub(super) struct Editor {
     /// Token edits are made only if this is present. It may be empty.
     words: Option<Vec<Vec<u8>>>,
     cache: Cache,
+    /// Present if the grammar has a layout. It takes the place of tree and token edits.
+    layout: Option<LayoutEditor>,
     /// The text of the chain's first input after its tree edits so far, if `has_tree`.
     tree: Input,
     has_tree: bool,
@@ -44,6 +47,8 @@ impl Editor {
     /// The trees of the old grammar are dropped. Inputs are parsed again as they are needed.
     pub fn set_grammar(&mut self, grammar: Grammar) {
         self.encoding = grammar.encoding().clone();
+        self.layout =
+            (grammar.has_layout() && self.encoding.is_plain()).then(LayoutEditor::default);
         (self.grammar, self.cache, self.has_tree) = (Some(grammar), Cache::default(), false);
     }
 
@@ -53,8 +58,11 @@ impl Editor {
 
     /// The operators that can be used, each with its weight.
     pub fn operators(&self) -> impl Iterator<Item = (Operator, f32)> {
-        FUZZING.into_iter().filter(|(operator, _)| match operator {
+        let repairing = layout::EDITS.map(|(edit, weight)| (Operator::Layout(edit), weight));
+        FUZZING.into_iter().chain(repairing).filter(|(operator, _)| match operator {
             Operator::Bytes => true,
+            Operator::Layout(_) => self.layout.is_some(),
+            _ if self.layout.is_some() => false,
             Operator::Fields => self.encoding.fields.is_some(),
             Operator::Tree(_) => self.grammar.is_some(),
             Operator::Token(TokenEdit::Phrase) => self.grammar.is_some() && self.words.is_some(),
@@ -82,11 +90,15 @@ impl Editor {
     }
 
     pub fn has_parsed(&self, input: &[u8]) -> bool {
-        self.encoding.text_of(input).is_some_and(|text| self.cache.contains(&text))
+        self.layout.as_ref().is_some_and(|layout| layout.has_parsed(input))
+            || self.encoding.text_of(input).is_some_and(|text| self.cache.contains(&text))
     }
 
     /// Keeps the tree of an input that joined the corpus, if a tree edit made it.
     pub fn note_find(&mut self, input: &[u8], random: &mut Random) {
+        if let Some((layout, grammar)) = self.layout.as_mut().zip(self.grammar.as_ref()) {
+            layout.note_find(grammar, input, random);
+        }
         if self.has_tree
             && self.encoding.text_of(input).is_some_and(|text| *text == self.tree.text)
             && !self.cache.contains(&self.tree.text)
@@ -110,6 +122,13 @@ impl Editor {
     ) -> Option<usize> {
         let Self { grammar, encoding, words, cache, deriver, bytes, encoded, .. } = self;
         let latest = &chain.latest[..];
+        let operator = match operator {
+            // Only minimising asks for a tree edit then.
+            Operator::Tree(_) if self.layout.is_some() => {
+                Operator::Layout(layout::shrinking(random))
+            }
+            _ => operator,
+        };
         let input = match (operator, &encoding.fields) {
             (Operator::Bytes | Operator::Fields, None) => {
                 let size = mutate_whole(latest, data, limit, mutate_bytes);
@@ -128,6 +147,17 @@ impl Editor {
                 (others.len() <= room).then_some(())?;
                 let size = mutate_whole(others, data, room, mutate_bytes);
                 with_text(fields, &data[..size], &text, encoded)
+            }
+            (Operator::Layout(edit), _) => {
+                let (bases, out) = (Bases { latest, first: &chain.first }, &mut data[..limit]);
+                return self.layout.as_mut()?.apply(
+                    grammar.as_ref()?,
+                    edit,
+                    bases,
+                    out,
+                    random,
+                    mutate_bytes,
+                );
             }
             (Operator::Token(edit), _) => {
                 let (grammar, words) = (grammar.as_ref(), words.as_deref()?);
@@ -162,12 +192,31 @@ impl Editor {
         out: &mut [u8],
         random: &mut Random,
     ) -> Option<usize> {
+        if let Some(layout) = &mut self.layout {
+            let bases = Bases { latest: &chain.latest, first: &chain.first };
+            return layout.crossover(self.grammar.as_ref()?, bases, other, out, random);
+        }
         self.load_tree(&chain.first, random)?;
         let donor =
             self.cache.entry(self.grammar.as_ref()?, &self.encoding.text_of(other)?, random)?;
         let mut editor = self.tree_editor(&chain.first, out.len(), random)?;
         (0..ATTEMPTS).find_map(|_| editor.splice_from(donor))?;
         self.copy_tree(&chain.first, out)
+    }
+
+    /// Repairs the fields around the one change that turned `original` into `data[..size]`, and
+    /// returns the new size.
+    pub fn repair(
+        &mut self,
+        original: &[u8],
+        data: &mut [u8],
+        size: usize,
+        random: &mut Random,
+    ) -> usize {
+        let layout = self.layout.as_mut().zip(self.grammar.as_ref());
+        let repaired = layout
+            .and_then(|(layout, grammar)| layout.repair(grammar, original, data, size, random));
+        repaired.unwrap_or(size)
     }
 
     fn load_tree(&mut self, input: &[u8], random: &mut Random) -> Option<()> {

@@ -11,6 +11,7 @@ mod editor;
 mod frontier;
 mod growth;
 mod input;
+mod layout;
 mod mix;
 mod operators;
 mod pace;

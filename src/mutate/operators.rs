@@ -1,5 +1,7 @@
 //! The edits that a mutation chooses from.
 
+use super::layout;
+
 /// An edit of the parse tree, which keeps a valid input valid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum TreeEdit {
@@ -52,6 +54,8 @@ pub(super) enum TokenEdit {
 pub(super) enum Operator {
     Tree(TreeEdit),
     Token(TokenEdit),
+    /// An edit that repairs lengths and checksums.
+    Layout(layout::Edit),
     /// The fuzzer's own mutation of the whole text.
     Bytes,
     /// The fuzzer's own mutation of the fields beside the text.

@@ -1,0 +1,162 @@
+//! Mutation of binary inputs. Each edit repairs the lengths, counts and checksums around it.
+
+mod corpus;
+mod edits;
+
+use super::ByteMutation;
+use crate::grammar::Grammar;
+use crate::grammar::generate::{Deriver, Dice, Random};
+use crate::grammar::layout::{Draft, Host};
+use corpus::Corpus;
+use edits::Editor;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Edit {
+    /// The fuzzer's own mutation of the whole input.
+    Bytes,
+    /// The fuzzer's own mutation of one measured part or one subtree.
+    Payload,
+    /// Make a measured part longer or shorter.
+    Resize,
+    /// Derive a subtree afresh, or add a fresh item to a list.
+    Generate,
+    /// Put a subtree or measured part from the corpus in place of one.
+    Splice,
+    /// Add a list item from the corpus to a list.
+    Insert,
+    /// Copy a list item a few times.
+    Repeat,
+    /// Drop a list item or an optional part.
+    Delete,
+    /// Make one field wrong, and repair the checksums over it.
+    Break,
+}
+
+/// Each edit with its weight before anything is known about the target.
+pub(super) const EDITS: [(Edit, f32); 9] = [
+    (Edit::Bytes, 22.0),
+    (Edit::Payload, 22.0),
+    (Edit::Resize, 4.0),
+    (Edit::Generate, 4.0),
+    (Edit::Splice, 6.0),
+    (Edit::Insert, 5.0),
+    (Edit::Repeat, 2.0),
+    (Edit::Delete, 2.0),
+    (Edit::Break, 3.0),
+];
+
+/// One of the edits that can make an input shorter.
+pub(super) fn shrinking(random: &mut Random) -> Edit {
+    [Edit::Bytes, Edit::Resize, Edit::Delete][random.below(3)]
+}
+
+/// Edits the inputs of a grammar that has fields.
+#[derive(Default)]
+pub(super) struct LayoutEditor {
+    corpus: Corpus,
+    /// The latest result, and the input that is being made of it.
+    latest: Draft,
+    next: Draft,
+    piece: Draft,
+    deriver: Deriver,
+    buffer: Vec<u8>,
+}
+
+/// The inputs that an edit may start from.
+#[derive(Clone, Copy)]
+pub(super) struct Bases<'b> {
+    /// The input that the fuzzer has passed. It is edited if it is this editor's latest result.
+    pub latest: &'b [u8],
+    /// The corpus entry from which `latest` was made. It is edited otherwise.
+    pub first: &'b [u8],
+}
+
+impl LayoutEditor {
+    /// Writes an edited input to `out`, if it fits, and returns its size.
+    pub fn apply(
+        &mut self,
+        grammar: &Grammar,
+        edit: Edit,
+        bases: Bases,
+        out: &mut [u8],
+        random: &mut Random,
+        mutate_bytes: ByteMutation,
+    ) -> Option<usize> {
+        self.begin(grammar, bases, random)?;
+        self.editor(grammar, out.len(), random).apply(edit, mutate_bytes)?;
+        self.finish(bases, out)
+    }
+
+    /// Writes to `out` an input with a piece of `second` in it, and returns its size.
+    pub fn crossover(
+        &mut self,
+        grammar: &Grammar,
+        bases: Bases,
+        second: &[u8],
+        out: &mut [u8],
+        random: &mut Random,
+    ) -> Option<usize> {
+        self.begin(grammar, bases, random)?;
+        let donor = self.corpus.entry(grammar, second, random)?;
+        self.editor(grammar, out.len(), random).cross(donor)?;
+        self.finish(bases, out)
+    }
+
+    /// Repairs the fields around the one change that turned `original` into `data[..size]`.
+    pub fn repair(
+        &mut self,
+        grammar: &Grammar,
+        original: &[u8],
+        data: &mut [u8],
+        size: usize,
+        random: &mut Random,
+    ) -> Option<usize> {
+        let bases = Bases { latest: original, first: original };
+        self.begin(grammar, bases, random)?;
+        edits::change(&mut self.next, 0..original.len(), &data[..size], Host::Unknown);
+        self.finish(bases, data)
+    }
+
+    pub fn has_parsed(&self, input: &[u8]) -> bool {
+        self.corpus.contains(input)
+    }
+
+    /// Hears that `input` has joined the corpus. If this editor made it, its fields are known even
+    /// where it does not parse.
+    pub fn note_find(&mut self, grammar: &Grammar, input: &[u8], random: &mut Random) {
+        if self.latest.bytes == input {
+            self.corpus.offer(grammar, &self.latest, random);
+        }
+    }
+
+    fn begin(&mut self, grammar: &Grammar, bases: Bases, random: &mut Random) -> Option<()> {
+        if self.latest.bytes == bases.latest && !bases.latest.is_empty() {
+            self.next.copy_from(&self.latest);
+        } else {
+            let entry = self.corpus.entry(grammar, bases.first, random)?;
+            self.next.copy_from(self.corpus.get(entry));
+        }
+        Some(())
+    }
+
+    fn editor<'e>(
+        &'e mut self,
+        grammar: &'e Grammar,
+        max_size: usize,
+        random: &'e mut Random,
+    ) -> Editor<'e> {
+        let Self { corpus, next: draft, piece, deriver, buffer, .. } = self;
+        Editor { grammar, corpus, draft, piece, deriver, buffer, random, max_size }
+    }
+
+    fn finish(&mut self, bases: Bases, out: &mut [u8]) -> Option<usize> {
+        self.next.repair()?;
+        let bytes = &self.next.bytes;
+        if bytes.is_empty() || bytes == bases.latest || bytes == bases.first {
+            return None;
+        }
+        out.get_mut(..bytes.len())?.copy_from_slice(bytes);
+        std::mem::swap(&mut self.latest, &mut self.next);
+        Some(self.latest.bytes.len())
+    }
+}
