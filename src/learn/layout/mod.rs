@@ -1,1 +1,181 @@
 //! Learns the layout of a binary format: its tags, lengths, counts and checksums.
+//!
+//! Each stage edits the seeds, repairs the fields that earlier stages found, and compares the edges
+//! that the target takes with those of the seed. `docs/layouts.md` describes the method.
+//!
+//! | Stage | Finds |
+//! |---|---|
+//! | `checksums` | Checksums, without which no other edit gets far |
+//! | `framing` | The one form of record that fills the seeds, if there is one |
+//! | `lengths` | The other lengths, and offsets |
+//! | `lists` | Items that repeat, and their counts |
+//! | `values` | What the remaining bytes may be |
+//! | `plan` | The `pattern` of each seed, their `general` forms, and more `tags` |
+//! | `lower`, `weights` | The grammar |
+
+mod checksums;
+mod framing;
+mod general;
+mod lab;
+mod lengths;
+mod lists;
+mod lower;
+mod numbers;
+mod pattern;
+mod plan;
+mod sample;
+mod tags;
+mod values;
+mod weights;
+
+use std::time::Instant;
+
+use rand::SeedableRng;
+
+use crate::grammar::Grammar;
+use crate::grammar::generate::Random;
+use crate::grammar::layout::Notation::{self, Ber, Big, Decimal, Leb128, Little};
+use crate::oracle::OracleError;
+use crate::oracle::trace::Tracer;
+use framing::Framing;
+use lab::Lab;
+use plan::Plan;
+use sample::Sample;
+
+/// The most seeds that are studied, and the most bytes in all of them, unless one alone has more.
+const MAX_SAMPLES: usize = 48;
+const MAX_TOTAL_LEN: usize = 48 << 10;
+
+/// The same for text, which seldom has a layout.
+const MAX_TEXT_SAMPLES: usize = 16;
+const MAX_TEXT_LEN: usize = 4 << 10;
+
+/// The longest seed that is studied.
+const MAX_SEED_LEN: usize = 2 << 20;
+
+/// How deep records and lists are followed into one another.
+const MAX_DEPTH: usize = 16;
+
+/// The notations of a framing's length. Where several fit, the first is taken.
+const BINARY: [Notation; 12] = [
+    Little(4),
+    Big(4),
+    Little(2),
+    Big(2),
+    Notation::BYTE,
+    Leb128,
+    Ber,
+    Big(3),
+    Little(3),
+    Little(8),
+    Big(8),
+    Decimal,
+];
+
+/// Whether most seeds are not text.
+pub(crate) fn is_binary(seeds: &[Vec<u8>]) -> bool {
+    let is_binary = |seed: &&Vec<u8>| {
+        let is_control = |c: char| c.is_ascii_control() && !c.is_ascii_whitespace() && c != '\x1b';
+        let odd = |chunk: std::str::Utf8Chunk| {
+            chunk.invalid().len() + chunk.valid().matches(is_control).count()
+        };
+        let start = &seed[..seed.len().min(256)];
+        start.utf8_chunks().map(odd).sum::<usize>() * 16 > start.len()
+    };
+    2 * seeds.iter().filter(is_binary).count() > seeds.len()
+}
+
+/// The layout of the target's inputs, if experiments show that it has one. At `deadline` the
+/// result is made of what has been found.
+pub(crate) fn learn(
+    seeds: &[Vec<u8>],
+    tracer: &mut dyn Tracer,
+    deadline: Instant,
+    seed: u64,
+) -> Result<Option<Grammar>, OracleError> {
+    let mut lab = Lab::new(tracer, deadline);
+    let grammar = study(&mut lab, seeds, &mut Random::seed_from_u64(seed));
+    lab.finish().map(|()| grammar)
+}
+
+fn study(lab: &mut Lab, seeds: &[Vec<u8>], random: &mut Random) -> Option<Grammar> {
+    let is_text = !is_binary(seeds);
+    lab.begin_stage(0.2);
+    let mut samples = lab.samples(&chosen(seeds, is_text));
+    let framing = find_fields(lab, &mut samples, is_text);
+    // In text, a number that happens to work as a length in a few seeds is no layout.
+    let with_fields = samples.iter().filter(|sample| !sample.draft.fields.is_empty()).count();
+    if with_fields == 0 || with_fields * if is_text { 2 } else { 4 } < samples.len() {
+        return None;
+    }
+    lab.begin_stage(0.7);
+    each_in_time(lab, &mut samples, |lab, sample| {
+        if is_text {
+            sample.survey(lab, |_| true);
+        }
+        framing::find_repeats(lab, sample);
+        lists::find(lab, sample);
+        values::find(lab, sample);
+    });
+    lab.begin_stage(0.5);
+    let grammar = lower::grammar(&Plan::new(lab, &samples, framing))?;
+    let parsed = samples.iter().filter(|sample| grammar.accepts(sample.bytes())).count();
+    lab.begin_stage(1.0);
+    (grammar.has_layout() && 2 * parsed >= samples.len())
+        .then(|| weights::tune(lab, grammar, random))
+}
+
+fn find_fields(lab: &mut Lab, samples: &mut Vec<Sample>, is_text: bool) -> Option<Framing> {
+    lab.begin_stage(0.15);
+    if !is_text {
+        checksums::find_wide(lab, samples);
+    }
+    let inputs: Vec<_> = samples.iter().map(|sample| 0..sample.len()).enumerate().collect();
+    checksums::find_placed(lab, samples, &inputs);
+
+    lab.begin_stage(0.2);
+    let is_number = |byte: u8| !is_text || byte.is_ascii_digit();
+    each_in_time(lab, samples, |lab, sample| sample.survey(lab, is_number));
+    lab.begin_stage(0.25);
+    let framing = framing::find(lab, samples, if is_text { &[Decimal] } else { &BINARY });
+    let records = samples.iter().enumerate().flat_map(|(index, sample)| {
+        sample.records.iter().map(move |record| (index, record.range.clone()))
+    });
+    let records: Vec<_> = records.collect();
+    if checksums::find_placed(lab, samples, &records) {
+        each_in_time(lab, samples, |lab, sample| sample.survey(lab, is_number));
+    }
+    lab.begin_stage(0.35);
+    samples.iter_mut().for_each(|sample| lengths::find(lab, sample, framing, is_text));
+    framing
+}
+
+/// Distinct seeds within the limits, ascending in size. They are spread over the smaller ones.
+fn chosen(seeds: &[Vec<u8>], is_text: bool) -> Vec<&[u8]> {
+    let (most, mut room) =
+        if is_text { (MAX_TEXT_SAMPLES, MAX_TEXT_LEN) } else { (MAX_SAMPLES, MAX_TOTAL_LEN) };
+    let mut all: Vec<&[u8]> = seeds.iter().map(Vec::as_slice).collect();
+    all.retain(|seed| (1..=MAX_SEED_LEN).contains(&seed.len()));
+    all.sort_unstable_by_key(|seed| (seed.len(), *seed));
+    all.dedup();
+    let step = all.len().div_ceil(most).max(1);
+    let fits = |(index, seed): &(usize, &[u8])| {
+        room = room.saturating_sub(seed.len());
+        room > 0 || *index < 2 && !is_text
+    };
+    all.into_iter().step_by(step).enumerate().take_while(fits).map(|(_, seed)| seed).collect()
+}
+
+/// Does a stage's work on each sample, and drops those that there was no time for. The first stays.
+fn each_in_time(
+    lab: &mut Lab,
+    samples: &mut Vec<Sample>,
+    mut work: impl FnMut(&mut Lab, &mut Sample),
+) {
+    let is_late = |sample: &mut Sample| {
+        work(lab, sample);
+        lab.is_over()
+    };
+    let late = samples.iter_mut().position(is_late);
+    samples.truncate(late.map_or(usize::MAX, |index| index.max(1)));
+}

@@ -1,0 +1,272 @@
+//! Finds the framing: one form of record, with a length, that fills the seeds from a header on.
+//!
+//! A parser that is strict about a payload rejects any filler in it, so an experiment alone cannot
+//! find such a length. Records that fill many seeds exactly are no accident, though, and once their
+//! lengths are repaired together an experiment can confirm them.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use rustc_hash::FxHashSet;
+
+use super::lab::Lab;
+use super::sample::{Record, Sample};
+use super::{MAX_DEPTH, lengths};
+use crate::grammar::Repeat;
+use crate::grammar::layout::{Draft, Host, Measure, Notation, Placed};
+
+/// The most bytes before the first record of an input, and of a payload.
+const MAX_PREFIX: usize = 64;
+const MAX_INNER_PREFIX: usize = 8;
+
+/// The most bytes that a record has before its length, and after it apart from the payload.
+const MAX_HEADER: usize = 8;
+
+/// The most records of one sample.
+const MAX_RECORDS: usize = 2000;
+
+/// How unlikely the records must be to fit by chance, in bits.
+const MIN_EVIDENCE: usize = 15;
+
+/// How many of the framings that fit best are put to the test.
+const TESTED: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Framing {
+    pub notation: Notation,
+    /// How many bytes come before the length, between it and the payload, and after the payload.
+    pub before: usize,
+    pub between: usize,
+    pub after: usize,
+    pub counted: Counted,
+    /// The payload is padded to a multiple of this.
+    pub alignment: u16,
+}
+
+/// Where the part that the length measures begins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Counted {
+    FromPayload,
+    FromLength,
+    FromRecord,
+}
+
+/// A record with its length and any padding.
+struct Framed {
+    record: Record,
+    fields: Vec<Placed>,
+}
+
+impl Framing {
+    /// The length of the record at `start`, which may run past the end of the sample.
+    pub fn length_at(&self, sample: &Sample, start: usize) -> Option<Placed> {
+        let at = start + self.before;
+        let (size, width) = self.notation.read(sample.bytes().get(at..)?)?;
+        let first = match self.counted {
+            Counted::FromPayload => at + width + self.between,
+            Counted::FromLength => at,
+            Counted::FromRecord => start,
+        };
+        let end = first.checked_add(size.try_into().ok()?).filter(|end| *end >= at + width)?;
+        Some(Placed::new(at..at + width, first..end, Measure::Length, self.notation.into()))
+    }
+
+    fn record_at(&self, sample: &Sample, start: usize, limit: usize) -> Option<Framed> {
+        let length = self.length_at(sample, start).filter(|length| length.part.end <= limit)?;
+        let Range { start: first, end } = length.part;
+        let padded = first + (end - first).next_multiple_of(self.alignment.into());
+        (padded + self.after <= limit).then_some(())?;
+        let record = Record {
+            range: start..padded + self.after,
+            payload: length.payload(),
+            repeat: Repeat::ONCE,
+        };
+        let coding = Notation::Zeros(self.alignment).into();
+        let padding =
+            Placed::new(end..padded, first..end, Measure::Padding(self.alignment), coding);
+        let fields = [length].into_iter().chain((self.alignment > 1).then_some(padding)).collect();
+        Some(Framed { record, fields })
+    }
+
+    /// The records that fill `range` exactly, if the target heeds most of their lengths.
+    fn fill(&self, sample: &Sample, range: Range<usize>) -> Option<Vec<Framed>> {
+        let (mut records, mut start, mut ignored) = (Vec::new(), range.start, 0);
+        while start < range.end {
+            let framed = self.record_at(sample, start, range.end)?;
+            ignored +=
+                usize::from(!sample.is_sensitive[framed.fields[0].at.clone()].contains(&true));
+            if ignored > 1 + records.len() / 4 || records.len() == MAX_RECORDS {
+                return None;
+            }
+            start = framed.record.range.end;
+            records.push(framed);
+        }
+        let has_payload = records.iter().any(|framed| !framed.record.payload.is_empty());
+        (has_payload && 2 * ignored < records.len()).then_some(records)
+    }
+
+    /// The records from `prefix` on, and those in their payloads.
+    fn fill_nested(&self, sample: &Sample, prefix: usize) -> Option<Vec<Framed>> {
+        let mut records = self.fill(sample, prefix..sample.len())?;
+        let mut level = 0..records.len();
+        for _ in 1..MAX_DEPTH {
+            for index in level.clone() {
+                let Range { start, end } = records[index].record.payload;
+                let inner = (start..end).take(MAX_INNER_PREFIX + 1).find_map(|first| {
+                    let inner = self.fill(sample, first..end)?;
+                    (first == start || self.evidence(&inner) >= MIN_EVIDENCE).then_some(inner)
+                });
+                records.extend(
+                    inner
+                        .filter(|inner| records.len() + inner.len() <= MAX_RECORDS)
+                        .into_iter()
+                        .flatten(),
+                );
+            }
+            level = level.end..records.len();
+        }
+        Some(records)
+    }
+
+    /// Roughly how many bits of chance it would take for `records` to fit.
+    fn evidence(&self, records: &[Framed]) -> usize {
+        let filled = records.iter().filter(|framed| !framed.record.payload.is_empty());
+        filled.map(|framed| 8 * framed.fields[0].at.len() - 3).sum()
+    }
+
+    /// Every framing with `notation` and `before`, with the plainer ones first.
+    fn all(notation: Notation, before: usize) -> impl Iterator<Item = Self> {
+        let plain = Self {
+            notation,
+            before,
+            between: 0,
+            after: 0,
+            counted: Counted::FromPayload,
+            alignment: 1,
+        };
+        let padded = [1, 2, 4, 8].into_iter().flat_map(move |alignment| {
+            (0..=MAX_HEADER).map(move |after| Self { after, alignment, ..plain })
+        });
+        let counted =
+            [Counted::FromLength, Counted::FromRecord].into_iter().take(1 + before.min(1));
+        padded.chain(counted.map(move |counted| Self { counted, ..plain }))
+    }
+
+    /// Moves as many bytes from after the payload to before it as makes them vary least.
+    fn with_best_split(self, samples: &[Sample], prefix: usize) -> Self {
+        let variety = |framing: &Self| {
+            let mut seen = FxHashSet::default();
+            for sample in samples {
+                for Framed { record, fields } in
+                    framing.fill(sample, prefix..sample.len()).into_iter().flatten()
+                {
+                    let trailer = record.range.end - framing.after..record.range.end;
+                    let places =
+                        (fields[0].at.end..record.payload.start).chain(trailer).enumerate();
+                    let heeded = places.filter(|(_, at)| sample.is_sensitive[*at]);
+                    seen.extend(heeded.map(|(column, at)| (column, sample.bytes()[at])));
+                }
+            }
+            seen.len()
+        };
+        let splits = (0..=self.after).rev().map(|between| Self {
+            between,
+            after: self.after - between,
+            ..self
+        });
+        splits.min_by_key(variety).unwrap_or(self)
+    }
+}
+
+/// Finds the framing, and adds its records and their fields to the samples.
+pub(super) fn find(
+    lab: &mut Lab,
+    samples: &mut [Sample],
+    notations: &[Notation],
+) -> Option<Framing> {
+    let mut fitting = Vec::new();
+    for (at, &notation) in
+        (0..MAX_PREFIX).flat_map(|at| notations.iter().map(move |each| (at, each)))
+    {
+        let is_readable = |sample: &&Sample| {
+            let number = sample.bytes().get(at..).and_then(|rest| notation.read(rest));
+            number.is_some_and(|(size, width)| {
+                size <= sample.len() as u64 && sample.is_sensitive[at..at + width].contains(&true)
+            })
+        };
+        if 2 * samples.iter().filter(is_readable).count() < samples.len() || lab.is_over() {
+            continue;
+        }
+        for framing in (0..=at.min(MAX_HEADER)).flat_map(|before| Framing::all(notation, before)) {
+            let prefix = at - framing.before;
+            fitting.extend(evidence(&framing, samples, prefix).map(|bits| (bits, framing, prefix)));
+        }
+    }
+    // A record that is the whole input has the bytes before its length for a header.
+    fitting.sort_by_key(|(bits, _, prefix)| (Reverse(*bits), *prefix));
+    fitting.into_iter().take(TESTED).find_map(|(_, framing, prefix)| {
+        let framing = framing.with_best_split(samples, prefix);
+        let with_records = |sample: &Sample| {
+            let mut sample = sample.clone();
+            for framed in framing.fill_nested(&sample, prefix).into_iter().flatten() {
+                sample.draft.fields.extend(framed.fields);
+                sample.records.push(framed.record);
+            }
+            sample
+        };
+        samples.iter().take(8).any(|sample| is_confirmed(lab, &with_records(sample))).then(|| {
+            samples.iter_mut().for_each(|sample| *sample = with_records(sample));
+            framing
+        })
+    })
+}
+
+/// The evidence of all samples, if the framing fits half of them. Samples that have the same
+/// lengths count once, since any constant would fit those.
+fn evidence(framing: &Framing, samples: &[Sample], prefix: usize) -> Option<usize> {
+    let (mut bits, mut misses, mut seen) = (0, 0, FxHashSet::default());
+    for sample in samples {
+        match framing.fill_nested(sample, prefix) {
+            Some(records) => {
+                let sizes: Vec<usize> =
+                    records.iter().map(|each| each.record.payload.len()).collect();
+                bits += if seen.insert(sizes) { framing.evidence(&records) } else { 0 };
+            }
+            None if 2 * (misses + 1) > samples.len() => return None,
+            None => misses += 1,
+        }
+    }
+    (bits >= MIN_EVIDENCE).then_some(bits)
+}
+
+/// Whether some payload can change its size, or records of two sizes can be copied.
+fn is_confirmed(lab: &mut Lab, sample: &Sample) -> bool {
+    const TRIED: usize = 40;
+    let is_length = |index: &usize| sample.draft.fields[*index].measure == Measure::Length;
+    let mut lengths = (0..sample.draft.fields.len()).rev().filter(is_length).take(TRIED);
+    if lengths.any(|index| lengths::grows_somewhere(lab, sample, index)) {
+        return true;
+    }
+    let inner = sample.records.iter().take(TRIED).filter(|record| record.range.end < sample.len());
+    let copied = inner.filter(|record| can_copy(lab, sample, &record.range));
+    copied.map(|record| record.range.len()).collect::<FxHashSet<_>>().len() > 1
+}
+
+fn can_copy(lab: &mut Lab, sample: &Sample, range: &Range<usize>) -> bool {
+    let host = Host::Beside(range.clone());
+    let copy =
+        |draft: &mut Draft| draft.graft(range.end..range.end, &sample.draft, range.clone(), &host);
+    let effect = lab.try_edit(sample, copy);
+    effect.is_harmless() && effect.does_more
+}
+
+/// Finds out which records may be left out, and which may be repeated.
+pub(super) fn find_repeats(lab: &mut Lab, sample: &mut Sample) {
+    for index in 0..sample.records.len() {
+        let range = sample.records[index].range.clone();
+        let without =
+            lab.try_edit(sample, |draft| draft.replace(range.clone(), &[], &Host::Unknown));
+        let max = (!can_copy(lab, sample, &range)).then_some(1);
+        sample.records[index].repeat = Repeat { min: u32::from(!without.is_accepted), max };
+    }
+}

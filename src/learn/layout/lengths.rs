@@ -1,0 +1,225 @@
+//! Finds single lengths by experiment: raising one harms the run, and as many more bytes in its
+//! part mend that. The lengths around it and the offsets past it are found along the way.
+
+use std::ops::Range;
+
+use super::framing::Framing;
+use super::lab::{Effect, Lab};
+use super::numbers::{self, Number};
+use super::sample::{Sample, crosses, extent, overlaps};
+use crate::grammar::layout::{Coding, Draft, Host, Measure, Notation, Placed, contains};
+
+/// A byte that is valid in most text, and in few headers.
+const FILLER: u8 = b'a';
+
+/// The most bytes between a length and its part, unless another part lies between them.
+const MAX_GAP: usize = 4;
+
+/// How many other fields are tried, one at a time, when a likely length does not work alone.
+const MAX_COMPANIONS: usize = 16;
+
+/// Adds the lengths and offsets that it finds to the sample.
+pub(super) fn find(lab: &mut Lab, sample: &mut Sample, framing: Option<Framing>, is_text: bool) {
+    for at in 0..sample.len() {
+        if !sample.is_sensitive[at] || lab.is_over() {
+            continue;
+        }
+        let numbers = numbers::at(sample, at, is_text);
+        let found = numbers.iter().find_map(|number| Search { lab, sample, number }.leaf());
+        let found = found.or_else(|| nested(lab, sample, framing?, at).map(|field| vec![field]));
+        sample.draft.fields.extend(found.into_iter().flatten());
+    }
+}
+
+/// A length in the form of the framing's, whose payload need not take filler at its ends.
+fn nested(lab: &mut Lab, sample: &mut Sample, framing: Framing, at: usize) -> Option<Placed> {
+    framing.notation.width().filter(|width| *width > 1)?;
+    let field = Framing { before: 0, ..framing }.length_at(sample, at)?;
+    let region = sample.region_of(&field.at);
+    (sample.is_unclaimed(&field.at) && contains(&region, &extent(&field))).then_some(())?;
+    sample.draft.fields.push(field);
+    let grows = grows_somewhere(lab, sample, sample.draft.fields.len() - 1);
+    sample.draft.fields.pop().filter(|_| grows)
+}
+
+/// Whether the payload of a known length takes filler anywhere, and only if the length is repaired.
+pub(super) fn grows_somewhere(lab: &mut Lab, sample: &Sample, index: usize) -> bool {
+    let Range { start, end } = sample.draft.fields[index].payload();
+    let places = [end, end.saturating_sub(1), start + 1, start + 2, start.midpoint(end)];
+    // The larger size is a multiple of most units.
+    let mut edits = places
+        .into_iter()
+        .filter(|at| (start..=end).contains(at))
+        .flat_map(|at| [(at, 1), (at, 24)]);
+    edits.any(|(at, added)| {
+        let grow =
+            |draft: &mut Draft| draft.replace(at..at, &vec![FILLER; added], &Host::Within(index));
+        if !lab.try_edit(sample, grow).is_similar() {
+            return false;
+        }
+        let raised = lab.try_edit(sample, |draft| {
+            let stored = draft.fields[index].stored(sample.bytes()).unwrap_or(0);
+            draft.write(index, stored + added as u64);
+            draft.fields.remove(index);
+        });
+        lab.try_edit(sample, grow).mends(raised)
+    })
+}
+
+/// The search for the part that one number measures.
+struct Search<'s, 't> {
+    lab: &'s mut Lab<'t>,
+    sample: &'s Sample,
+    number: &'s Number,
+}
+
+impl Search<'_, '_> {
+    /// The length, and then the fields that must be repaired with it.
+    fn leaf(&mut self) -> Option<Vec<Placed>> {
+        let candidates = self.candidates();
+        let alone = candidates.iter().find_map(|field| self.confirm(vec![field.clone()]));
+        alone.or_else(|| self.with_companions(candidates.first()?))
+    }
+
+    /// The parts that the number could measure, the likeliest first.
+    fn candidates(&self) -> Vec<Placed> {
+        let (sample, Number { at, value, coding }) = (self.sample, self.number);
+        let region = sample.region_of(at);
+        let mut starts = vec![(at.end, 1)];
+        if coding.bias == 0 {
+            let is_near = |field: &&Placed| field.at.start < at.start && field.part.start >= at.end;
+            starts.extend(sample.lengths().filter(is_near).map(|field| (field.part.end, 1)));
+        }
+        if coding.bias == 0 && *value > 0 {
+            starts.extend((1..=MAX_GAP).map(|gap| (at.end + gap, 1)));
+            starts.extend(
+                (0..=MAX_GAP).filter_map(|header| Some((at.start.checked_sub(header)?, 1))),
+            );
+            starts.extend([2, 4, 8].map(|unit| (at.end, unit)));
+        }
+        let place = |(start, unit): (usize, u16)| {
+            let part = start..start + value * usize::from(unit);
+            Placed::new(at.clone(), part, Measure::Length, Coding { unit, ..*coding })
+        };
+        let is_possible = |field: &Placed| {
+            let payload = field.payload();
+            let is_taken = |other: &Placed| {
+                crosses(&other.part, &field.part) && !other.is_offset()
+                    || other.measure == Measure::Length
+                        && !contains(&other.part, at)
+                        && overlaps(&other.part, &field.part)
+            };
+            contains(&region, &extent(field))
+                && field.part.end >= at.end
+                && (*value == 0
+                    || self.number.is_text()
+                    || sample.is_sensitive[payload].iter().rev().take(2).any(|is| !is))
+                && !sample.draft.fields.iter().any(is_taken)
+        };
+        starts.into_iter().map(place).filter(is_possible).collect()
+    }
+
+    /// Where the payload ends, less a byte that looks like a terminator.
+    fn end_of(&self, field: &Placed) -> usize {
+        let payload = field.payload();
+        let is_terminator = |last: &usize| {
+            self.sample.is_sensitive[*last] && matches!(self.sample.bytes()[*last], 0 | b'\n')
+        };
+        payload.clone().next_back().filter(is_terminator).unwrap_or(payload.end)
+    }
+
+    /// Runs the sample with `fields` added and `range` replaced by filler within the first of them.
+    fn resize(&mut self, fields: &[Placed], range: Range<usize>, len: usize) -> Effect {
+        self.lab.try_edit(self.sample, |draft| {
+            let host = Host::Within(draft.fields.len());
+            draft.fields.extend_from_slice(fields);
+            draft.replace(range, &vec![FILLER; len], &host);
+        })
+    }
+
+    fn grow(&mut self, fields: &[Placed], units: usize) -> Effect {
+        let end = self.end_of(&fields[0]);
+        self.resize(fields, end..end, units * usize::from(fields[0].coding.unit))
+    }
+
+    /// Tests the first of `fields` at both ends and with several sizes, and settles its coding.
+    fn confirm(&mut self, mut fields: Vec<Placed>) -> Option<Vec<Placed>> {
+        self.grow(&fields, 1).is_similar().then_some(())?;
+        let (field, end) = (fields[0].clone(), self.end_of(&fields[0]));
+        let (start, unit) = (field.payload().start, usize::from(field.coding.unit));
+        let raised = self.lab.try_edit(self.sample, |draft| {
+            let index = draft.fields.len();
+            draft.fields.push(field.clone());
+            draft.write(index, field.stored(&draft.bytes).unwrap_or(0) + 1);
+            draft.fields.pop();
+        });
+        let holds = self.resize(&fields, start..start, unit).mends(raised)
+            && (self.grow(&fields, 3).mends(raised) && self.grow(&fields, 4).mends(raised)
+                || end >= start + 5 * unit
+                    && self.resize(&fields, end - 4 * unit..end, 0).mends(raised));
+        holds.then_some(())?;
+        let number = self.number;
+        fields[0].coding = number.settle(field.coding, |coding, size| {
+            let mut fields = fields.clone();
+            fields[0].coding = coding;
+            self.grow(&fields, size - number.value).is_similar()
+        })?;
+        Some(fields)
+    }
+
+    /// Tries a length of free bytes together with fields that may enclose it or point past it.
+    fn with_companions(&mut self, field: &Placed) -> Option<Vec<Placed>> {
+        let sensitive = self.sample.is_sensitive[field.payload()].iter().filter(|is| **is).count();
+        (field.part.len() >= 2 && 4 * sensitive <= field.part.len() && field.coding.unit == 1)
+            .then_some(())?;
+        let companions = self.companions(field);
+        let wide: Vec<Placed> =
+            companions.iter().filter(|other| other.at.len() >= 4).cloned().collect();
+        let singles = companions.into_iter().take(MAX_COMPANIONS).map(|other| vec![other]);
+        let mut sets = singles.chain((wide.len() > 1).then_some(wide));
+        let with = |others: &[Placed]| [std::slice::from_ref(field), others].concat();
+        let mut others = sets.find(|others| self.grow(&with(others), 1).is_similar())?;
+        for index in (0..others.len()).rev() {
+            let other = others.remove(index);
+            if !self.grow(&with(&others), 1).is_similar() {
+                others.insert(index, other);
+            }
+        }
+        self.confirm(with(&others))
+    }
+
+    /// The lengths that could enclose `field`, nearest first, and the offsets that could point past it.
+    fn companions(&self, field: &Placed) -> Vec<Placed> {
+        const REACH: usize = 256;
+        let (sample, inner) = (self.sample, extent(field));
+        let region = sample.region_of(&field.at);
+        let numbers = |at: usize| {
+            if sample.is_sensitive[at] { numbers::at(sample, at, false) } else { Vec::new() }
+        };
+        let mut found: Vec<Placed> = Vec::new();
+        for at in (region.start..inner.start).rev().take(REACH) {
+            let place = |number: Number| {
+                let part = number.at.end..number.at.end + number.value;
+                let fits =
+                    number.coding.bias == 0 && contains(&region, &part) && contains(&part, &inner);
+                fits.then(|| Placed::new(number.at, part, Measure::Length, number.coding))
+            };
+            found.extend(numbers(at).into_iter().find_map(place));
+        }
+        let far = (0..sample.len())
+            .take(4 * REACH)
+            .chain((4 * REACH..sample.len()).rev().take(4 * REACH));
+        for at in far.filter(|at| !inner.contains(at)) {
+            let place = |Number { at, value, coding }: Number| {
+                let is_wide = matches!(coding.notation, Notation::Little(2..) | Notation::Big(_));
+                let fits =
+                    is_wide && value >= inner.end && sample.is_sensitive.get(value) == Some(&true);
+                fits.then(|| Placed::new(at, value..value + 1, Measure::Offset, coding))
+            };
+            let offset = numbers(at).into_iter().find_map(place);
+            found.extend(offset.filter(|new| !found.iter().any(|old| overlaps(&old.at, &new.at))));
+        }
+        found.retain(|other| !overlaps(&other.at, &inner));
+        found
+    }
+}

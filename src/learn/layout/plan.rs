@@ -1,0 +1,242 @@
+//! Chooses the patterns that become the alternatives of each rule.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::framing::Framing;
+use super::general::{self, Tags, kinds, opaque, outline, visit, visit_mut};
+use super::lab::Lab;
+use super::pattern::{self, ListItem, Pattern, Piece};
+use super::sample::Sample;
+use super::tags;
+use crate::grammar::layout::Coding;
+use crate::grammar::{ByteSet, Repeat};
+
+/// The alternatives of a rule, in the order in which they are worth keeping.
+#[derive(Clone, Default)]
+pub(super) struct Choices {
+    /// What the samples have. Inputs are generated from these.
+    pub examples: Vec<Pattern>,
+    /// What they have in common. Inputs are parsed with these.
+    pub general: Vec<Pattern>,
+}
+
+pub(super) struct Plan {
+    pub input: Choices,
+    /// The kinds of record, and then the patterns that any record has.
+    pub records: Vec<Pattern>,
+    pub any_record: Vec<Pattern>,
+    /// For each list, its items.
+    pub items: Vec<Choices>,
+}
+
+impl Plan {
+    pub fn new(lab: &mut Lab, samples: &[Sample], framing: Option<Framing>) -> Self {
+        let mut lists = Vec::new();
+        let mut inputs: Vec<Pattern> = samples
+            .iter()
+            .enumerate()
+            .map(|(index, each)| pattern::of(each, index, &mut lists))
+            .collect();
+        share_limits(
+            inputs
+                .iter_mut()
+                .chain(lists.iter_mut().flatten().map(|item| &mut item.pattern))
+                .collect(),
+        );
+        general::join_lists(&mut inputs, &mut lists);
+
+        let mut outlines = Vec::new();
+        for input in &inputs {
+            visit(input, &mut |piece| {
+                if let Piece::Record(record, _) = piece {
+                    outlines.push(outline(record));
+                }
+            });
+        }
+        let mut records: Vec<Pattern> =
+            kinds(&outlines, Tags::Header).into_iter().map(|(kind, _)| kind).collect();
+        let mut any_record = Vec::new();
+        if let Some(framing) = framing.filter(|framing| framing.before + framing.between > 0) {
+            any_record = with_any_tag(&outlines, framing);
+            records.extend(
+                any_record
+                    .last()
+                    .map(|any| with_new_tags(lab, samples, framing, any, &records))
+                    .unwrap_or_default(),
+            );
+        }
+        let items = lists.iter().map(|items| item_choices(lab, samples, items)).collect();
+        let mut plan = Self { input: input_choices(&inputs), records, any_record, items };
+        plan.share_input_with_list();
+        plan
+    }
+
+    /// Where whole inputs are also items of a list, the format is one recursive rule.
+    fn share_input_with_list(&mut self) {
+        let inputs: BTreeSet<Pattern> = self
+            .input
+            .examples
+            .iter()
+            .map(|each| general::key(&outline(each), Tags::First))
+            .collect();
+        let shared = |items: &Choices| {
+            let kinds: BTreeSet<Pattern> = items
+                .examples
+                .iter()
+                .map(|each| general::key(&outline(each), Tags::First))
+                .collect();
+            kinds.intersection(&inputs).filter(|kind| kind.len() > 1).count()
+        };
+        let best = (0..self.items.len()).max_by_key(|&list| shared(&self.items[list]));
+        if let Some(list) = best.filter(|&list| shared(&self.items[list]) >= 2) {
+            let Choices { examples, general } = std::mem::take(&mut self.input);
+            let items = &mut self.items[list];
+            items.examples = varied([std::mem::take(&mut items.examples), examples].concat());
+            for kind in general {
+                items.general.extend((!items.general.contains(&kind)).then_some(kind));
+            }
+            self.input.examples = vec![vec![Piece::Item(list)]];
+        }
+    }
+}
+
+/// Gives the fields that are alike but for their limits the highest of those. A lower one is the
+/// limit of something else in that sample.
+fn share_limits(mut patterns: Vec<&mut Pattern>) {
+    let mut highest = BTreeMap::new();
+    for is_applying in [false, true] {
+        for pattern in &mut patterns {
+            visit_mut(pattern, &mut |piece| {
+                if let Piece::Field { measure, coding, .. } = piece {
+                    let unlimited = Coding { max: None, ..*coding };
+                    if let Some(max) = &mut coding.max {
+                        let shared = highest.entry((*measure, unlimited)).or_insert(0);
+                        *shared = (*max).max(*shared);
+                        *max = if is_applying { *shared } else { *max };
+                    }
+                }
+            });
+        }
+    }
+}
+
+/// The distinct patterns: first the smallest of each kind, then the others.
+fn varied(mut patterns: Vec<Pattern>) -> Vec<Pattern> {
+    patterns.sort_by_cached_key(|pattern| (text_len(pattern), pattern.clone()));
+    patterns.dedup();
+    let mut seen: BTreeMap<Pattern, usize> = BTreeMap::new();
+    patterns.sort_by_cached_key(|pattern| {
+        let mut kind = general::key(&outline(pattern), Tags::First);
+        visit(pattern, &mut |piece| {
+            if let Piece::Record(record, _) = piece {
+                kind.extend(general::key(&outline(record), Tags::Header));
+            }
+        });
+        let rank = seen.entry(kind).or_default();
+        *rank += 1;
+        *rank
+    });
+    patterns
+}
+
+/// About how many characters the pattern takes in a grammar file.
+pub(super) fn text_len(pattern: &Pattern) -> usize {
+    let mut len = 0;
+    visit(pattern, &mut |piece| {
+        len += match piece {
+            Piece::Byte(ByteSet::ALL) => 1,
+            Piece::Byte(set) if set.len() == 1 => 4,
+            Piece::Field { .. } => 24,
+            _ => 8,
+        }
+    });
+    len
+}
+
+fn input_choices(inputs: &[Pattern]) -> Choices {
+    let mut outlines: Vec<Pattern> = inputs.iter().map(outline).collect();
+    let records =
+        |input: &Pattern| input.iter().filter(|piece| matches!(piece, Piece::Record(..))).count();
+    if inputs.iter().all(|input| records(input) <= 1) {
+        let lists =
+            outlines.iter_mut().flatten().filter(|piece| matches!(piece, Piece::Records(_)));
+        lists.for_each(|piece| *piece = Piece::Records(Repeat::ONCE));
+    }
+    let general = kinds(&outlines, Tags::First).into_iter().map(|(kind, _)| kind).collect();
+    Choices { examples: varied(inputs.to_vec()), general }
+}
+
+fn item_choices(lab: &mut Lab, samples: &[Sample], items: &[ListItem]) -> Choices {
+    let mut examples: Vec<Pattern> = items.iter().map(|item| item.pattern.clone()).collect();
+    let outlines: Vec<Pattern> = examples.iter().map(outline).collect();
+    let mut general: Vec<Pattern> = Vec::new();
+    for (mut kind, first) in kinds(&outlines, Tags::First) {
+        let item = &items[first];
+        if let Some(&Piece::Byte(known)) =
+            kind.first().filter(|piece| **piece != Piece::Byte(ByteSet::ALL))
+        {
+            let is_same_body = |other: &Pattern| {
+                matches!(other.first(), Some(Piece::Byte(set)) if known.is_subset(set))
+                    && other[1..] == kind[1..]
+            };
+            if general.iter().any(is_same_body) {
+                continue;
+            }
+            kind[0] = Piece::Byte(known | tags::of_item(lab, &samples[item.sample], item));
+            examples[first][0] = kind[0].clone();
+        }
+        general.push(kind);
+    }
+    Choices { examples: varied(examples), general }
+}
+
+/// The patterns of a record whose tag is unknown: with records in it if any has them, and opaque.
+fn with_any_tag(outlines: &[Pattern], framing: Framing) -> Vec<Pattern> {
+    let payload = framing.before + 1 + framing.between;
+    let with_payload = |outline: &Pattern, piece: &Piece| {
+        let mut pattern = outline.clone();
+        *pattern.get_mut(payload).filter(|old| matches!(old, Piece::Payload(_)))? = piece.clone();
+        Some(pattern)
+    };
+    let bare: Vec<Pattern> =
+        outlines.iter().filter_map(|outline| with_payload(outline, &opaque())).collect();
+    let Some((any, _)) = kinds(&bare, Tags::None).into_iter().next() else { return Vec::new() };
+    let records = Piece::Payload(vec![Piece::Records(Repeat::MANY)]);
+    let nesting = with_payload(&any, &records)
+        .filter(|_| outlines.iter().any(|each| each.get(payload) == Some(&records)));
+    nesting.into_iter().chain([any]).collect()
+}
+
+/// `any` record with each tag of several bytes that the target knows and no sample has.
+fn with_new_tags(
+    lab: &mut Lab,
+    samples: &[Sample],
+    framing: Framing,
+    any: &Pattern,
+    known: &[Pattern],
+) -> Vec<Pattern> {
+    let is_after_length = framing.between > framing.before;
+    let (first, len) =
+        if is_after_length { (framing.before + 1, framing.between) } else { (0, framing.before) };
+    let Some(sample) = samples.iter().find(|sample| sample.records.len() > 1 && len > 1) else {
+        return Vec::new();
+    };
+    let record = &sample.records[1];
+    let start = if is_after_length { record.payload.start - len } else { record.range.start };
+    let with_tag = |tag: Vec<u8>| {
+        let mut pattern = any.clone();
+        pattern.splice(
+            first..first + len,
+            tag.into_iter().map(|byte| Piece::Byte(ByteSet::single(byte))),
+        );
+        pattern
+    };
+    let is_new = |new: &Pattern| {
+        !known.iter().any(|old| old.get(first..first + len) == new.get(first..first + len))
+    };
+    tags::compared(lab, sample, start..start + len)
+        .into_iter()
+        .map(with_tag)
+        .filter(is_new)
+        .collect()
+}

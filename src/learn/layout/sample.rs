@@ -1,0 +1,157 @@
+//! A seed, and what has been found out about it.
+
+use std::ops::Range;
+
+use super::lab::{Baseline, Lab};
+use crate::grammar::layout::{Draft, Host, Measure, Placed, contains};
+use crate::grammar::{ByteSet, Repeat};
+
+#[derive(Clone)]
+pub(super) struct Sample {
+    /// The seed with the fields that have been found.
+    pub draft: Draft,
+    pub baseline: Baseline,
+    /// For each byte, whether adding one to it harms the run.
+    pub is_sensitive: Vec<bool>,
+    pub records: Vec<Record>,
+    pub lists: Vec<List>,
+    /// For each byte, the values that it may have.
+    pub values: Vec<ByteSet>,
+    pub runs: Vec<Run>,
+}
+
+/// A header with a length, a payload and a trailer, in the framing that the format uses throughout.
+#[derive(Clone, Debug)]
+pub(super) struct Record {
+    pub range: Range<usize>,
+    pub payload: Range<usize>,
+    pub repeat: Repeat,
+}
+
+/// Neighbouring items, each of which may be copied.
+#[derive(Clone, Debug)]
+pub(super) struct List {
+    pub items: Vec<Range<usize>>,
+    pub is_counted: bool,
+}
+
+impl List {
+    pub fn range(&self) -> Range<usize> {
+        self.items[0].start..self.items[self.items.len() - 1].end
+    }
+}
+
+/// Bytes of one set, of which there may be any number.
+#[derive(Clone, Debug)]
+pub(super) struct Run {
+    pub range: Range<usize>,
+    pub set: ByteSet,
+    pub may_be_empty: bool,
+}
+
+impl Sample {
+    pub fn new(seed: &[u8], baseline: Baseline) -> Self {
+        let draft = Draft { bytes: seed.to_vec(), ..Draft::default() };
+        let (records, lists, values, runs) = Default::default();
+        Self {
+            draft,
+            baseline,
+            is_sensitive: vec![false; seed.len()],
+            records,
+            lists,
+            values,
+            runs,
+        }
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.draft.bytes
+    }
+
+    pub fn len(&self) -> usize {
+        self.draft.bytes.len()
+    }
+
+    pub fn lengths(&self) -> impl Iterator<Item = &Placed> {
+        self.draft.fields.iter().filter(|field| field.measure == Measure::Length)
+    }
+
+    /// Whether no known field has a byte in `range`.
+    pub fn is_unclaimed(&self, range: &Range<usize>) -> bool {
+        !self.draft.fields.iter().any(|field| overlaps(&field.at, range))
+    }
+
+    /// For each byte, whether it is in no known field.
+    pub fn unclaimed(&self) -> Vec<bool> {
+        let mut is_unclaimed = vec![true; self.len()];
+        self.draft.fields.iter().for_each(|field| is_unclaimed[field.at.clone()].fill(false));
+        is_unclaimed
+    }
+
+    /// The index of the length with the smallest payload that has `range` in it.
+    pub fn innermost(&self, range: &Range<usize>) -> Option<usize> {
+        let around = self.draft.fields.iter().enumerate().filter(|(_, field)| {
+            field.measure == Measure::Length && contains(&field.payload(), range)
+        });
+        around.min_by_key(|(_, field)| field.part.len()).map(|(index, _)| index)
+    }
+
+    /// The smallest payload that has `range` in it, or else the whole seed.
+    pub fn region_of(&self, range: &Range<usize>) -> Range<usize> {
+        self.innermost(range).map_or(0..self.len(), |index| self.draft.fields[index].payload())
+    }
+
+    /// Finds out which of the bytes that `is_wanted` picks are sensitive.
+    pub fn survey(&mut self, lab: &mut Lab, is_wanted: impl Fn(u8) -> bool) {
+        let mut eligible = self.unclaimed();
+        eligible.iter_mut().zip(self.bytes()).for_each(|(is, &byte)| *is &= is_wanted(byte));
+        let tolerant = self.tolerating(lab, &eligible, |byte| byte.wrapping_add(1));
+        self.is_sensitive =
+            eligible.iter().zip(tolerant).map(|(is, other)| *is && !other).collect();
+    }
+
+    /// Which of the `eligible` bytes can be changed by `change` without harm. After a few that can,
+    /// it tries ever more at once, so that a large payload costs few runs.
+    pub fn tolerating(
+        &self,
+        lab: &mut Lab,
+        eligible: &[bool],
+        change: impl Fn(u8) -> u8,
+    ) -> Vec<bool> {
+        let mut tolerant = vec![false; self.len()];
+        let (mut start, mut streak) = (0, 0_usize);
+        while start < self.len() && !lab.is_over() {
+            let most = if streak < 8 { 1 } else { streak / 2 };
+            let len = eligible[start..].iter().take(most).take_while(|is| **is).count();
+            let range = start..start + len;
+            let new: Vec<u8> =
+                self.bytes()[range.clone()].iter().map(|&byte| change(byte)).collect();
+            let edit = |draft: &mut Draft| draft.replace(range.clone(), &new, &Host::Unknown);
+            if len > 0
+                && (new == self.bytes()[range.clone()] || lab.try_edit(self, edit).is_harmless())
+            {
+                tolerant[range].fill(true);
+                (start, streak) = (start + len, streak + len);
+            } else if len > 1 {
+                streak = len.min(streak / 2);
+            } else {
+                (start, streak) = (start + 1, 0);
+            }
+        }
+        tolerant
+    }
+}
+
+pub(super) fn overlaps(first: &Range<usize>, second: &Range<usize>) -> bool {
+    first.start < second.end && second.start < first.end
+}
+
+/// Whether the ranges overlap, with neither inside the other.
+pub(super) fn crosses(first: &Range<usize>, second: &Range<usize>) -> bool {
+    overlaps(first, second) && !contains(first, second) && !contains(second, first)
+}
+
+/// The smallest range that holds a field and its part.
+pub(super) fn extent(field: &Placed) -> Range<usize> {
+    field.at.start.min(field.part.start)..field.at.end.max(field.part.end)
+}

@@ -1,0 +1,87 @@
+//! Finds which values the bytes outside of fields may have, and where their number is free.
+
+use std::ops::Range;
+
+use super::lab::Lab;
+use super::sample::{Run, Sample};
+use crate::grammar::ByteSet;
+use crate::grammar::layout::{Draft, Host};
+
+const ASCII: ByteSet = ByteSet::range(1, 0x7f);
+
+pub(super) fn find(lab: &mut Lab, sample: &mut Sample) {
+    sample.values = values(lab, sample);
+    let mut is_cut = vec![false; sample.len() + 1];
+    let items = sample.lists.iter().flat_map(|list| &list.items);
+    let fields = sample.draft.fields.iter().flat_map(|field| [&field.at, &field.part]);
+    for range in items.chain(fields).chain(sample.records.iter().map(|record| &record.range)) {
+        (is_cut[range.start], is_cut[range.end]) = (true, true);
+    }
+    let is_open = |at: usize| sample.values[at].len() > 1;
+    let mut stretches: Vec<Range<usize>> = Vec::new();
+    for at in (0..sample.len()).filter(|&at| is_open(at)) {
+        match stretches.last_mut() {
+            Some(last) if last.end == at && !is_cut[at] => last.end += 1,
+            _ => stretches.push(at..at + 1),
+        }
+    }
+    stretches.extend(sample.lengths().map(|field| field.payload()).filter(Range::is_empty));
+    stretches.sort_by_key(|range| range.start);
+    sample.runs = stretches.into_iter().filter_map(|range| run(lab, sample, range)).collect();
+}
+
+fn values(lab: &mut Lab, sample: &Sample) -> Vec<ByteSet> {
+    let mut eligible = sample.unclaimed();
+    for (at, is_eligible) in eligible.iter_mut().enumerate() {
+        // The next byte after a letter or a digit may be neither.
+        *is_eligible &= !sample.is_sensitive[at] || b"zZ9,/".contains(&sample.bytes()[at]);
+    }
+    // A tag says what its record is, even to a target that passes over those it does not know.
+    sample
+        .records
+        .iter()
+        .for_each(|record| eligible[record.range.start..record.payload.start].fill(false));
+    let letter = sample.tolerating(lab, &eligible, |byte| if byte == b'q' { b'r' } else { b'q' });
+    let high = sample.tolerating(lab, &letter, |byte| if byte == 0xfe { 0x80 } else { 0xfe });
+    let zero = sample.tolerating(lab, &high, |_| 0);
+    let set = |(at, &byte): (usize, &u8)| match (letter[at], high[at], zero[at]) {
+        (true, true, true) => ByteSet::ALL,
+        (true, true, false) => !ByteSet::single(0),
+        (true, ..) => ByteSet::LOWER | ByteSet::single(byte),
+        _ => ByteSet::single(byte),
+    };
+    sample.bytes().iter().enumerate().map(set).collect()
+}
+
+/// The run in place of `range`, if that can be both longer and shorter.
+fn run(lab: &mut Lab, sample: &Sample, range: Range<usize>) -> Option<Run> {
+    let host = sample.innermost(&range).map_or(Host::Beside(range.clone()), Host::Within);
+    let mut takes = |new: &[u8]| {
+        let edit = |draft: &mut Draft| draft.replace(range.clone(), new, &host);
+        lab.try_edit(sample, edit).is_similar()
+    };
+    [&b"q"[..], b"qr", b"qrstu"].into_iter().all(&mut takes).then_some(())?;
+    let may_be_empty = takes(b"");
+    let mut takes_all = |set: ByteSet| {
+        let members: Vec<u8> = set.iter().collect();
+        members.chunks(16).step_by(if members.len() > 64 { 7 } else { 1 }).all(&mut takes)
+    };
+    let marks = ByteSet::range(b' ', b'~') - ByteSet::ALPHANUMERIC;
+    let classes = [
+        ByteSet::LOWER,
+        ByteSet::UPPER,
+        ByteSet::DIGITS,
+        ASCII - marks - ByteSet::ALPHANUMERIC,
+        ByteSet::single(0),
+        ByteSet::range(0x80, 0xff),
+    ];
+    let mut set =
+        classes.into_iter().filter(|class| takes_all(*class)).fold(ByteSet::EMPTY, ByteSet::union);
+    set |= if takes_all(marks) {
+        marks
+    } else {
+        marks.iter().filter(|&mark| takes_all(ByteSet::single(mark))).collect()
+    };
+    let set = set | sample.bytes()[range.clone()].iter().copied().filter(u8::is_ascii).collect();
+    (!set.is_empty() && !lab.is_over()).then_some(Run { range, set, may_be_empty })
+}
