@@ -14,7 +14,6 @@ rm -rf target/demo/script
 cp -R examples/script target/demo/script
 cd target/demo/script
 
-cargo arvada-fuzz init
 cargo arvada-fuzz learn --seeds seeds
 cargo arvada-fuzz show
 if cargo arvada-fuzz run --seeds seeds -- -max_total_time=10; then

@@ -168,7 +168,7 @@ impl Project {
         let mut command = Command::new("cargo");
         command.args((self.sanitizer != "none").then_some("+nightly"));
         command.args(["fuzz", "build", "--fuzz-dir", ".", "-s", &self.sanitizer, target]);
-        // As for `learn`, or cargo would build the harness again each time.
+        // A plain build needs neither grammars nor the engine.
         command.env("ARVADA_FUZZ_EMBED", "").env("CARGO_TARGET_DIR", self.target_dir());
         output(command.current_dir(&self.dir))?;
         self.binary(target)
@@ -185,7 +185,7 @@ impl Project {
         self.dir.join("target").join(&self.sanitizer)
     }
 
-    /// The latest build of a target.
+    /// The latest plain build of a target, or with `.arvada-fuzz` after its name, ours.
     pub fn binary(&self, target: &str) -> Result<PathBuf> {
         let triples = fs::read_dir(self.target_dir())?.flatten();
         let mut places = triples.map(|triple| triple.path().join("release").join(target));

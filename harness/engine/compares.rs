@@ -52,6 +52,12 @@ impl Log {
     }
 }
 
+/// This is asked at nearly every comparison that the target makes.
+#[inline(always)]
+pub fn is_ignoring() -> bool {
+    MODE.load(Ordering::Relaxed) == Mode::Ignore as u8
+}
+
 #[inline(always)]
 pub fn mode() -> Mode {
     match MODE.load(Ordering::Relaxed) {

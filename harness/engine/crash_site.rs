@@ -29,26 +29,39 @@ unsafe extern "C" {
     fn _Unwind_GetRegionStart(context: *mut c_void) -> usize;
 }
 
+/// Gives this thread's signal handlers a stack of their own, unless a sanitizer has done so. Without
+/// one, a stack overflow ends the process before even libFuzzer can save the input.
+pub fn add_handler_stack() {
+    const LEN: usize = 256 << 10;
+    let mut stack = libc::stack_t { ss_sp: std::ptr::null_mut(), ss_flags: 0, ss_size: 0 };
+    let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANON);
+    // SAFETY: the pointers are to a live `stack_t`, and the new stack is a mapping that is never
+    // removed, so it outlives every signal.
+    unsafe {
+        libc::sigaltstack(std::ptr::null(), &mut stack);
+        if stack.ss_flags & libc::SS_DISABLE != 0 {
+            let ss_sp = libc::mmap(std::ptr::null_mut(), LEN, access, kind, -1, 0);
+            if ss_sp != libc::MAP_FAILED {
+                stack = libc::stack_t { ss_sp, ss_flags: 0, ss_size: LEN };
+                libc::sigaltstack(&stack, std::ptr::null_mut());
+            }
+        }
+    }
+}
+
 /// Reports fatal signals and calls of `exit` on `socket`, which must stay open.
 pub fn install(socket: RawFd) {
-    const HANDLER_STACK_LEN: usize = 256 << 10;
     SOCKET.store(socket, Ordering::Relaxed);
+    add_handler_stack();
     // Writing a core file for each crash would take most of the time. Linux ignores a limit of 0
     // when cores go to a program, but it honours a limit of 1.
     let no_core = cfg!(target_os = "linux").into();
     let mut limit = libc::rlimit { rlim_cur: no_core, rlim_max: no_core };
-    let handler_stack = libc::stack_t {
-        ss_sp: vec![0_u8; HANDLER_STACK_LEN].leak().as_mut_ptr().cast(),
-        ss_flags: 0,
-        ss_size: HANDLER_STACK_LEN,
-    };
     // SAFETY: every pointer is to a live value of the type that the call expects, all-zero is a
-    // valid `sigaction`, the handler has the signature that `SA_SIGINFO` asks for, and its stack
-    // is leaked, so it outlives every signal.
+    // valid `sigaction`, and the handler has the signature that `SA_SIGINFO` asks for.
     unsafe {
         libc::setrlimit(libc::RLIMIT_CORE, &limit);
         libc::getrlimit(libc::RLIMIT_STACK, &mut limit);
-        libc::sigaltstack(&handler_stack, std::ptr::null_mut());
         let mut action: libc::sigaction = std::mem::zeroed();
         action.sa_sigaction = on_signal as *const () as usize;
         action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK | libc::SA_RESETHAND;

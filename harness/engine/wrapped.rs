@@ -6,10 +6,11 @@
 
 use std::ffi::{c_char, c_int, c_void, CStr};
 use std::slice;
+use std::sync::Once;
 
 use crate::compares::{self, Mode};
 use crate::findings::FINDINGS;
-use crate::{mutation, supervised, IS_SUPERVISED};
+use crate::{crash_site, mutation, supervised, IS_SUPERVISED};
 
 /// Makes `OPTIONAL`, a table of functions that the target may lack.
 macro_rules! optional_functions {
@@ -117,6 +118,8 @@ unsafe extern "C" fn __wrap_LLVMFuzzerTestOneInput(data: *const u8, size: usize)
     if *IS_SUPERVISED {
         without_memory_checks(|| supervised::serve());
     }
+    static FIRST_RUN: Once = Once::new();
+    FIRST_RUN.call_once(|| without_memory_checks(crash_site::add_handler_stack));
     // SAFETY: libFuzzer passes a live buffer of this size.
     let input = unsafe { slice::from_raw_parts(data, size) };
     let run =
@@ -149,6 +152,9 @@ macro_rules! comparison {
             #[allow(unused_variables)]
             unsafe extern "C" fn log($($name: $kind),*) $log
 
+            if compares::is_ignoring() {
+                return;
+            }
             // SAFETY: the arguments are as the instrumentation gave them. Both are tail calls, so
             // libFuzzer still sees the address of the comparison.
             unsafe {

@@ -3,10 +3,12 @@
 mod bundle;
 mod example;
 mod own_targets;
+mod released;
 #[path = "../support/mod.rs"]
 mod support;
 mod targets;
 mod unruly;
+mod untouched;
 mod verdicts;
 mod workspace;
 

@@ -85,8 +85,14 @@ fn a_workspace_member_is_wired_fuzzed_and_restored() {
         root.write(path, text.replace('\n', "\r\n"));
     }
     root.write_seeds("my parser/tests/data", &["1+2", "34"]);
-    let before = root.files("my parser");
-    root.arvada("init").succeeds().says("Skipping structured: it takes `(u8,u8)`");
+    root.cargo("generate-lockfile").succeeds();
+    let before = (root.files("my parser"), root.read("Cargo.lock"));
+    root.arvada("init").succeeds();
+    // An older Cargo must still load the workspace, and the lock file must be current.
+    let members = root.cargo("metadata --locked --format-version 1").succeeds().json();
+    let packages = members["packages"].as_array().unwrap();
+    let harness = packages.iter().find(|package| package["name"] == "parser-fuzz-arvada-harness");
+    assert!(harness.is_some_and(|it| it["edition"] == "2021" && it["dependencies"][0].is_null()));
 
     // The build folder is named in cargo's configuration, and nowhere else.
     let builds = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("fuzz-builds");
@@ -102,11 +108,11 @@ fn a_workspace_member_is_wired_fuzzed_and_restored() {
             .says("does not find the mutator")
             .says("--strip-dead-code=false");
     }
-    run("structured").fails().says("cannot use a grammar");
+    run("structured").succeeds().says("goes on without a grammar").says("Done 1000 runs");
 
     root.arvada("init --undo").succeeds();
     let mut after = root.files("my parser");
     assert!(after.contains_key(std::path::Path::new("fuzz/grammars/sums.grammar")));
     after.retain(|path, _| !path.starts_with("fuzz/grammars") && !path.starts_with("fuzz/corpus"));
-    assert_eq!(after, before);
+    assert_eq!((after, root.read("Cargo.lock")), before);
 }

@@ -1,7 +1,5 @@
 //! `init`, project discovery, and what is said before anything is built.
 
-use std::os::unix::fs::PermissionsExt;
-
 use crate::support::{Folder, Outcome};
 
 const TARGET: &str = "fuzz/fuzz_targets/check.rs";
@@ -43,6 +41,34 @@ fn init_makes_the_smallest_edit_and_only_once() {
 }
 
 #[test]
+fn init_adds_little_unless_the_project_uses_the_library() {
+    let folder = Folder::new().with_copy_of("examples/script");
+    let lines = || {
+        let files = folder.files("fuzz/arvada-fuzz").into_values();
+        files.flatten().filter(|&byte| byte == b'\n').count()
+    };
+    folder.arvada("init").succeeds();
+    let few = lines();
+    assert!(few < 350, "{few}");
+    folder.arvada("init --copy").succeeds();
+    assert!(!folder.read("fuzz/arvada-fuzz/core/Cargo.toml").contains("bincode"));
+    folder.arvada("init").succeeds().says("Unchanged");
+    folder.arvada("init --installed").succeeds();
+    assert_eq!(lines(), few);
+
+    folder.write("fuzz/fuzz_targets/shared.rs", "use arvada_fuzz::{fuzz_target, Grammar};");
+    folder.arvada("init").succeeds();
+    assert!(folder.path("fuzz/arvada-fuzz/core/src/lib.rs").exists());
+}
+
+#[test]
+fn a_fuzz_project_in_another_place_is_found_and_never_doubled() {
+    let folder = Folder::new().with_copy_of("tests/fixtures/untouched");
+    folder.arvada("init in_macro").succeeds().says("Edited checks/targets/in_macro.rs");
+    assert!(!folder.path("fuzz").exists());
+}
+
+#[test]
 fn init_changes_nothing_if_a_target_does_not_parse() {
     let folder = Folder::new().with_copy_of("examples/script");
     let before = folder.write(TARGET, "\nfn {").files("");
@@ -64,32 +90,19 @@ fn init_creates_a_missing_fuzz_project() {
 fn each_missing_piece_gets_a_cause_and_the_next_command() {
     let folder = Folder::new().with_copy_of("examples/script");
     folder
-        .arvada("run --seeds seeds")
-        .fails()
-        .says("does not use")
-        .says("`cargo arvada-fuzz init check`");
-    folder.arvada("init").succeeds();
-    folder
         .arvada("run chek")
         .fails()
         .says("no fuzz target named chek")
         .says("`cargo arvada-fuzz run check`");
-    folder
-        .arvada("run")
-        .fails()
-        .says("no seeds in fuzz/corpus/check")
-        .says("`cargo arvada-fuzz learn check --seeds DIR`");
     folder
         .arvada("show")
         .fails()
         .says("no grammar at fuzz/grammars/check.grammar")
         .says("`cargo arvada-fuzz learn check`");
 
-    // This is how cargo answers for a subcommand that is not installed.
-    folder.write("bin/cargo", "#!/bin/sh\nexit 101\n");
-    std::fs::set_permissions(folder.path("bin/cargo"), PermissionsExt::from_mode(0o755)).unwrap();
-    let without_cargo_fuzz =
-        Outcome::of(folder.arvada_command("run --seeds seeds").env("PATH", folder.path("bin")));
+    let mut run = folder.arvada_command("run --seeds seeds");
+    let nowhere = folder.path("nowhere");
+    let without_cargo_fuzz = Outcome::of(run.env("PATH", &nowhere).env("CARGO_HOME", &nowhere));
     without_cargo_fuzz
         .fails()
         .says("cargo-fuzz is not installed")
@@ -131,7 +144,7 @@ fn init_takes_back_its_writes_if_one_fails() {
         .fails()
         .says("nothing was changed: cannot write fuzz/arvada-fuzz/undo.json");
     assert_eq!(folder.files(""), before);
-    assert!(!folder.path("fuzz/arvada-fuzz/core").exists());
+    assert!(!folder.path("fuzz/arvada-fuzz/lib.rs").exists());
 }
 
 #[test]

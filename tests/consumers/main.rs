@@ -1,5 +1,6 @@
 //! Other tools on what we write. `tests/consumers/run.sh` installs them and runs this suite.
 
+mod c_target;
 mod cases;
 mod clusterfuzz;
 mod dictionary;

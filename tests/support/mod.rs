@@ -49,7 +49,7 @@ impl Outcome {
     }
 
     pub fn json(&self) -> serde_json::Value {
-        serde_json::from_str(&self.stdout).unwrap()
+        serde_json::from_str(&self.stdout).unwrap_or_else(|_| panic!("no JSON:\n{}", self.stderr))
     }
 }
 
@@ -125,6 +125,9 @@ impl Folder {
         command.args(shlex::split(line).unwrap()).current_dir(self.path(""));
         // One build folder for all tests, so that libFuzzer is compiled once.
         command.env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("fuzz-builds"));
+        // A project that `init` wired looks for the tool on the path.
+        let tool = Path::new(env!("CARGO_BIN_EXE_cargo-arvada-fuzz")).parent().unwrap();
+        command.env("PATH", format!("{}:{}", tool.display(), std::env::var("PATH").unwrap()));
         command.env("RUST_BACKTRACE", "0").env("CARGO_TERM_COLOR", "never");
         command.env("XDG_CACHE_HOME", Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache"));
         command

@@ -9,7 +9,7 @@ use super::{Arm, Options, Prepared, in_parallel, spread, targets};
 use crate::project::output;
 
 /// The functions through which libFuzzer calls us, and ours below them in case a stack is cut off.
-const OURS: [&str; 2] = ["LLVMFuzzerCustom", "arvada_fuzz::mutate"];
+const OURS: [&str; 2] = ["LLVMFuzzerCustom", "arvada_core::mutate"];
 
 pub fn run(options: &Options) -> Result<()> {
     let prepared = Prepared::all(targets::for_coverage(), options, &[])?;

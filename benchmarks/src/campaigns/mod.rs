@@ -108,7 +108,7 @@ impl Prepared {
                 .args(["export", &ours, "--format", "nautilus", "-o"])
                 .arg(dir.join("nautilus.json")),
         )?;
-        fs::copy(project.binary(&ours)?, dir.join("ours"))?;
+        fs::copy(project.binary(&format!("{ours}.arvada-fuzz"))?, dir.join("ours"))?;
         for (name, kind) in [(plain, "plain"), (rival, "rival")]
             .into_iter()
             .filter(|(_, kind)| others.contains(kind))
@@ -145,7 +145,7 @@ impl Prepared {
             Arm::Dictionary => command.args([corpus, &self.seeds]).arg(dictionary),
             Arm::Arvada => command
                 .args([corpus, &self.seeds, &self.dir.join("generated")])
-                .args([&dictionary, "-entropic=0"]),
+                .arg(dictionary),
             Arm::Grimoire => command.arg("grimoire").args([&self.seeds, corpus]),
             Arm::Nautilus => {
                 command.arg("nautilus").args([corpus, &self.dir.join("nautilus.json")])

@@ -7,6 +7,9 @@ use crate::{Grammar, Mutator};
 /// Shrinking by the grammar ends after this many attempts in a row have failed.
 const PATIENCE: u32 = 200;
 
+/// Pairs of bytes are taken out of inputs up to this length.
+const MAX_LEN_FOR_PAIRS: usize = 64;
+
 /// Shrinks `input` by the grammar and then by bytes, until `deadline`. `still_fails` says whether a
 /// smaller input has the same fault.
 pub fn shrink(
@@ -52,7 +55,22 @@ pub fn shrink(
             _ => (width / 2).max(8),
         };
     }
+    while let Some(smaller) = without_two_bytes(&input)
+        .take_while(|_| input.len() <= MAX_LEN_FOR_PAIRS && Instant::now() < deadline)
+        .find(|smaller| still_fails(smaller))
+    {
+        input = smaller;
+    }
     input
+}
+
+/// Each way to leave two bytes out, such as a pair of brackets.
+fn without_two_bytes(input: &[u8]) -> impl Iterator<Item = Vec<u8>> + use<> {
+    let (input, len) = (input.to_vec(), input.len());
+    let pairs = (0..len).flat_map(move |first| (first + 2..len).map(move |last| (first, last)));
+    pairs.map(move |(first, last)| {
+        [&input[..first], &input[first + 1..last], &input[last + 1..]].concat()
+    })
 }
 
 #[cfg(test)]
@@ -62,15 +80,16 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_grammar_takes_away_pairs_that_no_stretch_of_bytes_holds() {
-        let text = "arvada-fuzz grammar 1\nlist = \"(\" list* \")\" | [a-z]";
+    fn bytes_take_away_short_brackets_and_the_grammar_long_ones() {
+        let text = r#"arvada-fuzz grammar 1
+            list = "<<" list* ">>" | "(" list* ")" | [a-z]"#;
         let grammar = Grammar::from_text(text).unwrap();
         let shrunk = |with: Option<&Grammar>| {
             let deadline = Instant::now() + Duration::from_secs(600);
             let mut fails = |input: &[u8]| grammar.accepts(input) && input.contains(&b'x');
-            shrink(b"(a(bc((x)d))(e))".to_vec(), with, deadline, &mut fails)
+            shrink(b"(a<<bc((x)d)>>(e))".to_vec(), with, deadline, &mut fails)
         };
-        assert_eq!(shrunk(None), b"((((x))))");
+        assert_eq!(shrunk(None), b"<<x>>");
         assert_eq!(shrunk(Some(&grammar)), b"x");
     }
 }

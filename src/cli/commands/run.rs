@@ -1,5 +1,7 @@
+use std::collections::HashSet;
 use std::ffi::OsString;
 use std::io::IsTerminal;
+use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,7 +9,7 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Args;
 
-use crate::cli::campaign::background::Background;
+use crate::cli::campaign::background::{Background, FirstGrammar};
 use crate::cli::campaign::flags::Flags;
 use crate::cli::campaign::fuzzer::Fuzzer;
 use crate::cli::campaign::live::LiveFiles;
@@ -89,28 +91,35 @@ impl Run {
         console::status("Fuzzing", &target.name);
         let is_summarised = std::io::stderr().is_terminal() && flags.fuzzes() && !self.no_summary;
         let fuzzer = Fuzzer { binary, flags, jobs: self.jobs, live, is_summarised };
-        let ended = if self.keep_going {
-            fuzzer.keep_going().map(|()| None)
-        } else {
-            fuzzer.run().map(Some)
-        };
-        first_grammar.into_iter().for_each(|first| first.wait());
-        match ended? {
-            None => {
-                interrupt::forget();
-                let grammar = Grammar::from_text(files::read(&fuzzer.live.grammar())?).ok();
-                let mut served = ServedTarget::new(fuzzer.binary, self.campaign.timeout.timeout);
-                let found = findings::collect(&mut served, grammar.as_ref(), &old_artifacts)?;
-                console::status("Found", console::count(found.len(), "distinct fault"));
-                match self.json {
-                    true => console::output(format_args!("{}\n", findings::json(&found)))?,
-                    false => console::output(findings::table(&found))?,
-                }
-                Ok(if found.is_empty() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
-            }
-            Some(_) if interrupt::happened() => Ok(ExitCode::from(interrupt::INTERRUPTED_STATUS)),
-            Some(ended) if ended.status.success() => Ok(ExitCode::SUCCESS),
-            Some(ended) => Err(fuzzer.report(&ended)),
+        if self.keep_going {
+            let outcome = fuzzer.keep_going();
+            first_grammar.into_iter().for_each(FirstGrammar::wait);
+            // What was found before libFuzzer gave up is still listed.
+            let is_clean = self.list_findings(&fuzzer, &old_artifacts)?;
+            return outcome.map(|()| if is_clean { ExitCode::SUCCESS } else { ExitCode::FAILURE });
         }
+        let ended = fuzzer.run()?;
+        first_grammar.into_iter().for_each(FirstGrammar::wait);
+        if interrupt::happened() {
+            Ok(ExitCode::from(interrupt::INTERRUPTED_STATUS))
+        } else if ended.status.success() {
+            Ok(ExitCode::SUCCESS)
+        } else {
+            Err(fuzzer.report(&ended))
+        }
+    }
+
+    /// Prints the table of distinct faults, and says whether it is empty.
+    fn list_findings(&self, fuzzer: &Fuzzer, old_artifacts: &HashSet<PathBuf>) -> Result<bool> {
+        interrupt::forget();
+        let grammar = Grammar::from_text(files::read(&fuzzer.live.grammar())?).ok();
+        let mut served = ServedTarget::new(fuzzer.binary.clone(), self.campaign.timeout.timeout);
+        let found = findings::collect(&mut served, grammar.as_ref(), old_artifacts)?;
+        console::status("Found", console::count(found.len(), "distinct fault"));
+        match self.json {
+            true => console::output(format_args!("{}\n", findings::json(&found)))?,
+            false => console::output(findings::table(&found))?,
+        }
+        Ok(found.is_empty())
     }
 }

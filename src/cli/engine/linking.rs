@@ -39,10 +39,11 @@ const WRAPPED: [&str; 13] = [
 ];
 
 /// Gives the engine's constants sections of their own, so that its strings are not taken for words
-/// of the target's.
+/// of the target's. Nothing refers to the tables for unwinding, so they must be kept by name.
 const SCRIPT: &str = "SECTIONS {
   .arvada_fuzz.rodata 0 : { *(.rodata .rodata.*) }
   .text.arvada_fuzz 0 : { *(.text .text.*) }
+  .eh_frame 0 : { KEEP(*(.eh_frame)) }
   .gcc_except_table 0 : { *(.gcc_except_table .gcc_except_table.*) }
   /DISCARD/ : { *(.llvmbc .llvmcmd .llvm_addrsig) }
 }";

@@ -16,9 +16,10 @@ pub fn below(prefix: &str) -> impl Iterator<Item = (&'static str, &'static str)>
     FILES.iter().copied().filter(move |(path, _)| path.starts_with(prefix))
 }
 
-/// A number that changes whenever any of the files does.
+/// A number that changes whenever any of the files does, or the way that the engine is made of them.
 pub fn fingerprint() -> u64 {
     let mut hash = Xxh3::new();
+    hash.update(concat!(include_str!("mod.rs"), include_str!("linking.rs")).as_bytes());
     FILES
         .iter()
         .flat_map(|(path, text)| [path, text])

@@ -1,9 +1,26 @@
-//! Keeping a project's `Cargo.lock` in step with what `init` did to its manifests.
+//! A project's `Cargo.lock`: kept in step with what `init` does, and not added by other commands.
 
+use std::fs;
+use std::path::Path;
 use std::process::Command;
 
 use super::{Project, libfuzzer};
-use crate::cli::console;
+use crate::cli::{console, files};
+
+/// Runs a build. If the project has no lock file at `path`, the one that cargo makes is moved to
+/// `store` afterwards. The next build gets it back, so that it uses the same versions.
+pub fn leaving_none<T>(path: &Path, store: &Path, build: impl FnOnce() -> T) -> T {
+    if path.exists() {
+        return build();
+    }
+    let stored = store.join(files::content_name(path.as_os_str().as_encoded_bytes()) + ".lock");
+    let copy = |from: &Path, to: &Path| files::write(to, files::read(from)?);
+    // Without the copy, cargo only has to choose versions again.
+    let _ = copy(&stored, path);
+    let result = build();
+    let _ = copy(path, &stored).map(|_| fs::remove_file(path));
+    result
+}
 
 /// Brings the lock file up to date, if there is one. Nothing in it changes that need not.
 pub fn update(project: &Project) {
@@ -14,8 +31,8 @@ pub fn update(project: &Project) {
     };
     let root = cargo(&["locate-project", "--workspace", "--message-format=plain"]);
     let root = String::from_utf8_lossy(&root.unwrap_or_default()).trim_end().to_owned();
-    let path = std::path::Path::new(&root).with_file_name("Cargo.lock");
-    let Some(lock) = std::fs::read_to_string(&path).ok().filter(|_| !root.is_empty()) else {
+    let path = Path::new(&root).with_file_name("Cargo.lock");
+    let Some(lock) = fs::read_to_string(&path).ok().filter(|_| !root.is_empty()) else {
         return;
     };
     let outdated =

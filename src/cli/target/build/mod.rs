@@ -16,7 +16,7 @@ use anyhow::{Context, Result, ensure};
 use object::{Object, ObjectSymbol};
 
 use crate::cli::engine::Engine;
-use crate::cli::project::{FuzzTarget, harness_copy};
+use crate::cli::project::{FuzzTarget, harness_copy, lock_file};
 use crate::cli::toolchain::{self, Toolchain};
 use crate::cli::{console, interrupt};
 pub use options::BuildOptions;
@@ -69,7 +69,7 @@ impl Build {
     fn compile(&self) -> Result<(Recording, Vec<OsString>)> {
         let (project, mut options) = (&self.target.project, self.options.clone());
         // The default of cargo-fuzz is the triple that it was built for, which may be musl's.
-        let triple = options.triple.clone().map_or_else(|| self.toolchain.host(), Ok)?;
+        let triple = self.triple()?;
         options.triple = Some(triple.clone());
         let mut cargo_fuzz = Command::new(toolchain::cargo_fuzz()?);
         if self.toolchain == Toolchain::Nightly {
@@ -104,17 +104,22 @@ impl Build {
         ))
     }
 
-    /// Where cargo puts the binary of a plain build.
-    fn plain_path(&self) -> Result<PathBuf> {
+    /// Where cargo puts the binary of a plain build, and where it keeps the lock file.
+    fn usual_places(&self) -> Result<[PathBuf; 2]> {
         let mut metadata = cargo_metadata::MetadataCommand::new();
-        metadata.manifest_path(self.target.project.manifest_path()).no_deps();
+        let metadata =
+            metadata.manifest_path(self.target.project.manifest_path()).no_deps().exec()?;
         let folder = match &self.options.target_dir {
             Some(folder) => std::path::absolute(folder)?,
-            None => metadata.exec()?.target_directory.into(),
+            None => metadata.target_directory.into(),
         };
-        let triple = self.options.triple.clone().map_or_else(|| self.toolchain.host(), Ok)?;
         let profile = if self.options.dev { "debug" } else { "release" };
-        Ok(folder.join(triple).join(profile).join(&self.target.name))
+        let binary = folder.join(self.triple()?).join(profile).join(&self.target.name);
+        Ok([binary, metadata.workspace_root.join("Cargo.lock").into()])
+    }
+
+    fn triple(&self) -> Result<String> {
+        self.options.triple.clone().map_or_else(|| self.toolchain.host(), Ok)
     }
 }
 
@@ -132,24 +137,27 @@ pub struct Binary {
 impl Binary {
     pub fn build(target: &FuzzTarget, options: &BuildOptions) -> Result<Self> {
         if let Some(path) = &target.prebuilt {
-            return Self::prebuilt(path, target, options);
+            let binary = Self::prebuilt(path, target, options)?;
+            // This fails, and says what to do, if the user did not link the engine.
+            return super::process::Process::start(&binary).map(|_| binary);
         }
         toolchain::cargo_fuzz()?;
         let (options, toolchain) = options.complete(&target.required_features)?;
         let build = Build { target: target.clone(), options, toolchain };
         // Cargo links each kind of build to one place in turn. Ours gets a place of its own, in the
         // same folder for the sake of relative library paths, and a plain one is put back.
-        let usual = build.plain_path()?;
+        let [usual, lock_file] = build.usual_places()?;
         let folder = usual.parent().unwrap_or(&usual);
         let plain = link_in(folder, &usual);
-        let (start, runner) = build.compile()?;
+        let caches = folder.join("arvada-fuzz-cache");
+        let (start, runner) = lock_file::leaving_none(&lock_file, &caches, || build.compile())?;
         let built = Path::new(start.arguments.first().context("cargo named no binary")?);
         let path = folder.join(format!("{}.arvada-fuzz", target.name));
         replace_by_link(link_in(folder, built)?, &path)?;
         if let Ok(plain) = plain {
             replace_by_link(plain, &usual)?;
         }
-        let scratch = folder.join("arvada-fuzz-cache").join(&target.name);
+        let scratch = caches.join(&target.name);
         Ok(Self { path, build, scratch, runner, variables: start.variables })
     }
 

@@ -1,0 +1,142 @@
+//! A project that `init` has never seen, with the targets that real ones have.
+
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use crate::build_lock;
+use crate::support::{Folder, Outcome};
+
+/// A workspace whose fuzz package is a member, in a folder that is not named `fuzz`.
+fn project() -> Folder {
+    let project = Folder::new().with_copy_of("tests/fixtures/untouched");
+    project.write_seeds("seeds", &["1+2", "(34)", "5+(6+(8))"]).write("unseen", "(10+(2))+33");
+    project
+}
+
+#[test]
+fn targets_are_learned_and_fuzzed_as_they_are() {
+    let _lock = build_lock();
+    let project = project();
+    let before = project.files("");
+    a_campaign_starts_before_it_has_a_grammar(&project);
+    the_targets_allocator_sees_none_of_our_memory(&project);
+    a_target_keeps_its_own_mutator(&project);
+    a_target_keeps_its_own_panic_hook(&project);
+    a_slow_first_call_is_no_hang(&project);
+    flags_that_restrict_inputs_bind_us_too(&project);
+
+    let mut after = project.files("");
+    let made = ["checks/grammars", "checks/corpus", "checks/artifacts"];
+    after.retain(|path, _| !made.iter().any(|folder| path.starts_with(folder)));
+    assert_eq!(Vec::from_iter(after.keys()), Vec::from_iter(before.keys()));
+    assert_eq!(after, before);
+
+    a_plain_build_stays_plain(&project);
+    the_target_runs_as_cargo_would_run_it(&project);
+}
+
+fn a_campaign_starts_before_it_has_a_grammar(project: &Folder) {
+    let run = project.arvada("run in_macro -s none --seeds seeds -- -max_total_time=2").succeeds();
+    let place = |text| run.stderr.find(text).unwrap_or_else(|| panic!("{}", run.stderr));
+    assert!(place("Fuzzing in_macro") < place("Learned"));
+    project.arvada("parse in_macro unseen").succeeds();
+
+    // Only our macro can tell where a panic was raised.
+    let mut learn = project.arvada_command("learn in_macro -s none --seeds seeds --fresh");
+    Outcome::of(learn.env("PLANT", "1")).succeeds().says("panic at checks/targets/in_macro.rs");
+}
+
+fn the_targets_allocator_sees_none_of_our_memory(project: &Folder) {
+    let line = "run capped -s none --seeds seeds -- -runs=50000 -seed=1";
+    project.arvada(line).succeeds().says("mutating with a grammar");
+    assert!(project.files("checks/artifacts/capped").is_empty());
+}
+
+fn a_target_keeps_its_own_mutator(project: &Folder) {
+    let run = project.arvada("run own_mutator -s none --seeds seeds -- -max_total_time=1");
+    let run = run.succeeds().says("has a mutator of its own").says("the target's own mutator");
+    assert!(
+        !run.stderr.contains("mutating with a grammar") && !run.stderr.contains("Dictionary: 0")
+    );
+    assert!(project.files("checks/corpus/own_mutator").len() > 100);
+}
+
+fn a_target_keeps_its_own_panic_hook(project: &Folder) {
+    let report = project.arvada("learn own_hook -s none --seeds seeds --json").succeeds().json();
+    assert!(report["crashes"] == 0 && report["verdict"] == "returned", "{report}");
+    project.arvada("parse own_hook unseen").succeeds();
+}
+
+fn a_slow_first_call_is_no_hang(project: &Folder) {
+    project.arvada("learn slow_start -s none --seeds seeds --max-time 9999").succeeds();
+    assert!(project.files("checks/artifacts/slow_start").is_empty());
+    project.arvada("parse slow_start unseen").succeeds();
+}
+
+fn flags_that_restrict_inputs_bind_us_too(project: &Folder) {
+    project.write(
+        "checks/grammars/text_only.grammar",
+        "arvada-fuzz grammar 1\nall = [0-9\\x01\\xff]+",
+    );
+    project
+        .arvada("run text_only -s none --seeds seeds -- -runs=20000 -only_ascii=1 -max_len=12")
+        .succeeds();
+    let corpus = project.files("checks/corpus/text_only");
+    let is_allowed = |input: &Vec<u8>| input.len() <= 12 && input.is_ascii() && !input.contains(&1);
+    assert!(corpus.len() > 20 && corpus.values().all(is_allowed), "{corpus:?}");
+    assert!(project.files("checks/artifacts/text_only").is_empty());
+}
+
+fn a_plain_build_stays_plain(project: &Folder) {
+    let plain =
+        || project.cargo("fuzz run --fuzz-dir checks -s none in_macro -- -runs=9").succeeds();
+    assert!(!plain().stderr.contains("LLVMFuzzerCustomMutator"));
+    // Neither kind of build makes the other stale.
+    let ours =
+        project.arvada("run in_macro -s none -- -runs=3000").succeeds().says("mutating with");
+    assert!(!ours.stderr.contains("Compiling") && !plain().stderr.contains("Compiling"));
+}
+
+fn the_target_runs_as_cargo_would_run_it(project: &Folder) {
+    for (name, variable) in [("runner", "FROM_RUNNER"), ("wrapper", "FROM_WRAPPER")] {
+        project.write(name, format!("#!/bin/sh\n{variable}=yes exec \"$@\"\n"));
+        std::fs::set_permissions(project.path(name), PermissionsExt::from_mode(0o755)).unwrap();
+    }
+    project.write(
+        ".cargo/config.toml",
+        "build.rustc-wrapper = './wrapper'\nenv.FROM_CONFIGURATION = 'yes'\n\
+         target.'cfg(unix)'.runner = ['./runner']\n",
+    );
+    let run = project.arvada("run configured -s none --seeds seeds -- -runs=1000");
+    run.succeeds().says("Learned").says("Done 1000");
+}
+
+#[test]
+fn a_campaign_keeps_going_and_lists_each_fault_once() {
+    let _lock = build_lock();
+    let project = project();
+    project.write_seeds("seeds/fatal", &["(1+98765)+2", "3+(456789+4)"]);
+    let line = "run faulty -s none --seeds seeds --keep-going --json -- -runs=100000 -seed=1";
+    let faults =
+        |line: &str| project.arvada(line).fails().json()["faults"].as_array().unwrap().clone();
+    let found = faults(line);
+    let text = |fault: &serde_json::Value, key: &str| fault[key].as_str().unwrap().to_owned();
+    let mut summary =
+        Vec::from_iter(found.iter().map(|fault| (text(fault, "kind"), text(fault, "input").len())));
+    summary.sort();
+    let expected = [("crash", 5), ("panic", 3), ("panic", 5), ("stack-overflow", 5)];
+    assert_eq!(summary, expected.map(|(kind, len)| (kind.to_owned(), len)), "{found:#?}");
+    assert_eq!(project.files("checks/artifacts/faulty").len(), 4);
+    for fault in &found {
+        assert!(fault["new"] == true && text(fault, "where").contains("faulty.rs:"), "{fault}");
+        assert!(Path::new(&text(fault, "file")).is_file());
+        let plain = project
+            .run("sh", &format!("-c {}", shlex::try_quote(&text(fault, "reproduce")).unwrap()));
+        let plain = plain.fails().says("Fuzz target exited with");
+        assert!(fault["kind"] != "panic" || plain.stderr.contains(&text(fault, "message")));
+    }
+
+    let again = faults(&line.replace("100000", "1000"));
+    assert!(again.len() == 4 && again.iter().all(|fault| fault["new"] == false), "{again:#?}");
+    project.arvada("run in_macro -s none --seeds seeds --keep-going -- -runs=1000").succeeds();
+}
