@@ -46,11 +46,6 @@ pub fn add_to_archive(path: &Path, inputs: Vec<Vec<u8>>) -> Result<()> {
     files::write(path, finish(writer, inputs)?).map(drop)
 }
 
-/// A zip archive of just these inputs.
-pub fn archive(inputs: impl IntoIterator<Item = Vec<u8>>) -> Result<Vec<u8>> {
-    finish(ZipWriter::new(Cursor::new(Vec::new())), by_name(inputs))
-}
-
 fn by_name<I: AsRef<[u8]>>(inputs: impl IntoIterator<Item = I>) -> BTreeMap<String, I> {
     inputs.into_iter().map(|input| (files::content_name(input.as_ref()), input)).collect()
 }

@@ -89,14 +89,13 @@ impl Background {
 
     /// Finds seeds and a first grammar where they are missing, and adds inputs to the corpus.
     fn prepare(&mut self, time: Duration) -> Result<()> {
+        let known = self.preparation.seeds.len();
+        self.preparation.find_seeds()?;
+        if self.preparation.seeds.len() > known {
+            self.add_seeds()?;
+        }
         if self.preparation.grammar.is_none() {
-            let had_seeds = !self.preparation.seeds.is_empty();
-            let is_bare = seeds::in_corpus(Some(self.preparation.target())).is_empty();
-            self.preparation.find_seeds()?;
-            if !had_seeds {
-                self.add_seeds()?;
-            }
-            if is_bare && self.preparation.seeds.is_empty() {
+            if self.preparation.seeds.is_empty() {
                 console::note(
                     "there are no seeds, so the grammar is learned from what the fuzzer finds",
                 );
@@ -105,10 +104,10 @@ impl Background {
             let mut options = self.preparation.options.clone();
             options.max_time = time;
             let (seeds, path) =
-                (self.preparation.first_seeds(), self.preparation.grammar_path.clone());
+                (self.preparation.seeds.clone(), self.preparation.grammar_path.clone());
+            let (is_hurried, started) = (time < self.preparation.options.max_time, Instant::now());
             match self.preparation.learn(&options, &seeds, &path) {
                 Ok(lesson) => {
-                    let is_hurried = time < self.preparation.options.max_time;
                     self.mark_unfinished(is_hurried && lesson.learned.report.cut_short)?;
                     self.live.replace(&lesson.learned.grammar, &path)?;
                     self.preparation.grammar = Some(lesson.learned.grammar);
@@ -117,6 +116,8 @@ impl Background {
                 Err(error) => {
                     console::warn_with_advice(&error);
                     console::note("the campaign goes on without a grammar");
+                    // On a slow target, more time may be all that was missing.
+                    self.mark_unfinished(is_hurried && started.elapsed() > time / 2)?;
                     return self.live.replace_words(&path);
                 }
             }
@@ -128,13 +129,12 @@ impl Background {
 
     /// Finishes a hurried grammar, and then learns from the campaign's finds for as long as it runs.
     fn improve(mut self) {
-        if self.unfinished_mark().exists() && self.preparation.grammar.is_some() {
-            let seeds = self.preparation.first_seeds();
+        if self.unfinished_mark().exists() {
+            let seeds = self.preparation.seeds.clone();
             self.learn_again(&seeds);
         }
         let Some(mut wait) = self.relearn_after else { return };
-        let has_seeds =
-            seeds::in_corpus(Some(self.preparation.target())).iter().any(Seed::is_chosen);
+        let has_seeds = self.preparation.seeds.iter().any(Seed::is_chosen);
         if self.preparation.grammar.is_none() && !has_seeds {
             wait = wait.min(WAIT_FOR_FINDS);
         }
@@ -202,7 +202,7 @@ impl Background {
         Ok(rules)
     }
 
-    /// This file says that the saved grammar was hurried. If the campaign ends before a better one
+    /// This file says that the first learning was hurried. If the campaign ends before a better one
     /// is learned, the next campaign does that work.
     fn unfinished_mark(&self) -> PathBuf {
         let path = std::path::absolute(&self.preparation.grammar_path).unwrap_or_default();

@@ -48,7 +48,7 @@ pub struct Campaign {
     pub grammar_path: PathBuf,
     /// `None` if no grammar could be learned.
     pub dictionary: Option<String>,
-    /// The seeds that were named or found in the project, which the corpus may not have yet.
+    /// The seeds, which the corpus may not have yet.
     pub seeds: Vec<Seed>,
     pub generated: Vec<Vec<u8>>,
 }
@@ -63,7 +63,7 @@ impl CampaignOptions {
             false => format!("cargo arvada-fuzz learn --grammar {}", console::path(&grammar_path)),
         };
         let grammar = grammar_path.exists().then(|| grammar_file::load(&grammar_path, &learn));
-        let (grammar, seeds) = (grammar.transpose()?, seeds::read(&self.learning.seeds)?);
+        let (grammar, seeds) = (grammar.transpose()?, self.learning.read_seeds(Some(target))?);
         let binary = Binary::build(target, build)?;
         if binary.lacks_mutator() {
             console::warn(
@@ -93,7 +93,7 @@ impl CampaignOptions {
         preparation.find_seeds()?;
         if preparation.grammar.is_none() {
             let (options, path) = (preparation.options.clone(), preparation.grammar_path.clone());
-            match preparation.learn(&options, &preparation.first_seeds(), &path) {
+            match preparation.learn(&options, &preparation.seeds.clone(), &path) {
                 Ok(lesson) => preparation.grammar = Some(lesson.learned.grammar),
                 Err(error) => console::warn_with_advice(&error),
             }
@@ -118,7 +118,7 @@ pub struct Preparation {
     pub grammar_path: PathBuf,
     /// Whether the grammar is the project's, and not a file that the user named.
     is_ours: bool,
-    /// The seeds that were named or found in the project.
+    /// The seeds that were named, or else the corpus as it was and those found in the project.
     pub seeds: Vec<Seed>,
 }
 
@@ -135,31 +135,11 @@ impl Preparation {
 
     /// Looks through the project for seeds, unless the user has given some.
     fn find_seeds(&mut self) -> Result<()> {
-        let target = self.target().clone();
-        let is_given = !self.seeds.is_empty() || self.grammar.is_some();
-        if !is_given && !seeds::in_corpus(Some(&target)).iter().any(Seed::is_chosen) {
-            self.seeds = seeds::from_project(&target, &mut self.served)?;
-        }
-        Ok(())
-    }
-
-    /// The seeds that the first grammar is learned from.
-    fn first_seeds(&self) -> Vec<Seed> {
-        match self.seeds.is_empty() {
-            true => seeds::in_corpus(Some(self.target())),
-            false => self.seeds.clone(),
-        }
+        self.options.find_seeds(&mut self.seeds, &mut self.served)
     }
 
     /// Learns a grammar, and saves it at `path`.
     fn learn(&mut self, options: &LearnOptions, seeds: &[Seed], path: &Path) -> Result<Lesson> {
-        if seeds.is_empty() {
-            let corpus = console::path(&self.target().corpus());
-            return Err(console::advice(
-                format!("there are no seeds in {corpus}, and none was found in the project"),
-                "put a few valid inputs there, or name their folder with `--seeds DIR`",
-            ));
-        }
         // The verdict of an earlier grammar must not colour the search for this one's.
         self.served.use_edges(Default::default());
         options.learn_from_target(&mut self.served, seeds, path)

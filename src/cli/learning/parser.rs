@@ -82,7 +82,9 @@ impl<'p, 's> Parser<'p, 's> {
         if source == Source::Unclear {
             return Ok(Err(verdict::cannot_tell(&target)));
         }
-        let is_binary = 2 * self.seeds.iter().filter(|seed| infer::is_text(seed)).count() < self.seeds.len() && self.session.may_explore();
+        let is_binary = 2 * self.seeds.iter().filter(|seed| infer::is_text(seed)).count()
+            < self.seeds.len()
+            && self.session.may_explore();
         if is_binary
             && (!source.gives_verdict() || self.seeds[self.seeds.len() / 2].len() > MAX_BINARY_LEN)
         {
