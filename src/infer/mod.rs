@@ -40,7 +40,7 @@ use crate::OracleError;
 use crate::grammar::generate::Random;
 use crate::oracle::edges::EdgeVerdict;
 pub use crate::oracle::trace::{Trace, Tracer};
-pub use constructs::constructs;
+pub use constructs::{constructs, is_of_constructs};
 pub use depth::{Depth, copies_seeds, depth};
 pub use meaning::{favour_finishing, with_names};
 pub use parsers::{join, parsers};

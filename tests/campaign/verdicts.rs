@@ -19,7 +19,10 @@ fn verdicts_come_from_coverage() {
     a_grown_corpus_is_learned_from(&project);
     junk_alone_is_not_learned_from(&project);
     seeds_that_fail_for_a_byte_order_mark_are_named(&project);
-    a_target_that_takes_everything_is_fuzzed_without_a_grammar(&project);
+    a_template_engine_is_learned_from_its_parser(&project);
+    each_parser_behind_a_selector_is_learned_without_the_guard(&project);
+    copies_of_the_seeds_are_no_success(&project);
+    a_target_that_takes_everything_has_its_constructs_learned(&project);
 }
 
 /// Every edit of one byte to some inputs that have what the seeds lack.
@@ -120,7 +123,53 @@ fn seeds_that_fail_for_a_byte_order_mark_are_named(project: &Folder) {
         .says("no valid seeds");
 }
 
-fn a_target_that_takes_everything_is_fuzzed_without_a_grammar(project: &Folder) {
+/// Whether the grammar of `target` parses `input`.
+fn parses(project: &Folder, target: &str, input: &str) -> bool {
+    let grammar = std::fs::read(project.path(format!("grammars/{target}.grammar"))).unwrap();
+    arvada_fuzz::Grammar::from_text(grammar).unwrap().accepts(input.as_bytes())
+}
+
+fn a_template_engine_is_learned_from_its_parser(project: &Folder) {
+    let seeds = ["Hello, <<name>>!", "<<upper(city)>> is cold.\n", "<<reverse(lower(name))>> <<city>>", "Dear <<nobody>>", "<<name"];
+    project.write_seeds("pages", &seeds);
+    let learn = project.arvada("learn template --seeds pages --json").succeeds();
+    // The fourth seed fails only when it is rendered.
+    let report = learn.says("not valid, and are left out: pages/4\n").json();
+    assert_eq!((&report["kind"], &report["seeds_used"]), (&"template".into(), &4.into()));
+    assert!(report["edges_generated"].as_f64() > Some(0.9), "{report}");
+    assert!(parses(project, "template", "1 < 2, <<a(b(c(d)))>><<e>>?"));
+    for broken in ["a <<b", "<<a(b>>", "<<>>", "<<a b>>"] {
+        assert!(!parses(project, "template", broken), "{broken}");
+    }
+
+    project.write("any.grammar", "arvada-fuzz grammar 1\ntext = [ -;=-~]*");
+    let eval = project.arvada("eval template --grammar any.grammar --seeds pages --json").succeeds();
+    let scores = eval.says("inferred from coverage").says("little deeper into the target").json();
+    assert!(scores["validity"] == 1.0 && scores["depth"].as_f64() < Some(0.2), "{scores}");
+}
+
+fn each_parser_behind_a_selector_is_learned_without_the_guard(project: &Folder) {
+    let mut seeds = JSON_SEEDS.map(|seed| format!("\0{seed}")).to_vec();
+    seeds.extend(["\x01A:1&BC:22".into(), "\x01KEY:7".into()]);
+    project.write_seeds("selected", &Vec::from_iter(seeds.iter().map(String::as_str)));
+    let learn = project.arvada("learn selector --seeds selected").succeeds();
+    learn.says("2 parsers").says("no input of over 40 bytes");
+    assert!(parses(project, "selector", &format!("\0{}1{}", "[".repeat(30), "]".repeat(30))));
+    assert!(parses(project, "selector", &format!("\x01{}Z:5", "XY:3&".repeat(20))));
+    for broken in ["\0A:1", "\x01[1]", "\0[1,]", "\x01A:1&"] {
+        assert!(!parses(project, "selector", broken), "{broken:?}");
+    }
+}
+
+fn copies_of_the_seeds_are_no_success(project: &Folder) {
+    // Their last numbers were chosen to give the sum that the target wants.
+    project.write_seeds("summed", &[r#"[{"a":[1,true]},13260]"#, r#"[[null,"x",-2.5],46393]"#, r#"[{"b":{},"c":false},4514]"#]);
+    project.arvada("learn digest --seeds summed").fails().says("no grammar was learned").says("help:");
+    assert!(!project.path("grammars/digest.grammar").exists());
+    project.arvada("run digest --seeds summed -- -runs=3000 -seed=1").succeeds().says("Done 3000 runs");
+}
+
+fn a_target_that_takes_everything_has_its_constructs_learned(project: &Folder) {
     project.write_seeds(
         "corpus/markdown",
         &[
@@ -129,22 +178,15 @@ fn a_target_that_takes_everything_is_fuzzed_without_a_grammar(project: &Folder) 
             "# Three\n\n> a **quote**\n",
         ],
     );
-    project
-        .arvada("learn markdown")
-        .fails()
-        .says("accepts every input")
-        .says("+ parse(data).is_ok()");
-    let run = project.arvada("run markdown -- -runs=3000 -seed=1").succeeds();
-    run.says("+ parse(data).is_ok()")
-        .says("Fuzzing markdown without a grammar")
-        .says("-len_control=100")
-        .says("Done 3000 runs");
-    assert!(!project.path("grammars/markdown.grammar").exists());
+    let report = project.arvada("learn markdown --json").succeeds().says("any text parses").json();
+    assert_eq!((&report["kind"], &report["verdict"]), (&"constructs".into(), &"none".into()));
+    assert!(report["depth"].as_f64() > Some(0.8), "{report}");
 
-    project.write(
-        "grammars/markdown.grammar",
-        "arvada-fuzz grammar 1\nlines = (\"# \" [a-z]+ \"\\n\")+",
-    );
-    project.arvada("generate markdown -n 5 -o written").succeeds().says("no input is checked");
-    assert_eq!(project.files("written").len(), 5);
+    project.arvada("generate markdown -n 300 -o written").succeeds().says("no input is checked");
+    let pages = project.files("written");
+    let has_link = |page: &&Vec<u8>| {
+        use pulldown_cmark::{Event, Parser, Tag};
+        Parser::new(str::from_utf8(page).unwrap()).any(|event| matches!(event, Event::Start(Tag::Link { .. })))
+    };
+    assert!(pages.values().filter(has_link).count() >= 5);
 }

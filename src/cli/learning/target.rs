@@ -100,11 +100,16 @@ impl Session<'_> {
         let (options, target) = (self.options, self.served.binary.build.target.clone());
         let (encoding, files) = self.texts(files)?;
         self.view = View::new(&encoding);
-        let parsers = verdict::settle(&self.view, self.served, &files, options.max_time / 3)?;
+        let (limit, settling) = (options.max_time / 3, Instant::now());
+        let parsers = verdict::settle(&self.view, self.served, &files, limit)?;
+        // The search for a verdict has several steps, each of which may have been cut short.
+        let is_hurried = settling.elapsed() > limit / 2;
         let whole_verdict = self.served.edges().clone();
 
         let _grace = Grace::begin();
         let old = options.old_grammar(path);
+        // Constructs are found again from the files, and their samples would only mislead the learner.
+        let old = old.filter(|old| !infer::is_of_constructs(old));
         let old = old.map(|old| old.with_encoding(Encoding::default()));
         let oracle = &mut self.view.of(self.served);
         let selection = Selection::new(&files, old.as_ref(), options.is_paper(), oracle)?;
@@ -151,7 +156,7 @@ impl Session<'_> {
         self.cache.iter().for_each(|cache| verdict::remember(self.served, source, cache));
 
         [learned.report.seeds_used, learned.report.seeds_rejected] = counts;
-        learned.report.cut_short |= discovery.cut_short;
+        learned.report.cut_short |= is_hurried || discovery.cut_short;
         match old {
             Some(old) if stays(&old, &learned, &selection, &mut self.view.of(self.served))? => {
                 learned.grammar = old.with_encoding(encoding);

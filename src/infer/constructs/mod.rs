@@ -20,6 +20,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Tracer;
 use crate::{Grammar, OracleError};
 use shape::{Guest, Shape};
+pub use write::is_of_constructs;
 
 /// Longer seeds are cut into parts of about this length.
 const MAX_PART_LEN: usize = 400;

@@ -79,6 +79,11 @@ pub fn grammar(shapes: &[Shape], words: &[&[u8]]) -> Grammar {
     Grammar::new(rules).expect("a piece can be a single byte")
 }
 
+/// Whether a grammar begins as those that are written here do.
+pub fn is_of_constructs(grammar: &Grammar) -> bool {
+    grammar.rule_names().take(3).eq(["start", "piece", "construct"])
+}
+
 /// The words that constructs need, and those that the target knows.
 fn keywords(shapes: &[Shape], words: &[&[u8]]) -> Vec<Alternative> {
     let needed =
