@@ -50,7 +50,7 @@ fn keyword_tables<'t>(tables: &'t [Vec<Vec<u8>>], known: &[&[u8]]) -> Vec<&'t [u
     let known: HashSet<&[u8]> = known.iter().copied().collect();
     let is_of_keywords = |table: &&Vec<Vec<u8>>| {
         let confirmed = table.iter().filter(|word| known.contains(&word[..])).count();
-        confirmed >= 3 && 100 * confirmed >= table.len()
+        confirmed >= 3 && 30 * confirmed >= table.len()
     };
     tables.iter().filter(is_of_keywords).flatten().map(Vec::as_slice).collect()
 }

@@ -51,14 +51,17 @@ fn next_failure(sample: &Sample, parents: &Inputs, known: &[u32]) -> Option<u32>
     let noise = sample.damaged_by(&[Damage::Noise]);
     let strictness = share(&failed, &noise);
     let open = without(&own, &failed);
+    let stray = without(&sample.damaged_by(&[Damage::StrayMarks, Damage::Tail]), &failed);
     // Besides the parser, there may be a check that nothing is left, and a lexer.
     let is_stage = |takers: &Inputs| {
         let new = without(takers, &failed);
         known.is_empty()
- // Two ways to fail that share no edge suggest more, however small.
- || known.len() > 1 && share(&new, &own) >= MIN_STAGE_SHARE / 8.0
+            // Two ways to fail that share no edge suggest more, however small.
+            || known.len() > 1 && share(&new, &own) >= MIN_STAGE_SHARE / 8.0
             || share(&new, &own) >= MIN_STAGE_SHARE.max(share(&failed, &own) / 2.0)
             || strictness >= STRICT && share(&new, &tail) >= 2.0 * MIN_STAGE_SHARE
+            // The compiler may give the first item of a list its own way to fail.
+            || stray.count_ones(..) >= 20 && share(&new, &stray) >= 0.8
             || strictness < 0.5 && share(&new, &noise) >= 0.5
     };
     let mut candidates: Vec<(&u32, &Inputs)> = sample

@@ -19,7 +19,10 @@ use crate::oracle::edges::EdgeVerdict;
 
 const MAX_SEEDS: usize = 60;
 const MAX_SEED_LEN: usize = 8 << 10;
+
+/// How many inputs are drawn, and how many even if time has run out.
 const DRAWS: usize = 2000;
+const LEAST_DRAWS: usize = 400;
 
 /// A stage has at least this many edges that all of its inputs take.
 const MIN_STAGE_EDGES: usize = 8;
@@ -64,7 +67,10 @@ impl<'s> Stages<'s> {
         let kinds = [None, Some(Empty)].into_iter().chain(KINDS.into_iter().map(Some).cycle());
         let draws =
             kinds.take(DRAWS).flat_map(|damage| (0..seeds.len()).map(move |seed| (seed, damage)));
-        for (seed, damage) in draws.take(DRAWS).take_while(|_| Instant::now() < deadline) {
+        for (seed, damage) in draws.take(DRAWS) {
+            if stages.inputs.len() > LEAST_DRAWS && Instant::now() > deadline {
+                break;
+            }
             let input = damage
                 .map_or_else(|| seeds[seed].to_vec(), |damage| damage.apply(seeds[seed], random));
             if !seen.insert(input.clone()) {

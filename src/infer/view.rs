@@ -1,13 +1,11 @@
-//! A target as the learner sees it: a judge of plain text, of any length.
+//! A target as the learner sees it: a judge of plain text.
 
 use std::borrow::Cow;
 
 use bincode::{Decode, Encode};
-use rand::SeedableRng;
 
 use super::{Sizes, Trace, Tracer, template};
 use crate::grammar::encoding::Encoding;
-use crate::grammar::generate::Random;
 use crate::oracle::trace::Comparison;
 use crate::{Oracle, OracleError, Verdict};
 
@@ -42,7 +40,7 @@ impl View {
 }
 
 impl<T: ?Sized> Viewed<'_, T> {
-    /// The input for `text`, unless the target would not read one so long.
+    /// The input for `text`, unless there is none that the target would read.
     fn input<'i>(&self, text: &'i [u8]) -> Option<Cow<'i, [u8]>> {
         let View { stand_in, sizes, .. } = self.view;
         let mut text =
@@ -53,17 +51,17 @@ impl<T: ?Sized> Viewed<'_, T> {
         if sizes.max_len.is_some_and(|max_len| text.len() > max_len) {
             return None;
         }
-        // The other fields are the same for every text, so that a text has one verdict.
-        let encode = |text: &[u8]| self.encoding.input_of(text, &mut Random::seed_from_u64(0));
-        Some(if self.encoding.is_plain() { text } else { encode(&text).into() })
+        if self.encoding.is_plain() {
+            Some(text)
+        } else {
+            self.encoding.trial_of(&text).map(Cow::Owned)
+        }
     }
 }
 
 impl<T: Oracle + ?Sized> Oracle for Viewed<'_, T> {
-    /// Nothing is known of a text that is too long. The learner keeps a rule if all of its trials
-    /// are valid, so calling such a text valid leaves the matter to the shorter ones.
     fn ask(&mut self, text: &[u8]) -> Result<Verdict, OracleError> {
-        self.input(text).map_or(Ok(Verdict::Valid), |input| self.target.ask(&input))
+        self.input(text).map_or(Ok(Verdict::Invalid), |input| self.target.ask(&input))
     }
 }
 

@@ -129,14 +129,7 @@ fn vocabulary(
 ) -> Result<Vocabulary, OracleError> {
     let mut found = Vocabulary::default();
     for place in places.into_iter().take_while(|_| Instant::now() < deadline) {
-        let mut takers: FxHashMap<u32, usize> = FxHashMap::default();
-        for candidate in spread(candidates, CONTROLS) {
-            let taken = edges(&place, &misspell(candidate), tracer)?;
-            taken.into_iter().for_each(|edge| *takers.entry(edge).or_default() += 1);
-        }
-        // A misspelling may be a word by chance.
-        let unknown: FxHashSet<u32> =
-            takers.into_iter().filter(|(_, count)| *count > 3).map(|(edge, _)| edge).collect();
+        let unknown = edges_of_unknown_words(&place, candidates, tracer)?;
         let mut reached = unknown.clone();
         for (index, candidate) in
             candidates.iter().enumerate().take_while(|_| Instant::now() < deadline)
@@ -171,6 +164,37 @@ fn vocabulary(
         }
     }
     Ok(found)
+}
+
+/// The edges that words which the target does not know take in a place, often or now and then. A
+/// look-up in a hash table has some that about one word in a hundred takes.
+fn edges_of_unknown_words(
+    place: &Place,
+    candidates: &[&[u8]],
+    tracer: &mut dyn Tracer,
+) -> Result<FxHashSet<u32>, OracleError> {
+    let mut takers: FxHashMap<u32, usize> = FxHashMap::default();
+    let long = Vec::from_iter(candidates.iter().filter(|word| word.len() > 3));
+    let scrambled = spread(&long, 2 * CONTROLS).map(|word| (scramble(word), 2));
+    // A short misspelling may be a word by chance, so it counts for less.
+    for (word, weight) in
+        spread(candidates, CONTROLS).map(|word| (misspell(word), 1)).chain(scrambled)
+    {
+        edges(place, &word, tracer)?
+            .into_iter()
+            .for_each(|edge| *takers.entry(edge).or_default() += weight);
+    }
+    Ok(takers.into_iter().filter(|(_, count)| *count > 3).map(|(edge, _)| edge).collect())
+}
+
+/// The same shape, with each letter moved along the alphabet. Unlike misspellings, these all differ.
+fn scramble(word: &[u8]) -> Vec<u8> {
+    let moved = |&byte: &u8| match byte {
+        b'a'..=b'z' => b'a' + (byte - b'a' + 9) % 26,
+        b'A'..=b'Z' => b'A' + (byte - b'A' + 9) % 26,
+        _ => byte,
+    };
+    word.iter().map(moved).collect()
 }
 
 fn fill((seed, range): &Place, word: &[u8]) -> Vec<u8> {

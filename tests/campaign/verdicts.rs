@@ -130,7 +130,13 @@ fn parses(project: &Folder, target: &str, input: &str) -> bool {
 }
 
 fn a_template_engine_is_learned_from_its_parser(project: &Folder) {
-    let seeds = ["Hello, <<name>>!", "<<upper(city)>> is cold.\n", "<<reverse(lower(name))>> <<city>>", "Dear <<nobody>>", "<<name"];
+    let seeds = [
+        "Hello, <<name>>!",
+        "<<upper(city)>> is cold.\n",
+        "<<reverse(lower(name))>> <<city>>",
+        "Dear <<nobody>>",
+        "<<name",
+    ];
     project.write_seeds("pages", &seeds);
     let learn = project.arvada("learn template --seeds pages --json").succeeds();
     // The fourth seed fails only when it is rendered.
@@ -143,7 +149,8 @@ fn a_template_engine_is_learned_from_its_parser(project: &Folder) {
     }
 
     project.write("any.grammar", "arvada-fuzz grammar 1\ntext = [ -;=-~]*");
-    let eval = project.arvada("eval template --grammar any.grammar --seeds pages --json").succeeds();
+    let eval =
+        project.arvada("eval template --grammar any.grammar --seeds pages --json").succeeds();
     let scores = eval.says("inferred from coverage").says("little deeper into the target").json();
     assert!(scores["validity"] == 1.0 && scores["depth"].as_f64() < Some(0.2), "{scores}");
 }
@@ -163,10 +170,24 @@ fn each_parser_behind_a_selector_is_learned_without_the_guard(project: &Folder) 
 
 fn copies_of_the_seeds_are_no_success(project: &Folder) {
     // Their last numbers were chosen to give the sum that the target wants.
-    project.write_seeds("summed", &[r#"[{"a":[1,true]},13260]"#, r#"[[null,"x",-2.5],46393]"#, r#"[{"b":{},"c":false},4514]"#]);
-    project.arvada("learn digest --seeds summed").fails().says("no grammar was learned").says("help:");
+    project.write_seeds(
+        "summed",
+        &[
+            r#"[{"a":[1,true]},13260]"#,
+            r#"[[null,"x",-2.5],46393]"#,
+            r#"[{"b":{},"c":false},4514]"#,
+        ],
+    );
+    project
+        .arvada("learn digest --seeds summed")
+        .fails()
+        .says("no grammar was learned")
+        .says("help:");
     assert!(!project.path("grammars/digest.grammar").exists());
-    project.arvada("run digest --seeds summed -- -runs=3000 -seed=1").succeeds().says("Done 3000 runs");
+    project
+        .arvada("run digest --seeds summed -- -runs=3000 -seed=1")
+        .succeeds()
+        .says("Done 3000 runs");
 }
 
 fn a_target_that_takes_everything_has_its_constructs_learned(project: &Folder) {
@@ -186,7 +207,8 @@ fn a_target_that_takes_everything_has_its_constructs_learned(project: &Folder) {
     let pages = project.files("written");
     let has_link = |page: &&Vec<u8>| {
         use pulldown_cmark::{Event, Parser, Tag};
-        Parser::new(str::from_utf8(page).unwrap()).any(|event| matches!(event, Event::Start(Tag::Link { .. })))
+        Parser::new(str::from_utf8(page).unwrap())
+            .any(|event| matches!(event, Event::Start(Tag::Link { .. })))
     };
     assert!(pages.values().filter(has_link).count() >= 5);
 }

@@ -102,3 +102,10 @@ pub fn no_layout(target: &FuzzTarget) -> anyhow::Error {
         ),
     )
 }
+
+pub fn no_text(target: &FuzzTarget) -> anyhow::Error {
+    advice(
+        "noise gets as far into it as the seeds, so it seems to take no text, but a list of operations or the like",
+        format!("fuzz it without a grammar: `{}`", target.command("arvada-fuzz run")),
+    )
+}

@@ -17,6 +17,7 @@ use crate::cli::target::{in_process, strings};
 use crate::cli::{console, grammar_file, scores, words};
 use crate::grammar::encoding::Encoding;
 use crate::infer::{self, Discovery, View};
+use crate::learn::encoding::{self, Found};
 use crate::protocol::{EdgeVerdict, Failure, Job, Outcome, Task};
 use crate::{Grammar, Learned, Report};
 
@@ -93,7 +94,22 @@ impl Session<'_> {
 
     /// How the target's inputs hold their text, and the files as such texts.
     fn texts(&mut self, files: &[Seed]) -> Result<(Encoding, Vec<Seed>)> {
-        Ok((Encoding::default(), files.to_vec()))
+        if !self.may_explore() {
+            return Ok((Encoding::default(), files.to_vec()));
+        }
+        let files = seeds::in_order(files);
+        let contents = Vec::from_iter(files.iter().map(|file| &file.bytes[..]));
+        let Some(Found { encoding, texts, .. }) = encoding::find(&contents, self.served)? else {
+            let target = &self.served.binary.build.target;
+            return Err(NoVerdict::mark(summary::no_text(target), target));
+        };
+        if encoding.fields.is_some() {
+            console::status("Found", "the text among other fields of the input");
+        }
+        if encoding.indentation.is_some() {
+            console::status("Found", "that indentation marks blocks");
+        }
+        Ok((encoding, files.iter().zip(texts).map(|(file, text)| file.with_bytes(text)).collect()))
     }
 
     fn learn_text(&mut self, files: &[Seed], path: &Path) -> Result<Lesson> {
