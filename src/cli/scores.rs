@@ -120,7 +120,7 @@ pub fn culprits(grammar: &Grammar, oracle: &mut dyn Oracle) -> Result<Vec<Culpri
         alternative.weight =
             if alternative.weight > 0.0 { alternative.weight.max(0.5) } else { 0.0 };
     }
-    let level = Grammar::new(rules).expect("the same alternatives are in use");
+    let level = grammar.with_weights(rules);
     let (mut generator, max_len) = (Generator::new(&level, 0), Generator::default_max_len(grammar));
     let mut drawn = BTreeMap::from_iter(generator.cover(max_len));
     for _ in 0..3 * SAMPLES {

@@ -8,6 +8,7 @@ use bincode::{Decode, Encode};
 
 use super::{Comparison, EdgeVerdict, Journal, Trace, Tracer};
 use crate::infer::{self, Discovery, View};
+use crate::learn::layout;
 use crate::{
     Algorithm, Grammar, LearnError, Learned, Learner, Oracle, OracleError, Report, Verdict,
 };
@@ -38,6 +39,8 @@ pub enum Task {
     /// A grammar, from verdicts. The hints are inputs.
     #[default]
     Syntax,
+    /// A grammar of a binary format, from coverage.
+    Layout,
     /// A grammar of constructs amid text, from coverage. The hints are the target's words.
     Constructs,
     /// Which of the hints are words that the target knows.
@@ -67,6 +70,7 @@ impl Job {
                 let mut oracle = Journal::open(self.journal.as_deref(), Borrowed(target));
                 return self.learn(&mut self.view.of(&mut oracle), watch).map(Into::into);
             }
+            Task::Layout => "looking for a layout",
             Task::Constructs => "finding constructs",
             Task::Words { .. } => "trying words",
         };
@@ -83,6 +87,7 @@ impl Job {
                     deadline,
                 )?));
             }
+            Task::Layout => layout::learn(&self.seeds, &mut tracer, deadline, self.seed)?,
             _ => infer::constructs(&seeds, &hints, &mut tracer, deadline)?,
         };
         let cut_short = tracer.is_stopped || Instant::now() > deadline;

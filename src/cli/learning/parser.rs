@@ -11,6 +11,7 @@ use crate::cli::scores::{self, valid_among};
 use crate::cli::target::verdict::{self, Settled, Source};
 use crate::cli::{console, interrupt};
 use crate::infer::{self, Depth, Discovery, Sizes, Template};
+use crate::learn::layout;
 use crate::protocol::{EdgeVerdict, Job, Task};
 use crate::{Grammar, Learned};
 
@@ -82,9 +83,7 @@ impl<'p, 's> Parser<'p, 's> {
         if source == Source::Unclear {
             return Ok(Err(verdict::cannot_tell(&target)));
         }
-        let is_binary = 2 * self.seeds.iter().filter(|seed| infer::is_text(seed)).count()
-            < self.seeds.len()
-            && self.session.may_explore();
+        let is_binary = layout::is_binary(&self.seeds) && self.session.may_explore();
         if is_binary
             && (!source.gives_verdict() || self.seeds[self.seeds.len() / 2].len() > MAX_BINARY_LEN)
         {

@@ -10,9 +10,9 @@ use super::{LearnOptions, Lesson, no_valid_seeds, stays, summary, with_bar};
 use crate::cli::cache::Cache;
 use crate::cli::interrupt::{self, Grace};
 use crate::cli::seeds::selection::Selection;
-use crate::cli::seeds::{Seed, habits};
+use crate::cli::seeds::{self, Seed, habits};
 use crate::cli::target::served::ServedTarget;
-use crate::cli::target::verdict::{self, NoVerdict, Settled};
+use crate::cli::target::verdict::{self, NoVerdict, Settled, Source};
 use crate::cli::target::{in_process, strings};
 use crate::cli::{console, grammar_file, scores, words};
 use crate::grammar::encoding::Encoding;
@@ -58,7 +58,10 @@ impl LearnOptions {
             resumed: 0,
         };
         self.announce(seeds);
-        let mut lesson = session.learn_text(seeds, path)?;
+        let mut lesson = match session.learn_layout(seeds, path)? {
+            Some(lesson) => lesson,
+            None => session.learn_text(seeds, path)?,
+        };
         let report = &mut lesson.learned.report;
         report.time = session.started.elapsed();
         report.crashes = report.crashes.max(session.served.artifacts.crashes() as u64);
@@ -90,6 +93,31 @@ impl Session<'_> {
             }
             Failure::Other(cause) => Err(anyhow!(cause)),
         })
+    }
+
+    fn learn_layout(&mut self, files: &[Seed], path: &Path) -> Result<Option<Lesson>> {
+        if !self.may_explore() {
+            return Ok(None);
+        }
+        let _grace = Grace::begin();
+        let seeds = best_seeds(files);
+        let job = Job { seeds: seeds.clone(), ..self.job(Task::Layout, self.options.max_time / 3) };
+        let Some(mut learned) = self.run(job)?.learned()? else { return Ok(None) };
+        let parsed: Vec<&[u8]> =
+            seeds.iter().map(Vec::as_slice).filter(|seed| learned.grammar.accepts(seed)).collect();
+        (learned.report.seeds_used, learned.report.seeds_rejected) =
+            (parsed.len(), seeds.len() - parsed.len());
+        let all = Vec::from_iter(seeds.iter().map(Vec::as_slice));
+        let attempt = self.check(learned, "layout", Source::Nothing, &all, None)?;
+        let Attempt { learned, kind, depth, .. } = match attempt {
+            Ok(attempt) => attempt,
+            Err(error) => {
+                console::note(format_args!("a layout was found, but {error}"));
+                return Ok(None);
+            }
+        };
+        grammar_file::save(path, &learned.grammar)?;
+        Ok(Some(Lesson { learned, kind, verdict: Source::Nothing.name(), depth, resumed: 0 }))
     }
 
     /// How the target's inputs hold their text, and the files as such texts.
@@ -125,7 +153,7 @@ impl Session<'_> {
         let _grace = Grace::begin();
         let old = options.old_grammar(path);
         // Constructs are found again from the files, and their samples would only mislead the learner.
-        let old = old.filter(|old| !infer::is_of_constructs(old));
+        let old = old.filter(|old| !old.has_layout() && !infer::is_of_constructs(old));
         let old = old.map(|old| old.with_encoding(Encoding::default()));
         let oracle = &mut self.view.of(self.served);
         let selection = Selection::new(&files, old.as_ref(), options.is_paper(), oracle)?;
@@ -206,6 +234,14 @@ impl Session<'_> {
         words::save(&discovery.words, &strings, path)?;
         Ok(discovery)
     }
+}
+
+/// The chosen files, or the others if there are none.
+fn best_seeds(files: &[Seed]) -> Vec<Vec<u8>> {
+    let sorted = seeds::in_order(files);
+    let best = sorted.iter().filter(|seed| seed.is_chosen() == sorted[0].is_chosen());
+    let best = Vec::from_iter(best);
+    best.iter().step_by(best.len().div_ceil(MAX_SEEDS)).map(|seed| seed.bytes.clone()).collect()
 }
 
 /// One result for all the parsers. It has the least of their depths.
