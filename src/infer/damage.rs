@@ -122,7 +122,7 @@ impl Damage {
 }
 
 /// Words and single marks. A character outside ASCII is never cut.
-fn tokens(text: &[u8]) -> Vec<Range<usize>> {
+pub fn tokens(text: &[u8]) -> Vec<Range<usize>> {
     let is_text = str::from_utf8(text).is_ok();
     let joins = |byte: &u8| is_word(*byte) || is_text && !byte.is_ascii();
     let mut start = 0;

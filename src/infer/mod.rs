@@ -9,8 +9,8 @@
 //! **What stands between the learner and the syntax:** several `parsers`, limits on `sizes`, and the
 //! free text of a `template`. A `view` hides the last two.
 //!
-//! **What a verdict does not show:** the `words` that the target knows, the inputs that they begin
-//! (`complete`), the names that have a `meaning`, and the `constructs` of a target that rejects
+//! **What a verdict does not show:** the `words` that the target knows, inputs that have them
+//! (`keywords`, `complete`), the names that have a `meaning`, and the `constructs` of a target that rejects
 //! nothing.
 //!
 //! **Whether a grammar is any good:** its `depth`.
@@ -20,6 +20,7 @@ mod constructs;
 mod damage;
 mod depth;
 mod errors;
+mod keywords;
 mod meaning;
 mod parents;
 mod parsers;

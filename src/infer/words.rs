@@ -8,7 +8,7 @@ use bincode::{Decode, Encode};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::complete::{completions, marked_beginnings};
-use super::{Trace, Tracer, spread};
+use super::{Trace, Tracer, keywords, spread};
 use crate::OracleError;
 use crate::grammar::is_word;
 use crate::oracle::trace::Comparison;
@@ -42,7 +42,7 @@ pub struct Discovery {
 }
 
 /// Tries the words that the target compares its input with, and `candidates`. `seeds` are valid,
-/// and shortest first. If `completes`, valid inputs are also sought for the words that begin one.
+/// and shortest first. If `completes`, valid inputs are also sought for each keyword.
 pub fn discover(
     candidates: &[&[u8]],
     seeds: &[&[u8]],
@@ -65,6 +65,14 @@ pub fn discover(
     let is_late = Instant::now() > halfway;
     let best_first = telling.iter().chain(known.difference(&telling));
     let words = Vec::from_iter(best_first.map(|&index| candidates[index]));
+    if completes {
+        let (tried, time) = (
+            &words[..words.len().min(MAX_TRIED)],
+            deadline.saturating_duration_since(Instant::now()),
+        );
+        // These come first, as each is sure to show syntax that the seeds do not.
+        inputs.splice(..0, keywords::inputs_with(tried, seeds, tracer, Instant::now() + time / 2)?);
+    }
     if completes && shortest.len() <= MAX_COMPLETED_LEN {
         // A few small seeds leave out most of what marks can do, too.
         let marked = if seeds.len() < FEW_SEEDS { marked_beginnings(shortest) } else { Vec::new() };

@@ -45,7 +45,7 @@ pub enum Task {
     Constructs,
     /// Which of the hints are words that the target knows.
     Words {
-        /// Whether to look for valid inputs that begin with them, which needs a verdict.
+        /// Whether to look for valid inputs that have them as keywords, which needs a verdict.
         completes: bool,
     },
 }

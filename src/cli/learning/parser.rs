@@ -137,9 +137,9 @@ impl<'p, 's> Parser<'p, 's> {
         if let Some(template) = &template {
             console::status("Found", "tags amid free text");
             let target = &mut session.view.of(session.served);
+            hints.truncate(4 * MAX_TEMPLATE_HINTS);
             hints = valid_among(hints, target)?;
-            hints.sort_by_key(Vec::len);
-            let handy = hints.iter().step_by(hints.len().div_ceil(MAX_TEMPLATE_HINTS).max(1));
+            let handy = hints.iter().take(MAX_TEMPLATE_HINTS);
             let handy = handy.take_while(|_| started.elapsed() < time / 8);
             hints =
                 handy.map(|hint| template.without_text(hint, target)).collect::<Result<_, _>>()?;
