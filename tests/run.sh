@@ -4,4 +4,5 @@
 set -eu
 cd "$(dirname "$0")/.."
 cargo fuzz --version >/dev/null 2>&1 || cargo install cargo-fuzz --locked
+. tests/libfuzzer.sh
 cargo test --locked "$@"

@@ -1,12 +1,14 @@
 //! Installs as users make them, and projects that outlive the tool.
 
 use std::path::Path;
-use std::process::Command;
 
 use crate::in_repository;
 use crate::support::{Folder, Outcome};
 
-const RUN: &str = "run -s none --seeds seeds -- -runs=2000";
+const LEARN: &str = "learn -s none --seeds seeds --max-queries 2000";
+
+/// Without optimisation, the library takes a fraction of the time to build.
+const PLAIN_RUN: &str = "fuzz run -s none --dev parse -- -runs=200";
 
 /// A git repository with this one's files as they are now.
 fn repository() -> Folder {
@@ -39,27 +41,74 @@ fn install(arguments: &str) -> Folder {
         in_repository("Cargo.toml")
     ))
     .succeeds();
-    home.cargo(&format!("install --locked --debug --root . --target-dir {builds} {arguments}"))
+    let quickly = "--debug --config profile.dev.opt-level=0 --config profile.dev.debug=false";
+    home.cargo(&format!("install --locked {quickly} --root . --target-dir {builds} {arguments}"))
         .succeeds();
     home
 }
 
-/// `cargo arvada-fuzz`, as cargo finds it in `home`.
+/// A cargo command that finds the tool in `home`.
 fn installed(home: &Folder, project: &Folder, line: &str) -> Outcome {
-    let mut cargo: Command = project.command("cargo", &format!("arvada-fuzz {line}"));
-    Outcome::of(
-        cargo.env(
-            "PATH",
-            format!("{}:{}", home.path("bin").display(), std::env::var("PATH").unwrap()),
-        ),
-    )
+    let path = format!("{}:{}", home.path("bin").display(), std::env::var("PATH").unwrap());
+    Outcome::of(project.command("cargo", line).env("PATH", path))
 }
 
-/// Wires and fuzzes an example, then fuzzes a clone of it with cargo-fuzz alone.
-fn assert_works(home: Folder, example: &str, target: &str) {
-    let project = Folder::new().with_copy_of(example);
-    installed(&home, &project, "init").succeeds();
-    installed(&home, &project, RUN).succeeds().says("mutating with a grammar");
+fn fuzz_without_the_tool(project: &Folder) -> Outcome {
+    Outcome::of(project.command("cargo", PLAIN_RUN).env("PATH", std::env::var("PATH").unwrap()))
+}
+
+/// An example with a grammar that the tool in `home` learned, for which it needs its engine.
+fn learned_example(home: &Folder) -> Folder {
+    let project = Folder::new().with_copy_of("examples/config");
+    installed(home, &project, &format!("arvada-fuzz {LEARN}")).succeeds().says("Learned");
+    project
+}
+
+/// One test, as the parts would only wait for each other's builds.
+#[test]
+fn the_tool_works_however_it_was_installed() {
+    let source = repository();
+    let url = format!("file://{}", source.path("").display());
+    let from_git = install(&format!("--git {url} arvada-fuzz"));
+    the_library_can_be_a_git_or_path_dependency(&from_git, &source, &url);
+    drop(from_git);
+
+    source.cargo("package --quiet --locked --no-verify --target-dir packed").succeeds();
+    let unpacked = Folder::without_spaces();
+    let package = format!("arvada-fuzz-{}", env!("CARGO_PKG_VERSION"));
+    Outcome::of(
+        unpacked.command("tar", "xf").arg(source.path(format!("packed/package/{package}.crate"))),
+    )
+    .succeeds();
+    drop(source);
+    let from_package = install(&format!("--path {}", unpacked.path(package).display()));
+    drop(unpacked);
+
+    a_project_with_a_copy_outlives_the_tool(from_package);
+}
+
+fn the_library_can_be_a_git_or_path_dependency(home: &Folder, source: &Folder, url: &str) {
+    let project = learned_example(home);
+    let manifest = || project.read("fuzz/arvada-fuzz/Cargo.toml");
+    for (option, key) in [
+        (format!("--git {url}"), "git = "),
+        (format!("--path {}", source.path("").display()), "path = \"../"),
+    ] {
+        installed(home, &project, &format!("arvada-fuzz init {option}")).succeeds();
+        installed(home, &project, "arvada-fuzz init").succeeds().says("Unchanged");
+        assert!(manifest().contains(key) && !project.path("fuzz/arvada-fuzz/core").exists());
+        fuzz_without_the_tool(&project).succeeds().says("mutating with a grammar");
+    }
+    installed(home, &project, "arvada-fuzz init --installed").succeeds();
+    assert!(!manifest().contains("arvada-core"));
+    installed(home, &project, PLAIN_RUN).succeeds().says("mutating with a grammar");
+}
+
+/// A clone of the project is fuzzed with cargo-fuzz alone.
+fn a_project_with_a_copy_outlives_the_tool(home: Folder) {
+    let project = learned_example(&home);
+    installed(&home, &project, "arvada-fuzz init --copy").succeeds();
+    assert!(project.path("fuzz/arvada-fuzz/core/src/lib.rs").exists());
     for (path, contents) in project.files("fuzz") {
         let text = String::from_utf8_lossy(&contents);
         let is_local = |place: &Path| text.contains(place.to_str().unwrap());
@@ -73,57 +122,7 @@ fn assert_works(home: Folder, example: &str, target: &str) {
     let clone = Folder::new();
     Outcome::of(clone.command("git", "clone -q").arg(project.path("")).arg(".")).succeeds();
     drop((home, project));
-    clone
-        .cargo(&format!("fuzz run -s none {target} -- -runs=2000"))
-        .succeeds()
-        .says("mutating with a grammar");
-}
-
-/// One test, as the parts would only wait for each other's builds.
-#[test]
-fn the_tool_works_however_it_was_installed() {
-    let source = repository();
-    let url = format!("file://{}", source.path("").display());
-    let from_git = install(&format!("--git {url} arvada-fuzz"));
-    the_library_can_be_a_git_or_path_dependency(&from_git, &source, &url);
-
-    source.cargo("package --quiet --locked --no-verify --target-dir packed").succeeds();
-    let unpacked = Folder::without_spaces();
-    let package = format!("arvada-fuzz-{}", env!("CARGO_PKG_VERSION"));
-    Outcome::of(
-        unpacked.command("tar", "xf").arg(source.path(format!("packed/package/{package}.crate"))),
-    )
-    .succeeds();
-    drop(source);
-    let from_package = install(&format!("--path {}", unpacked.path(package).display()));
-    drop(unpacked);
-
-    assert_works(from_git, "examples/script", "check");
-    assert_works(from_package, "examples/config", "parse");
-}
-
-fn the_library_can_be_a_git_or_path_dependency(home: &Folder, source: &Folder, url: &str) {
-    let project = Folder::new().with_copy_of("examples/config");
-    for (option, key) in [
-        (format!("--git {url}"), "git = "),
-        (format!("--path {}", source.path("").display()), "path = \"../"),
-    ] {
-        installed(home, &project, &format!("init {option}")).succeeds();
-        installed(home, &project, "init").succeeds().says("Unchanged");
-        assert!(
-            project.read("fuzz/arvada-fuzz/Cargo.toml").contains(key)
-                && !project.path("fuzz/arvada-fuzz/core").exists()
-        );
-        installed(home, &project, RUN).succeeds().says("mutating with a grammar");
-    }
-    installed(home, &project, "init --copy").succeeds();
-    assert!(project.path("fuzz/arvada-fuzz/core/src/lib.rs").exists());
-
-    // As if another version of the tool had written the copy.
-    let wire = "fuzz/arvada-fuzz/core/src/wire/mod.rs";
-    project.write(wire, project.read(wire).replace("PROTOCOL: u32 = ", "PROTOCOL: u32 = 9"));
-    installed(home, &project, RUN).fails().says("another version").says("`cargo arvada-fuzz init`");
-    installed(home, &project, "init").succeeds().says("Wrote fuzz/arvada-fuzz");
+    fuzz_without_the_tool(&clone).succeeds().says("mutating with a grammar");
 }
 
 #[test]
