@@ -14,8 +14,11 @@ use super::places::{Kind, Places};
 use crate::cli::seeds::{Seed, archive};
 use crate::grammar::generate::Random;
 
-/// The most bytes that are read, shared evenly among the kinds of files.
+/// The most bytes that are read, shared among the kinds of files.
 const BUDGET: u64 = 12 << 20;
+
+/// In a large workspace, the crates that the fuzz project depends on count this many times as much.
+const NEAR_WEIGHT: u64 = 200;
 
 /// What opening a file counts for in the budget.
 const COST_OF_OPENING: u64 = 1 << 10;
@@ -46,6 +49,8 @@ impl Candidate {
 pub struct Group {
     /// The folder or archive that they are in.
     pub place: PathBuf,
+    /// How much more than others they deserve a try, before anything is known of them.
+    pub weight: u64,
     pub members: Vec<Candidate>,
 }
 
@@ -53,7 +58,7 @@ pub struct Group {
 pub fn gather(places: Places, random: &mut Random) -> Vec<Group> {
     let mut groups = Vec::new();
     let mut seen = FxHashSet::default();
-    let mut add = |place: &Path, found: Vec<Candidate>, random: &mut Random| {
+    let mut add = |place: &Path, weight: u64, found: Vec<Candidate>, random: &mut Random| {
         let mut by_form: BTreeMap<Form, Vec<Candidate>> = BTreeMap::new();
         for candidate in found {
             let Piece { form, bytes, .. } = &candidate.piece;
@@ -63,7 +68,7 @@ pub fn gather(places: Places, random: &mut Random) -> Vec<Group> {
         }
         for mut members in by_form.into_values() {
             members.shuffle(random);
-            groups.push(Group { place: place.into(), members });
+            groups.push(Group { place: place.into(), weight, members });
         }
     };
 
@@ -74,17 +79,19 @@ pub fn gather(places: Places, random: &mut Random) -> Vec<Group> {
             file: seed.path.into(),
             piece: Piece::new(Form::File, 0, seed.bytes),
         };
-        add(path, seeds.map(whole).collect(), random);
+        add(path, NEAR_WEIGHT, seeds.map(whole).collect(), random);
     }
 
     // The small kinds come first, and leave the rest of their share to the large ones.
     let cost = |(_, len): &(PathBuf, u64)| len + COST_OF_OPENING;
     let mut kinds = Vec::from_iter(places.files);
     kinds.iter_mut().for_each(|(_, files)| files.retain(|(_, len)| *len <= MAX_FILE_LEN));
-    kinds.sort_by_cached_key(|(_, files)| files.iter().map(cost).sum::<u64>());
-    let (mut left, count) = (BUDGET, kinds.len());
-    for (index, (kind, mut files)) in kinds.into_iter().enumerate() {
-        let floor = left - left / (count - index) as u64;
+    let weight = |kind: &Kind| if kind.is_near { NEAR_WEIGHT } else { 1 };
+    kinds.sort_by_cached_key(|(kind, files)| files.iter().map(cost).sum::<u64>() / weight(kind));
+    let (mut left, mut weights) = (BUDGET, kinds.iter().map(|(kind, _)| weight(kind)).sum::<u64>());
+    for (kind, mut files) in kinds {
+        let floor = left - left * weight(&kind) / weights;
+        weights -= weight(&kind);
         let mut found = Vec::new();
         files.shuffle(random);
         for file in &files {
@@ -93,7 +100,7 @@ pub fn gather(places: Places, random: &mut Random) -> Vec<Group> {
                 found.extend(in_file(&file.0, &kind));
             }
         }
-        add(&kind.folder, found, random);
+        add(&kind.folder, weight(&kind), found, random);
     }
     groups
 }

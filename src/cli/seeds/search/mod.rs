@@ -19,10 +19,14 @@ use anyhow::Result;
 use rand::SeedableRng;
 
 use super::Seed;
+use crate::OracleError;
 use crate::cli::console::{self, count};
 use crate::cli::project::FuzzTarget;
+use crate::grammar::encoding::Fields;
 use crate::grammar::generate::Random;
-use crate::oracle::trace::Tracer;
+use crate::learn::encoding;
+use crate::oracle::trace::{Trace, Tracer};
+use candidates::Group;
 use places::Places;
 use sift::Kept;
 
@@ -49,7 +53,7 @@ pub fn from_project(target: &FuzzTarget, tracer: &mut dyn Tracer) -> Result<Vec<
 
     let random = &mut Random::seed_from_u64(0);
     let groups = candidates::gather(places, random);
-    let kept = sift::sift(&groups, tracer, random)?;
+    let kept = sift_in_best_form(&groups, tracer, random)?;
     announce(kept.examples.len(), &origins(&kept));
     if !kept.extras.is_empty() {
         let extras = count(kept.extras.len(), "more input");
@@ -58,6 +62,32 @@ pub fn from_project(target: &FuzzTarget, tracer: &mut dyn Tracer) -> Result<Vec<
     seeds.extend(kept.examples.iter().map(|(_, candidate)| candidate.seed(true)));
     seeds.extend(kept.extras.iter().map(|(_, candidate)| candidate.seed(false)));
     Ok(seeds)
+}
+
+/// Tests hold plain text, while the target may take its text after a header or among the fields of
+/// an `Arbitrary` type. Even then some candidates get in by chance, and those show how it is held.
+fn sift_in_best_form<'c>(
+    groups: &'c [Group],
+    tracer: &mut dyn Tracer,
+    random: &mut Random,
+) -> Result<Kept<'c>> {
+    let plain = sift::sift(groups, tracer, random)?;
+    if plain.deepest.is_empty() {
+        return Ok(plain);
+    }
+    let found = encoding::find(&plain.deepest, tracer)?;
+    let Some(fields) = found.and_then(|found| found.encoding.fields) else { return Ok(plain) };
+    let wrapped = sift::sift(groups, &mut AmongFields(fields, tracer), random)?;
+    Ok(if wrapped.edges > plain.edges { wrapped } else { plain })
+}
+
+/// A target that is given each text in the field that holds it.
+struct AmongFields<'t>(Fields, &'t mut dyn Tracer);
+
+impl Tracer for AmongFields<'_> {
+    fn trace(&mut self, text: &[u8]) -> Result<Option<Trace>, OracleError> {
+        self.1.trace(&self.0.input_of(text, || 0))
+    }
 }
 
 fn announce(seeds: usize, origin: &str) {

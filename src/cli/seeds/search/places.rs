@@ -6,9 +6,10 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use toml_edit::Item;
 use walkdir::{DirEntry, WalkDir};
 
-use crate::cli::project::FuzzTarget;
+use crate::cli::project::{FuzzTarget, Project};
 use crate::cli::seeds::{archive, has_chosen_name};
 
 /// The most files and folders that are looked at.
@@ -40,7 +41,7 @@ const SEED_WORDS: [&str; 3] = ["seed", "corpus", "corpora"];
 const FOREIGN: [&str; 3] = ["target", "node_modules", "vendor"];
 
 /// The same for the folders of a fuzz project. Its artifacts crash the target.
-const FUZZ_OUTPUT: [&str; 3] = ["artifacts", "coverage", "grammars"];
+const FUZZ_OUTPUT: [&str; 4] = ["artifacts", "arvada-fuzz", "coverage", "grammars"];
 
 /// Files that are likely to be alike.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -48,6 +49,8 @@ pub struct Kind {
     /// The outermost folder of test data above the files, or else the folder that was searched.
     pub folder: PathBuf,
     pub is_test_data: bool,
+    /// Whether the files are in the fuzz project, or in a crate that it depends on.
+    pub is_near: bool,
     /// In lower case.
     pub extension: String,
 }
@@ -74,23 +77,31 @@ pub struct Places {
 
 impl Places {
     pub fn of(target: &FuzzTarget) -> Self {
-        let roots = roots(target);
-        let mut passed_over = roots.last().map(|top| ignored_by_git(top)).unwrap_or_default();
+        let around = folders_around(&target.project.dir);
+        let top = around.last().unwrap_or(&target.project.dir);
+        let mut near = vec![target.project.dir.clone()];
+        near.extend(path_dependencies(&target.project).filter(|folder| folder.starts_with(top)));
+        let mut passed_over = ignored_by_git(top);
         passed_over.insert(target.corpus());
         passed_over.extend(FUZZ_OUTPUT.map(|name| target.project.dir.join(name)));
         let (mut places, mut entries) = (Self::default(), 0);
-        for root in roots {
+        let mut searched: Vec<&Path> = Vec::new();
+        for (index, root) in near.iter().chain(&around).enumerate() {
+            if root.ancestors().any(|folder| searched.contains(&folder)) {
+                continue;
+            }
+            searched.push(root);
             let is_wanted = |entry: &DirEntry| {
                 entry.depth() == 0 || !passed_over.contains(entry.path()) && !is_foreign(entry)
             };
             let mut walk =
-                WalkDir::new(&root).sort_by_file_name().into_iter().filter_entry(is_wanted);
+                WalkDir::new(root).sort_by_file_name().into_iter().filter_entry(is_wanted);
             while entries < MAX_ENTRIES
                 && let Some(entry) = walk.next()
             {
                 entries += 1;
                 let Ok(entry) = entry else { continue };
-                let below = entry.path().strip_prefix(&root).unwrap_or(entry.path());
+                let below = entry.path().strip_prefix(root).unwrap_or(entry.path());
                 let is_archive = archive::is_archive(entry.path()) && entry.file_type().is_file();
                 if (is_archive || entry.file_type().is_dir()) && is_for(&target.name, below) {
                     places.own.push(entry.path().into());
@@ -100,16 +111,16 @@ impl Places {
                 } else if is_archive && has_word(entry.file_name(), &SEED_WORDS) {
                     places.archives.push(entry.path().into());
                 } else if entry.file_type().is_file() {
-                    places.add_file(&root, below, &entry);
+                    places.add_file(root, below, &entry, index < near.len());
                 }
             }
             drop(walk);
-            passed_over.insert(root);
+            passed_over.insert(root.clone());
         }
         places
     }
 
-    fn add_file(&mut self, root: &Path, below: &Path, entry: &DirEntry) {
+    fn add_file(&mut self, root: &Path, below: &Path, entry: &DirEntry, is_near: bool) {
         let folders = below.ancestors().skip(1);
         let data_folder = folders
             .filter(|folder| folder.file_name().is_some_and(|name| has_word(name, &DATA_WORDS)))
@@ -117,6 +128,7 @@ impl Places {
         let kind = Kind {
             folder: data_folder.map_or_else(|| root.to_owned(), |folder| root.join(folder)),
             is_test_data: data_folder.is_some(),
+            is_near,
             extension: below.extension().unwrap_or_default().to_string_lossy().to_lowercase(),
         };
         if (kind.is_test_data || kind.is_rust() || kind.is_markdown())
@@ -128,15 +140,15 @@ impl Places {
     }
 }
 
-/// The folders to search, nearest first: the fuzz project, and then the crate, workspace and
-/// repository around it. None of them is a build folder or a home folder, or above one.
-fn roots(target: &FuzzTarget) -> Vec<PathBuf> {
+/// The crate, the workspace and the repository around a fuzz project, nearest first.
+/// None of them is a build folder or a home folder, or above one.
+fn folders_around(project: &Path) -> Vec<PathBuf> {
     let home = std::env::home_dir();
     let is_outside = |dir: &Path| {
         dir.join("CACHEDIR.TAG").exists() || home.as_ref().is_some_and(|home| home.starts_with(dir))
     };
-    let mut roots = vec![target.project.dir.clone()];
-    for dir in target.project.dir.ancestors().take_while(|dir| !is_outside(dir)) {
+    let mut roots = Vec::new();
+    for dir in project.ancestors().take_while(|dir| !is_outside(dir)) {
         let is_repository = dir.join(".git").exists();
         if is_repository || dir.join("Cargo.toml").exists() {
             roots.push(dir.to_owned());
@@ -145,8 +157,14 @@ fn roots(target: &FuzzTarget) -> Vec<PathBuf> {
             break;
         }
     }
-    roots.dedup();
     roots
+}
+
+fn path_dependencies(project: &Project) -> impl Iterator<Item = PathBuf> {
+    let dependencies = project.manifest.get("dependencies").and_then(Item::as_table_like);
+    let entries = dependencies.into_iter().flat_map(|table| table.iter());
+    entries
+        .filter_map(|(_, entry)| project.dir.join(entry.get("path")?.as_str()?).canonicalize().ok())
 }
 
 /// What Git ignores may be private, and seeds end up in grammars and bundles.

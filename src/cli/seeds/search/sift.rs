@@ -1,5 +1,6 @@
 //! Runs candidates through the target, and keeps a few that show what it can do.
 
+use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use anyhow::Result;
@@ -30,6 +31,10 @@ const MIN_EXAMPLES: usize = 20;
 
 const MAX_EXTRAS: usize = 500;
 
+/// How many of the deepest candidates are reported, and the longest that counts.
+const DEEPEST: usize = 8;
+const MAX_DEEPEST_LEN: usize = 160;
+
 /// The candidates that are kept, each with its group.
 #[derive(Default)]
 pub struct Kept<'c> {
@@ -37,6 +42,10 @@ pub struct Kept<'c> {
     pub examples: Vec<(&'c Group, &'c Candidate)>,
     /// Those that take edges that the examples do not, whether or not they are valid.
     pub extras: Vec<(&'c Group, &'c Candidate)>,
+    /// How many edges the examples take.
+    pub edges: usize,
+    /// The few short candidates that went deepest, even if no example was kept.
+    pub deepest: Vec<&'c [u8]>,
 }
 
 /// A candidate, by its group's index and its own, and what it did.
@@ -54,7 +63,8 @@ pub fn sift<'c>(
     let mut trials = Trials { groups, tried: vec![0; groups.len()], runs: Vec::new() };
     // The first run may take edges that set something up once.
     tracer.trace(b"")?;
-    trials.round(ROUNDS[0], &vec![1.0; groups.len()], tracer)?;
+    let weights = Vec::from_iter(groups.iter().map(|group| group.weight as f64));
+    trials.round(ROUNDS[0], &weights, tracer)?;
     let tried =
         groups.iter().zip(&trials.tried).flat_map(|(group, &count)| &group.members[..count]);
     let tried = Vec::from_iter(tried.map(|candidate| &candidate.piece.bytes[..]));
@@ -63,6 +73,12 @@ pub fn sift<'c>(
 
     let runs = trials.runs;
     let deep = Vec::from_iter(runs.iter().filter(|run| noise.is_exceeded_by(&run.traced)));
+    let mut deepest = Vec::from_iter(
+        runs.iter().map(|run| &run.traced).filter(|traced| traced.bytes.len() <= MAX_DEEPEST_LEN),
+    );
+    deepest.sort_by_cached_key(|traced| Reverse(noise.depth(traced)));
+    let deepest = deepest.iter().take(DEEPEST).map(|traced| traced.bytes).collect();
+
     let spoiled = deep.sample(random, SPOILED).map(|run| &run.traced);
     let ending = Ending::find(in_time(spoiled, SPOILED / 2), Aim::Wide, tracer)?;
     let is_example = |run: &&Run| match ending {
@@ -79,12 +95,13 @@ pub fn sift<'c>(
     let mut examples = take_cover(&mut good, &mut covered, MAX_EXAMPLES);
     examples.extend(good.sample(random, MIN_EXAMPLES.saturating_sub(examples.len())));
     if !have_structure(&examples, tracer, random)? {
-        return Ok(Kept::default());
+        return Ok(Kept { deepest, ..Kept::default() });
     }
+    let edges = covered.len();
     let extras = take_cover(&mut Vec::from_iter(&runs), &mut covered, MAX_EXTRAS);
     let origin = |run: &Run| (&groups[run.group], &groups[run.group].members[run.member]);
     let [examples, extras] = [examples, extras].map(|runs| runs.into_iter().map(origin).collect());
-    Ok(Kept { examples, extras })
+    Ok(Kept { examples, extras, edges, deepest })
 }
 
 /// Among thousands of strings, some go deeper than noise just by having a rare character. Shuffling

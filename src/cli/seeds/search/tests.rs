@@ -1,12 +1,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::process::Command;
 
+use arbitrary::{Arbitrary, Unstructured};
+
 use super::*;
-use crate::OracleError;
 use crate::cli::project::Project;
 use crate::cli::seeds::selection::likely_valid;
 use crate::grammar::generate::Dice;
-use crate::oracle::trace::Trace;
 
 /// A target that returns no verdict on lists such as `[a,[1]]`. An edge is a pair of kinds of bytes.
 struct Lists;
@@ -41,6 +41,10 @@ impl Tracer for Lists {
 
 /// The chosen seeds that are found in a repository with these files, each with its origin.
 fn found(files: &[(&str, &[u8])]) -> BTreeMap<String, String> {
+    found_for(&mut Lists, files)
+}
+
+fn found_for(tracer: &mut dyn Tracer, files: &[(&str, &[u8])]) -> BTreeMap<String, String> {
     let folder = tempfile::tempdir().unwrap();
     let root = folder.path().canonicalize().unwrap();
     let manifest = b"package = { metadata.cargo-fuzz = true }\n[[bin]]\nname = 'parse'";
@@ -50,7 +54,7 @@ fn found(files: &[(&str, &[u8])]) -> BTreeMap<String, String> {
     }
     assert!(Command::new("git").args(["init", "-q"]).arg(&root).status().unwrap().success());
     let target = Project::find(Some(&root.join("fuzz"))).unwrap().target(None).unwrap();
-    let seeds = from_project(&target, &mut Lists).unwrap().into_iter().filter(Seed::is_chosen);
+    let seeds = from_project(&target, tracer).unwrap().into_iter().filter(Seed::is_chosen);
     let entry = |seed: Seed| {
         let origin = seed.path.strip_prefix(&root).unwrap().display().to_string();
         (String::from_utf8(seed.bytes).unwrap().trim().into(), origin)
@@ -125,6 +129,19 @@ fn the_way_that_a_file_was_saved_does_not_matter() {
     for save in ways {
         assert_eq!(found(&[("src/lib.rs", &save(LIBRARY)), ("README.md", &save(README))]), clean);
     }
+}
+
+#[test]
+fn plain_texts_are_found_for_a_target_that_takes_them_among_fields() {
+    struct Wrapped;
+    impl Tracer for Wrapped {
+        fn trace(&mut self, input: &[u8]) -> Result<Option<Trace>, OracleError> {
+            let fields = <(&str, bool)>::arbitrary_take_rest(Unstructured::new(input));
+            Lists.trace(fields.unwrap_or_default().0.as_bytes())
+        }
+    }
+    let files = [("src/lib.rs", LIBRARY.as_bytes()), ("README.md", README.as_bytes())];
+    assert_eq!(found_for(&mut Wrapped, &files), found(&files));
 }
 
 #[test]
