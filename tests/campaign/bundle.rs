@@ -41,9 +41,9 @@ fn a_bundle_fuzzes_with_its_grammar_in_every_worker() {
     let fuzz = |flags: &str| {
         work.run(&format!("{at}/check"), &format!("-dict={at}/check.dict {flags} corpus"))
     };
-    fuzz("-runs=100 -seed=1").succeeds().says(&greeting).says("Dictionary: ");
+    fuzz("-runs=1000 -seed=1").succeeds().says(&greeting).says("Dictionary: ");
 
-    fuzz("-jobs=2 -workers=2 -runs=100 -seed=1").succeeds();
+    fuzz("-jobs=2 -workers=2 -runs=1000 -seed=1").succeeds();
     assert!(["fuzz-0.log", "fuzz-1.log"].iter().all(|log| work.read(log).contains(&greeting)));
     // In fork mode a worker's log is shown only when it finds the planted bug.
     let forked = fuzz("-fork=2 -runs=20000000");

@@ -40,10 +40,13 @@ impl Dictionary {
         let (old_lines, old_words) = (self.lines.len(), self.words.len());
         for line in text.lines() {
             match word(line) {
-                Some(word) if !self.known.insert(word.clone()) => continue,
-                word => self.words.extend(word),
+                None => self.lines.push(line.into()),
+                Some(word) if self.known.insert(word.clone()) => {
+                    self.words.push(word);
+                    self.lines.push(line.trim_ascii().bytes().map(printable).collect());
+                }
+                Some(_) => {}
             }
-            self.lines.push(line.into());
         }
         if self.words.len() == old_words {
             self.lines.truncate(old_lines);
@@ -56,6 +59,14 @@ impl Dictionary {
 
     pub fn text(&self) -> String {
         self.lines.iter().flat_map(|line| [line, "\n"]).collect()
+    }
+}
+
+/// libFuzzer refuses any other byte than printable ASCII, unless it is escaped.
+fn printable(byte: u8) -> String {
+    match byte {
+        b' '..=b'~' => char::from(byte).into(),
+        _ => format!("\\x{byte:02x}"),
     }
 }
 

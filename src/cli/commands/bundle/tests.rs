@@ -28,13 +28,16 @@ fn what_is_there_is_kept_however_it_was_saved_and_however_often_it_is_bundled() 
         let at = |name: &str| folder.path().join(name);
         let options = "[asan]\ndict = no\n[libfuzzer]\n; A note\nDict: all.dict\nmax_len=9\n";
         fs::write(at("t.options"), save(options)).unwrap();
-        fs::write(at("t.dict"), save("# Mine\nname=\"b\\x6fth\"\n")).unwrap();
+        fs::write(at("t.dict"), save("# Mine\nname=\"b\\x6fth\"\n\"é\"\n")).unwrap();
         fs::write(at("all.dict"), b"\"caf\xe9\"").unwrap();
         corpus::add_to_archive(&at("t_seed_corpus.zip"), vec![b"old".into()]).unwrap();
         for _ in 0..2 {
             bundle(folder.path()).unwrap();
             assert_eq!(read(&at("t.options")), options.replace("Dict: all", "dict = t"));
-            assert_eq!(read(&at("t.dict")), "# Mine\nname=\"b\\x6fth\"\n\"caf\\xe9\"\n\"ours\"\n");
+            assert_eq!(
+                read(&at("t.dict")),
+                "# Mine\nname=\"b\\x6fth\"\n\"\\xc3\\xa9\"\n\"caf\\xe9\"\n\"ours\"\n"
+            );
             let packed = seeds::read(&[at("t_seed_corpus.zip")]).unwrap();
             let mut packed = seeds::contents(&packed);
             packed.sort();
