@@ -63,6 +63,10 @@ impl Compared {
         !self.patches.is_empty()
     }
 
+    pub fn input(&self) -> &[u8] {
+        &self.input
+    }
+
     pub fn key(&self) -> u64 {
         self.key
     }

@@ -86,6 +86,7 @@ impl Mutator {
         mutator
     }
 
+    /// For the harness of the first release, of which projects have a copy.
     #[doc(hidden)]
     pub fn with_feedback(mut self, new_edges: fn() -> usize, is_timed: bool) -> Self {
         self.schedule = Schedule::new(Some(Campaign { new_edges, is_timed, chain_len: 5 }));
@@ -210,6 +211,7 @@ impl Mutator {
         }
         let patched = self.compared.next(fields)?;
         let size = copy_out(patched, data)?;
+        let size = self.editor.repair(self.compared.input(), data, size, random);
         // The patches of a slow input are thinned out, as its other mutations are.
         if !self.schedule.admits(self.compared.key(), random) {
             self.compared.halve_patches();

@@ -64,6 +64,8 @@ pub(super) enum Outcome {
 
 pub(super) struct Schedule {
     campaign: Option<Campaign>,
+    /// Whether the harness reports each run. If it does not, it cannot show comparisons either.
+    hears_of_runs: bool,
     chain: Chain,
     strategies: Mix<Strategy>,
     operators: Mix<Operator>,
@@ -77,6 +79,7 @@ impl Schedule {
     pub fn new(campaign: Option<Campaign>) -> Self {
         Self {
             campaign,
+            hears_of_runs: false,
             chain: Chain::default(),
             strategies: Mix::new([(Strategy::Edited, 1.0)]),
             operators: Mix::new([(Operator::Bytes, 1.0)]),
@@ -109,6 +112,7 @@ impl Schedule {
 
     pub fn note_run(&mut self, input: &[u8], is_rejected: bool) {
         let Some(campaign) = self.campaign else { return };
+        self.hears_of_runs = true;
         if self.chain.run == Run::Delivered {
             // With `-only_ascii`, libFuzzer changes an input once more before it runs it.
             if self.chain.latest != input {
@@ -168,7 +172,10 @@ impl Schedule {
 
     /// The strategy of this chain.
     pub fn strategy(&mut self, random: &mut Random) -> Strategy {
-        *self.chain.strategy.get_or_insert_with(|| self.strategies.draw(random))
+        *self.chain.strategy.get_or_insert_with(|| match self.strategies.draw(random) {
+            Strategy::Compared if !self.hears_of_runs => Strategy::Edited,
+            drawn => drawn,
+        })
     }
 
     pub fn operator(&self, random: &mut Random) -> Operator {

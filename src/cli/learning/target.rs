@@ -127,7 +127,7 @@ impl Session<'_> {
         }
         let files = seeds::in_order(files);
         let contents = Vec::from_iter(files.iter().map(|file| &file.bytes[..]));
-        let Some(Found { encoding, texts, .. }) = encoding::find(&contents, self.served)? else {
+        let Some(Found { encoding, texts }) = encoding::find(&contents, self.served)? else {
             let target = &self.served.binary.build.target;
             return Err(NoVerdict::mark(summary::no_text(target), target));
         };

@@ -18,15 +18,14 @@ use crate::OracleError;
 use crate::grammar::encoding::{Encoding, Extent, Field, Fields, Indentation};
 use crate::oracle::trace::Tracer;
 use probe::Probe;
+#[cfg(feature = "cli")]
+pub(crate) use seeds::is_text;
 
 /// What was found out about a target's input.
 pub(crate) struct Found {
     pub encoding: Encoding,
     /// The text of each seed, in their order.
     pub texts: Vec<Vec<u8>>,
-    /// The seeds that are plain files of the language, each as an input that the target can read.
-    /// There are none unless the text is among other fields.
-    pub inputs: Vec<Vec<u8>>,
 }
 
 /// Finds the encoding from seeds that are plain files of the language, inputs of the target, or
@@ -42,7 +41,7 @@ pub(crate) fn find(seeds: &[&[u8]], tracer: &mut dyn Tracer) -> Result<Option<Fo
     }
 
     let texts = seeds.iter().map(|seed| seed.to_vec()).collect();
-    let mut found = Found { encoding: Encoding::default(), texts, inputs: Vec::new() };
+    let mut found = Found { encoding: Encoding::default(), texts };
     if let Some(fields) = fields.filter(|fields| *fields != plain) {
         let fields = others::describe(fields, &mut probe)?;
         let are_inputs = seeds::are_inputs(seeds, &fields, &mut probe)?;
@@ -54,8 +53,6 @@ pub(crate) fn find(seeds: &[&[u8]], tracer: &mut dyn Tracer) -> Result<Option<Fo
             for (text, is_input) in found.texts.iter_mut().zip(are_inputs) {
                 if is_input {
                     *text = fields.text_of(text).unwrap_or_default().into_owned();
-                } else {
-                    found.inputs.push(fields.input_of(text, || 0));
                 }
             }
             found.encoding.fields = Some(fields);

@@ -48,6 +48,11 @@ fn text_in(file: &[u8]) -> Option<Vec<u8>> {
     })
 }
 
+/// Whether a file is text from end to end, as a plain file of the language is.
+pub(crate) fn is_text(file: &[u8]) -> bool {
+    str::from_utf8(file).is_ok_and(|text| !text.contains(is_unprintable))
+}
+
 fn is_unprintable(character: char) -> bool {
     character.is_ascii_control() && !matches!(character, '\t' | '\n' | '\r')
 }
@@ -61,8 +66,6 @@ pub(super) fn are_inputs(
     fields: &Fields,
     probe: &mut Probe,
 ) -> Result<Vec<bool>, OracleError> {
-    let is_text =
-        |seed: &[u8]| str::from_utf8(seed).is_ok_and(|text| !text.contains(is_unprintable));
     let mut kinds = [false; 2];
     for (of_text, tenths) in [(false, 8), (true, 11)] {
         let files = Vec::from_iter(seeds.iter().filter(|seed| is_text(seed) == of_text));

@@ -76,10 +76,11 @@ fn check(expected: &str, read: fn(&[u8]) -> Option<(Vec<u8>, bool)>) {
                 turn_on(flag, counts);
             }
         };
-        let Found { encoding, texts, inputs } = found(&SEEDS, target).unwrap();
+        let Found { encoding, texts } = found(&SEEDS, target).unwrap();
         assert_eq!(encoding.to_string().trim_end(), expected);
         assert_eq!(texts, SEEDS.map(Vec::from));
         let Some(fields) = &encoding.fields else { continue };
+        let inputs = Vec::from_iter(texts.iter().map(|text| fields.input_of(text, || 0)));
         assert_eq!(Vec::from_iter(inputs.iter().map(|input| read(input).unwrap().0)), texts);
         for len in 230..270 {
             let text = vec![b'x'; len];
@@ -87,7 +88,6 @@ fn check(expected: &str, read: fn(&[u8]) -> Option<(Vec<u8>, bool)>) {
         }
 
         let again = found(&inputs, target).unwrap();
-        assert!(again.inputs.is_empty(), "{expected}");
         // A header that picks the parser is left in the seeds.
         let has_selector = expected.ends_with("rest") && expected.contains('0');
         let [wanted, of_inputs] = [
@@ -196,8 +196,7 @@ fn indentation_is_found_where_it_makes_blocks() {
             (depth, opens) = (width, line.ends_with(':'));
         }
     };
-    let Found { encoding, texts, .. } =
-        found(&["if a:\n   b = (1)\nc;\n", "x + y\n"], target).unwrap();
+    let Found { encoding, texts } = found(&["if a:\n   b = (1)\nc;\n", "x + y\n"], target).unwrap();
     assert_eq!(encoding.to_string(), "%fields text:sized\n%indent 3 spaces\n");
     assert_eq!(texts, ["if a:\n\x0eb = (1)\n\x0fc;\n", "x + y\n"].map(Vec::from));
 }
