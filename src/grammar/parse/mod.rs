@@ -73,8 +73,8 @@ impl std::error::Error for ParseError {}
 impl Grammar {
     /// Parses `input`. An ambiguous input gets one of its trees.
     ///
-    /// The work budget is 100 million steps and 1,000 more for each byte, or a tenth of that with
-    /// fields. If the grammar has `%`
+    /// The work budget is 100 million steps and 1,000 more for each byte, or with fields one
+    /// million and 200. If the grammar has `%`
     /// lines, offsets in the tree and in an error count in the text that the input holds.
     pub fn parse(&self, input: &[u8]) -> Result<Tree<'_>, ParseError> {
         let input = &*self.encoding().text_of(input).ok_or(ParseError::NotEncoded)?;
@@ -102,7 +102,7 @@ impl Grammar {
 
     fn parse_layout(&self, input: &[u8]) -> Result<LayoutParser, ParseError> {
         let mut parser = LayoutParser::default();
-        parser.parse(self, input, Strictness::Exact, default_budget(input) / 10).map(|()| parser)
+        parser.parse(self, input, Strictness::Exact, 1_000_000 + 200 * input.len()).map(|()| parser)
     }
 }
 

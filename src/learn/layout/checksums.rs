@@ -18,18 +18,21 @@ const MAX_OWN_HEADER: usize = 32;
 /// The longest part that is searched for from each start.
 const MAX_PART: usize = 1 << 16;
 
-/// After this many samples without a checksum, the others are not searched.
-const MAX_MISSES: usize = 3;
+/// After this many bytes of samples, only the checksums that were found are searched for.
+const MAX_SEARCHED: usize = 4096;
 
 /// Finds 32-bit checksums anywhere. They are too wide to match by chance.
 pub(super) fn find_wide(lab: &mut Lab, samples: &mut [Sample]) {
     let mut proved: Vec<Checksum> = Vec::new();
     let all: Vec<Checksum> = Checksum::all().filter(|each| each.widths() == [4]).collect();
+    let mut searched = 0;
     for (index, sample) in samples.iter_mut().enumerate() {
-        if index >= MAX_MISSES && proved.is_empty() {
+        let is_open = index < 2 || searched < MAX_SEARCHED;
+        if !is_open && proved.is_empty() {
             break;
         }
-        let checksums = if index < MAX_MISSES { &all } else { &proved };
+        searched += sample.len();
+        let checksums = if is_open { &all } else { &proved };
         let mut found = matches(lab, sample.bytes(), checksums);
         // An inner one can be tested only while the outer one is repaired.
         found.sort_by_key(|field| Reverse(field.part.len()));

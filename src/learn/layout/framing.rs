@@ -12,8 +12,8 @@ use rustc_hash::FxHashSet;
 use super::lab::Lab;
 use super::sample::{Record, Sample};
 use super::{MAX_DEPTH, lengths};
-use crate::grammar::Repeat;
 use crate::grammar::layout::{Draft, Host, Measure, Notation, Placed};
+use crate::grammar::{ByteSet, Repeat};
 
 /// The most bytes before the first record of an input, and of a payload.
 const MAX_PREFIX: usize = 64;
@@ -27,6 +27,9 @@ const MAX_RECORDS: usize = 2000;
 
 /// How unlikely the records must be to fit by chance, in bits.
 const MIN_EVIDENCE: usize = 15;
+
+/// How many samples each framing is fitted to.
+const FITTED: usize = 16;
 
 /// How many of the framings that fit best are put to the test.
 const TESTED: usize = 4;
@@ -95,14 +98,14 @@ impl Framing {
             let framed = self.record_at(sample, start, range.end)?;
             ignored +=
                 usize::from(!sample.is_sensitive[framed.fields[0].at.clone()].contains(&true));
-            if ignored > 1 + records.len() / 4 || records.len() == MAX_RECORDS {
+            if ignored > 2 + records.len() / 4 || records.len() == MAX_RECORDS {
                 return None;
             }
             start = framed.record.range.end;
             records.push(framed);
         }
         let has_payload = records.iter().any(|framed| !framed.record.payload.is_empty());
-        (has_payload && 2 * ignored < records.len()).then_some(records)
+        (has_payload && ignored < records.len()).then_some(records)
     }
 
     /// The records from `prefix` on, and those in their payloads.
@@ -152,29 +155,31 @@ impl Framing {
         padded.chain(counted.map(move |counted| Self { counted, ..plain }))
     }
 
-    /// Moves as many bytes from after the payload to before it as makes them vary least.
-    fn with_best_split(self, samples: &[Sample], prefix: usize) -> Self {
-        let variety = |framing: &Self| {
-            let mut seen = FxHashSet::default();
-            for sample in samples {
-                for Framed { record, fields } in
-                    framing.fill(sample, prefix..sample.len()).into_iter().flatten()
-                {
-                    let trailer = record.range.end - framing.after..record.range.end;
-                    let places =
-                        (fields[0].at.end..record.payload.start).chain(trailer).enumerate();
-                    let heeded = places.filter(|(_, at)| sample.is_sensitive[*at]);
-                    seen.extend(heeded.map(|(column, at)| (column, sample.bytes()[at])));
-                }
-            }
-            seen.len()
+    /// Moves the bytes that look like a tag or a separator from after the payload to before it.
+    /// Both fit the same records, but only one has the payload in its place.
+    fn with_tag_split_off(self, samples: &[Sample], prefix: usize) -> Self {
+        let mut records = Vec::new();
+        for sample in samples {
+            let framed = self.fill(sample, prefix..sample.len()).into_iter().flatten();
+            records.extend(
+                framed.map(|framed| (sample, framed.fields[0].at.end..framed.record.range.end)),
+            );
+        }
+        let values = |place: &dyn Fn(&Range<usize>) -> usize| -> ByteSet {
+            records.iter().map(|(sample, rest)| sample.bytes()[place(rest)]).collect()
         };
-        let splits = (0..=self.after).rev().map(|between| Self {
-            between,
-            after: self.after - between,
-            ..self
-        });
-        splits.min_by_key(variety).unwrap_or(self)
+        let is_trailer = |back: &usize| values(&|rest| rest.end - 1 - back).len() == 1;
+        let trailer = (0..self.after).take_while(is_trailer).count();
+        let is_tag = |column: &usize| {
+            let values = values(&|rest| rest.start + column);
+            let heeded =
+                records.iter().filter(|(sample, rest)| sample.is_sensitive[rest.start + column]);
+            values.len() == 1
+                || values.is_subset(&(ByteSet::ALPHANUMERIC | ByteSet::single(b' ')))
+                || *column < 2 && values.len() <= 16 && 2 * heeded.count() > records.len()
+        };
+        let between = (0..self.after - trailer).take_while(is_tag).count();
+        Self { between, after: self.after - between, ..self }
     }
 }
 
@@ -185,6 +190,8 @@ pub(super) fn find(
     notations: &[Notation],
 ) -> Option<Framing> {
     let mut fitting = Vec::new();
+    let few: Vec<Sample> =
+        samples.iter().rev().step_by(samples.len().div_ceil(FITTED).max(1)).cloned().collect();
     for (at, &notation) in
         (0..MAX_PREFIX).flat_map(|at| notations.iter().map(move |each| (at, each)))
     {
@@ -194,18 +201,19 @@ pub(super) fn find(
                 size <= sample.len() as u64 && sample.is_sensitive[at..at + width].contains(&true)
             })
         };
-        if 2 * samples.iter().filter(is_readable).count() < samples.len() || lab.is_over() {
+        if 2 * few.iter().filter(is_readable).count() < few.len() || lab.is_over() {
             continue;
         }
         for framing in (0..=at.min(MAX_HEADER)).flat_map(|before| Framing::all(notation, before)) {
             let prefix = at - framing.before;
-            fitting.extend(evidence(&framing, samples, prefix).map(|bits| (bits, framing, prefix)));
+            fitting.extend(evidence(&framing, &few, prefix).map(|bits| (bits, framing, prefix)));
         }
     }
+    lab.begin_stage(0.2);
     // A record that is the whole input has the bytes before its length for a header.
     fitting.sort_by_key(|(bits, _, prefix)| (Reverse(*bits), *prefix));
     fitting.into_iter().take(TESTED).find_map(|(_, framing, prefix)| {
-        let framing = framing.with_best_split(samples, prefix);
+        let framing = framing.with_tag_split_off(samples, prefix);
         let with_records = |sample: &Sample| {
             let mut sample = sample.clone();
             for framed in framing.fill_nested(&sample, prefix).into_iter().flatten() {
@@ -225,9 +233,11 @@ pub(super) fn find(
 /// lengths count once, since any constant would fit those.
 fn evidence(framing: &Framing, samples: &[Sample], prefix: usize) -> Option<usize> {
     let (mut bits, mut misses, mut seen) = (0, 0, FxHashSet::default());
+    let mut firsts = FxHashSet::default();
     for sample in samples {
         match framing.fill_nested(sample, prefix) {
             Some(records) => {
+                firsts.insert(&sample.bytes()[records[0].record.range.clone()]);
                 let sizes: Vec<usize> =
                     records.iter().map(|each| each.record.payload.len()).collect();
                 bits += if seen.insert(sizes) { framing.evidence(&records) } else { 0 };
@@ -236,7 +246,10 @@ fn evidence(framing: &Framing, samples: &[Sample], prefix: usize) -> Option<usiz
             None => misses += 1,
         }
     }
-    (bits >= MIN_EVIDENCE).then_some(bits)
+    // A magic number or a version can pass for a record with a short length.
+    let is_short = framing.notation.width().is_none_or(|width| width == 1);
+    let is_magic = is_short && firsts.len() == 1 && seen.len() > 2;
+    (bits >= MIN_EVIDENCE && !is_magic).then_some(bits)
 }
 
 /// Whether some payload can change its size, or records of two sizes can be copied.
@@ -257,7 +270,7 @@ fn can_copy(lab: &mut Lab, sample: &Sample, range: &Range<usize>) -> bool {
     let copy =
         |draft: &mut Draft| draft.graft(range.end..range.end, &sample.draft, range.clone(), &host);
     let effect = lab.try_edit(sample, copy);
-    effect.is_harmless() && effect.does_more
+    effect.is_harmless() && effect.extra_work > 0
 }
 
 /// Finds out which records may be left out, and which may be repeated.
@@ -267,6 +280,7 @@ pub(super) fn find_repeats(lab: &mut Lab, sample: &mut Sample) {
         let without =
             lab.try_edit(sample, |draft| draft.replace(range.clone(), &[], &Host::Unknown));
         let max = (!can_copy(lab, sample, &range)).then_some(1);
-        sample.records[index].repeat = Repeat { min: u32::from(!without.is_accepted), max };
+        sample.records[index].repeat = // One that may only be left out often depends on the others that are.
+            Repeat { min: u32::from(!without.is_accepted || without.strays || max.is_some()), max };
     }
 }

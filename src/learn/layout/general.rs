@@ -175,21 +175,21 @@ pub(super) fn join_lists(inputs: &mut [Pattern], lists: &mut [Vec<ListItem>]) {
     };
     // Each entry is a context or a kind of item, with the lists that have it.
     let mut sharing: BTreeMap<(bool, Pattern), Vec<usize>> = BTreeMap::new();
-    let mut owners: Vec<&Pattern> =
-        inputs.iter().chain(lists.iter().flatten().map(|item| &item.pattern)).collect();
-    while let Some(owner) = owners.pop() {
-        let mut pending = vec![(owner, Pattern::new())];
-        while let Some((pattern, context)) = pending.pop() {
-            let key = anonymous(&without_records(pattern));
-            for (index, piece) in pattern.iter().enumerate() {
-                let before =
-                    || context.iter().cloned().chain(key[..index].iter().map(unlinked)).collect();
-                match piece {
-                    Piece::List(list) => sharing.entry((false, before())).or_default().push(*list),
-                    Piece::Payload(inner) => pending.push((inner, before())),
-                    Piece::Record(inner, _) => owners.push(inner),
-                    _ => {}
-                }
+    let items = lists.iter().flatten().map(|item| (&item.pattern, Pattern::new()));
+    // The start of an input is another context than the start of an item.
+    let mut pending: Vec<_> =
+        inputs.iter().map(|input| (input, vec![opaque()])).chain(items).collect();
+
+    while let Some((pattern, context)) = pending.pop() {
+        let key = anonymous(&without_records(pattern));
+        for (index, piece) in pattern.iter().enumerate() {
+            let before =
+                || context.iter().cloned().chain(key[..index].iter().map(unlinked)).collect();
+            match piece {
+                Piece::List(list) => sharing.entry((false, before())).or_default().push(*list),
+                Piece::Payload(inner) => pending.push((inner, before())),
+                Piece::Record(inner, _) => pending.push((inner, Pattern::new())),
+                _ => {}
             }
         }
     }
@@ -199,8 +199,8 @@ pub(super) fn join_lists(inputs: &mut [Pattern], lists: &mut [Vec<ListItem>]) {
         .flat_map(|(index, list)| list.iter().map(move |item| (index, item)))
     {
         let key = anonymous(&item.pattern);
-        // One byte says too little.
-        if !matches!(key[..], [Piece::Byte(_)]) {
+        // One byte says too little, unless both lists are counted.
+        if item.is_counted || !matches!(key[..], [Piece::Byte(_)]) {
             sharing.entry((true, key)).or_default().push(index);
         }
     }

@@ -2,22 +2,21 @@
 
 use std::time::Instant;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::sample::Sample;
 use crate::grammar::layout::Draft;
 use crate::oracle::OracleError;
 use crate::oracle::trace::{Comparison, Trace, Tracer};
 
-/// Without a verdict, an input counts as accepted if it takes the edges that this share of the
-/// seeds take.
-const COMMON_SHARE: f64 = 0.85;
+/// The share of the seeds that are taken to be valid, at least, if there is no verdict.
+const COMMON_SHARE: f64 = 0.7;
 
 /// The edges that a seed takes in every run.
 #[derive(Clone, Default)]
 pub(super) struct Baseline {
-    /// Ascending, each with whether an accepted input must take it.
-    edges: Vec<(u32, bool)>,
+    /// Ascending.
+    edges: Vec<u32>,
     work: usize,
 }
 
@@ -28,12 +27,17 @@ pub(super) struct Effect {
     /// How many of the seed's edges it did not take, and how many the seed has.
     lost: usize,
     edges: usize,
-    /// Whether it took more edges than the seed, counting each time.
-    pub does_more: bool,
+    /// Whether there is no verdict, and it left the way of all the seeds for one that none takes.
+    pub strays: bool,
+    /// How many edges it took that the seed does not.
+    gained: usize,
+    /// How many more edges it took than the seed, counting each time.
+    pub extra_work: isize,
 }
 
 impl Effect {
-    const FAILED: Self = Self { is_accepted: false, lost: 1, edges: 1, does_more: false };
+    const FAILED: Self =
+        Self { is_accepted: false, lost: 1, edges: 1, strays: true, gained: 0, extra_work: 0 };
 
     /// Whether the target went the seed's way. A few edges depend on values and sizes alone.
     pub fn is_harmless(self) -> bool {
@@ -43,6 +47,11 @@ impl Effect {
     /// Whether the target went the seed's way, allowing for a part that has another size.
     pub fn is_similar(self) -> bool {
         self.is_accepted && self.lost <= 4 + self.edges / 8
+    }
+
+    /// Whether the target went the seed's way, and hardly any other.
+    pub fn is_repetition(self) -> bool {
+        self.is_harmless() && self.gained <= 12 + self.edges / 8
     }
 
     /// Whether this run won back what `broken` lost.
@@ -60,24 +69,18 @@ pub(super) struct Lab<'t> {
     deadline: Instant,
     stage_end: Instant,
     error: Option<OracleError>,
-    has_verdict: bool,
-    /// The edges that all the seeds take, if there is no verdict.
-    required: Vec<u32>,
+    /// The edges that an accepted input takes, if the tracer has no verdict.
+    success: Vec<u32>,
+    /// Without a verdict, the edges that all samples take, and those that any does.
+    shared: Vec<u32>,
+    known: FxHashSet<u32>,
     edited: Draft,
 }
 
 impl<'t> Lab<'t> {
     pub fn new(tracer: &'t mut dyn Tracer, deadline: Instant) -> Self {
-        let (required, edited) = Default::default();
-        Self {
-            tracer,
-            deadline,
-            stage_end: deadline,
-            error: None,
-            has_verdict: false,
-            required,
-            edited,
-        }
+        let (success, shared, known, edited) = Default::default();
+        Self { tracer, deadline, stage_end: deadline, error: None, success, shared, known, edited }
     }
 
     /// Gives the next stage a share of the time that is left.
@@ -98,34 +101,75 @@ impl<'t> Lab<'t> {
     /// The seeds that the target accepts, as samples.
     pub fn samples(&mut self, seeds: &[&[u8]]) -> Vec<Sample> {
         let mut samples = Vec::new();
-        let mut takers: FxHashMap<u32, usize> = FxHashMap::default();
         for seed in seeds {
             // Hash tables and caches make some edges come and go.
             let runs = [(); 3].map(|()| self.trace(seed).filter(|trace| trace.is_valid));
             let [Some(first), Some(second), Some(last)] = runs else { continue };
             let is_steady = |edge: &u32| takes(&first, *edge) && takes(&second, *edge);
-            let edges: Vec<_> = last.edges().filter(is_steady).map(|edge| (edge, false)).collect();
-            edges.iter().for_each(|(edge, _)| *takers.entry(*edge).or_default() += 1);
+            let edges = last.edges().filter(is_steady).collect();
             samples.push(Sample::new(seed, Baseline { edges, work: work(&last) }));
-            let half = self.trace(&seed[..seed.len() / 2]);
-            self.has_verdict |= half.is_some_and(|trace| !trace.is_valid);
         }
-        if !self.has_verdict {
-            let common = (samples.len() as f64 * COMMON_SHARE).ceil() as usize;
-            for (edge, is_required) in samples.iter_mut().flat_map(|each| &mut each.baseline.edges)
-            {
-                *is_required = takers[edge] >= common;
-            }
-            takers.retain(|_, takers| *takers == samples.len());
-            self.required = takers.into_keys().collect();
-        }
+        let Some(success) = self.edges_of_success(&samples) else { return samples };
+        let has = |sample: &Sample, edge: &u32| sample.baseline.edges.binary_search(edge).is_ok();
+        samples.retain(|sample| success.iter().all(|edge| has(sample, edge)));
+        self.known = samples.iter().flat_map(|sample| &sample.baseline.edges).copied().collect();
+        let is_shared = |edge: &u32| samples.iter().all(|sample| has(sample, edge));
+        (self.shared, self.success) =
+            (self.known.iter().copied().filter(is_shared).collect(), success);
         samples
     }
 
-    /// Whether the target accepts an input that is made from no one seed.
+    /// The edges that stand for a verdict if the tracer has none. The code that follows a successful
+    /// parse is what nearly all seeds take, and what damage anywhere in them loses.
+    fn edges_of_success(&mut self, samples: &[Sample]) -> Option<Vec<u32>> {
+        const PLACES: usize = 12;
+        let mut takers: FxHashMap<u32, usize> = FxHashMap::default();
+        samples
+            .iter()
+            .flat_map(|each| &each.baseline.edges)
+            .for_each(|edge| *takers.entry(*edge).or_default() += 1);
+        takers.retain(|_, takers| *takers as f64 >= COMMON_SHARE * samples.len() as f64);
+        let mut losses: FxHashMap<u32, usize> = FxHashMap::default();
+        for sample in samples {
+            for at in (0..sample.len()).rev().step_by(sample.len().div_ceil(PLACES)) {
+                let mut changed = sample.bytes().to_vec();
+                changed[at] ^= 0xa5;
+                for damaged in [&changed[..], &changed[..at]] {
+                    let Some(trace) = self.trace(damaged) else { continue };
+                    if !trace.is_valid {
+                        return None;
+                    }
+                    let lost = sample
+                        .baseline
+                        .edges
+                        .iter()
+                        .filter(|edge| takers.contains_key(edge) && !takes(&trace, **edge));
+                    lost.for_each(|edge| *losses.entry(*edge).or_default() += 1);
+                }
+            }
+        }
+        // An edge that fewer seeds take is more likely to depend on what a valid input holds.
+        losses.iter_mut().for_each(|(edge, losses)| *losses = 100 * *losses / takers[edge]);
+        let most = losses.values().max().copied().unwrap_or(0);
+        losses.retain(|_, losses| 10 * *losses >= 9 * most);
+        let widest = losses.keys().map(|edge| takers[edge]).max();
+        Some(losses.into_keys().filter(|edge| Some(takers[edge]) == widest).collect())
+    }
+
+    /// Some targets have no edge that only success takes. This is the sign of a failure there, but a
+    /// valid input can show it too.
+    fn strays(&self, trace: &Trace) -> bool {
+        !self.shared.iter().all(|&edge| takes(trace, edge))
+            && trace.edges().any(|edge| !self.known.contains(&edge))
+    }
+
+    fn is_accepted(&self, trace: &Trace) -> bool {
+        trace.is_valid && self.success.iter().all(|&edge| takes(trace, edge))
+    }
+
+    /// Whether the target surely accepts an input that is made from no one seed.
     pub fn accepts(&mut self, input: &[u8]) -> bool {
-        let trace = self.trace(input).filter(|trace| trace.is_valid);
-        trace.is_some_and(|trace| self.required.iter().all(|&edge| takes(&trace, edge)))
+        self.trace(input).is_some_and(|trace| self.is_accepted(&trace) && !self.strays(&trace))
     }
 
     /// Edits a copy of the sample, repairs the fields that are known, and runs it.
@@ -154,16 +198,25 @@ impl<'t> Lab<'t> {
     pub fn run(&mut self, sample: &Sample, input: &[u8]) -> Effect {
         let Some(trace) = self.trace(input) else { return Effect::FAILED };
         let Baseline { edges, work: seed_work } = &sample.baseline;
-        let (mut is_accepted, mut lost) = (trace.is_valid, 0);
-        let mut taken = trace.edges().peekable();
-        for &(edge, is_required) in edges {
-            while taken.next_if(|&other| other < edge).is_some() {}
-            if taken.peek() != Some(&edge) {
-                lost += 1;
-                is_accepted &= !is_required;
+        let (mut lost, mut later) = (0, &trace.counts[..]);
+        for &edge in edges {
+            while let [(first, _), rest @ ..] = later
+                && *first < edge
+            {
+                later = rest;
             }
+            lost += usize::from(later.first().is_none_or(|(first, _)| *first != edge));
         }
-        Effect { is_accepted, lost, edges: edges.len(), does_more: work(&trace) > *seed_work }
+        let gained = trace.counts.len() + lost - edges.len();
+        let extra_work = work(&trace) as isize - *seed_work as isize;
+        Effect {
+            is_accepted: self.is_accepted(&trace),
+            lost,
+            edges: edges.len(),
+            strays: self.strays(&trace),
+            gained,
+            extra_work,
+        }
     }
 
     pub fn comparisons(&mut self, input: &[u8]) -> Vec<Comparison> {

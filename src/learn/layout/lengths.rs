@@ -1,6 +1,7 @@
 //! Finds single lengths by experiment: raising one harms the run, and as many more bytes in its
 //! part mend that. The lengths around it and the offsets past it are found along the way.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::framing::Framing;
@@ -18,16 +19,66 @@ const MAX_GAP: usize = 4;
 /// How many other fields are tried, one at a time, when a likely length does not work alone.
 const MAX_COMPANIONS: usize = 16;
 
+/// After this many sensitive bytes in a row that are no length, a payload is left opaque.
+const MAX_MISSES: usize = 48;
+
 /// Adds the lengths and offsets that it finds to the sample.
 pub(super) fn find(lab: &mut Lab, sample: &mut Sample, framing: Option<Framing>, is_text: bool) {
+    let (mut region, mut misses) = (0..0, 0);
     for at in 0..sample.len() {
         if !sample.is_sensitive[at] || lab.is_over() {
+            continue;
+        }
+        let here = sample.region_of(&(at..at + 1));
+        misses = if here == region && here.start > 0 { misses + 1 } else { 0 };
+        region = here;
+        if misses > MAX_MISSES {
             continue;
         }
         let numbers = numbers::at(sample, at, is_text);
         let found = numbers.iter().find_map(|number| Search { lab, sample, number }.leaf());
         let found = found.or_else(|| nested(lab, sample, framing?, at).map(|field| vec![field]));
+        misses = if found.is_some() { 0 } else { misses };
         sample.draft.fields.extend(found.into_iter().flatten());
+    }
+}
+
+/// Adds the one-byte lengths that are like those which several samples have, and that are followed
+/// by as much free text. No experiment shows such a length while a field that points past it is
+/// unknown.
+pub(super) fn add_lookalikes(samples: &mut [Sample]) {
+    let mut users: BTreeMap<Coding, BTreeSet<usize>> = BTreeMap::new();
+    for (index, sample) in samples.iter().enumerate() {
+        let is_plain =
+            |field: &&Placed| field.coding.max.is_some() && field.at.end == field.part.start;
+        sample
+            .lengths()
+            .filter(is_plain)
+            .for_each(|field| _ = users.entry(field.coding).or_default().insert(index));
+    }
+    users.retain(|_, users| users.len() >= 3);
+    for sample in samples {
+        for at in 0..sample.len() {
+            let place = |coding: &Coding| {
+                let (size, _) =
+                    coding.read(&sample.bytes()[at..]).filter(|(size, _)| *size >= 2)?;
+                let field = Placed::new(
+                    at..at + 1,
+                    at + 1..at + 1 + size as usize,
+                    Measure::Length,
+                    *coding,
+                );
+                let is_free = |sensitive: &[bool]| !sensitive.contains(&true);
+                let fits = sample.is_sensitive.get(field.part.clone()).is_some_and(is_free)
+                    && sample.is_sensitive.get(field.part.end) != Some(&false)
+                    && sample.bytes()[field.part.clone()].iter().all(u8::is_ascii_graphic)
+                    && sample.is_unclaimed(&extent(&field))
+                    && contains(&sample.region_of(&field.at), &field.part);
+                fits.then_some(field)
+            };
+            let found = sample.is_sensitive[at].then(|| users.keys().find_map(place));
+            sample.draft.fields.extend(found.flatten());
+        }
     }
 }
 
@@ -85,7 +136,16 @@ impl Search<'_, '_> {
     fn candidates(&self) -> Vec<Placed> {
         let (sample, Number { at, value, coding }) = (self.sample, self.number);
         let region = sample.region_of(at);
-        let mut starts = vec![(at.end, 1)];
+        // A directory gives the length of a far part together with its checksum.
+        let is_described = |field: &&Placed| {
+            field.measure.is_checksum()
+                && field.part.len() == *value
+                && at.len() > 1
+                && field.at.start.abs_diff(at.start) <= 16
+        };
+        let described = sample.draft.fields.iter().filter(is_described);
+        let mut starts: Vec<_> = described.map(|field| (field.part.start, 1)).collect();
+        starts.push((at.end, 1));
         if coding.bias == 0 {
             let is_near = |field: &&Placed| field.at.start < at.start && field.part.start >= at.end;
             starts.extend(sample.lengths().filter(is_near).map(|field| (field.part.end, 1)));
@@ -110,7 +170,8 @@ impl Search<'_, '_> {
                         && overlaps(&other.part, &field.part)
             };
             contains(&region, &extent(field))
-                && field.part.end >= at.end
+                && (field.part.end >= at.end
+                    || field.part.end <= at.start && field.part.start + MAX_GAP < at.start)
                 && (*value == 0
                     || self.number.is_text()
                     || sample.is_sensitive[payload].iter().rev().take(2).any(|is| !is))
@@ -157,7 +218,7 @@ impl Search<'_, '_> {
             && (self.grow(&fields, 3).mends(raised) && self.grow(&fields, 4).mends(raised)
                 || end >= start + 5 * unit
                     && self.resize(&fields, end - 4 * unit..end, 0).mends(raised));
-        holds.then_some(())?;
+        (holds && !self.takes_too_few(&fields)).then_some(())?;
         let number = self.number;
         fields[0].coding = number.settle(field.coding, |coding, size| {
             let mut fields = fields.clone();
@@ -165,6 +226,25 @@ impl Search<'_, '_> {
             self.grow(&fields, size - number.value).is_similar()
         })?;
         Some(fields)
+    }
+
+    /// Whether filler mends the run even if the length promises more. Compressed data can be so.
+    fn takes_too_few(&mut self, fields: &[Placed]) -> bool {
+        let (end, unit) = (self.end_of(&fields[0]), usize::from(fields[0].coding.unit));
+        let mut is_taken = |added: usize| {
+            let effect = self.lab.try_edit(self.sample, |draft| {
+                let index = draft.fields.len();
+                draft.fields.extend_from_slice(fields);
+                draft.replace(end..end, &vec![FILLER; added * unit], &Host::Within(index));
+                let number = draft.fields.get(index).and_then(|field| field.number(&draft.bytes));
+                if let Some(number) = number {
+                    draft.write(index, number + 1);
+                    draft.fields.remove(index);
+                }
+            });
+            effect.is_harmless()
+        };
+        is_taken(1) || is_taken(3) || self.lab.is_over()
     }
 
     /// Tries a length of free bytes together with fields that may enclose it or point past it.
@@ -191,7 +271,9 @@ impl Search<'_, '_> {
     /// The lengths that could enclose `field`, nearest first, and the offsets that could point past it.
     fn companions(&self, field: &Placed) -> Vec<Placed> {
         const REACH: usize = 256;
-        let (sample, inner) = (self.sample, extent(field));
+        let is_far = field.part.end <= field.at.start;
+        let (sample, inner) =
+            (self.sample, if is_far { field.part.clone() } else { extent(field) });
         let region = sample.region_of(&field.at);
         let numbers = |at: usize| {
             if sample.is_sensitive[at] { numbers::at(sample, at, false) } else { Vec::new() }
@@ -219,7 +301,7 @@ impl Search<'_, '_> {
             let offset = numbers(at).into_iter().find_map(place);
             found.extend(offset.filter(|new| !found.iter().any(|old| overlaps(&old.at, &new.at))));
         }
-        found.retain(|other| !overlaps(&other.at, &inner));
+        found.retain(|other| !overlaps(&other.at, &inner) && !overlaps(&other.at, &field.at));
         found
     }
 }

@@ -104,16 +104,25 @@ impl<'s, 't> Search<'s, 't> {
         numbers.retain(|number| {
             (1..=MAX_COUNT).contains(&number.value) && contains(&self.region, &number.at)
         });
+        // It would take too many items to test the high bytes of a wide count.
+        let wide_ends: Vec<usize> = numbers.iter().map(|each| each.at.end).collect();
+        numbers.retain(|number| number.at.len() <= 2);
         let narrowest = numbers.iter().min_by_key(|number| number.at.len())?.clone();
         let most = numbers.iter().map(|number| number.value).max()?;
-        let last = if self.region.start == 0 && low < HEADER_LEN { low + 9 } else { low + 1 };
-        let mut starts: Vec<usize> =
-            (low + 1..=last).chain(numbers.iter().map(|each| each.at.end)).collect();
+        let last = match self.region.start == 0
+            && (2..HEADER_LEN).contains(&low)
+            && numbers.iter().any(|each| each.at.len() == 2)
+        {
+            true => low + 9,
+            false => low + 1,
+        };
+        let mut starts: Vec<usize> = (low + 1..=last).chain(wide_ends).collect();
         starts = if free > low { vec![free] } else { starts };
         starts.sort_unstable();
         starts.dedup();
         starts.retain(|start| self.cuts.binary_search(start).is_ok());
-        starts.into_iter().find_map(|start| {
+        // The rest of a header can pass for an item, so the farthest start is tried first.
+        starts.into_iter().rev().find_map(|start| {
             let items = self.items(start, Some(&narrowest), most);
             let mut possible =
                 numbers.iter().filter(|each| each.value <= items.len() && each.at.end <= start);
@@ -156,18 +165,35 @@ impl<'s, 't> Search<'s, 't> {
 
     fn is_item(&mut self, item: &Range<usize>, count: Option<&Number>) -> bool {
         // Without a count, free bytes are a run and no list.
-        let is_run = count.is_none() && !self.sample.is_sensitive[item.clone()].contains(&true);
-        if is_run || self.is_item && *item == self.region {
+        let is_free = item.len() == 1 || !self.sample.is_sensitive[item.clone()].contains(&true);
+        if count.is_none() && is_free || self.is_item && *item == self.region {
             return false;
         }
-        let is_read = |effect: Effect| effect.is_harmless() && effect.does_more;
-        is_read(self.copy(item, 1, count))
-            && self.lab.was_all_read(self.sample)
-            && is_read(self.copy(item, 2, count))
+        let one = self.copy(item, 1, count);
+        if !one.is_repetition() || one.extra_work <= 0 || !self.lab.was_all_read(self.sample) {
+            return false;
+        }
+        // Where a part of it will do as well, the target is taking whatever comes.
+        let cut_short = item.start..item.end - 1;
+        if count.is_none() && self.insert(item, cut_short, 1, None).is_harmless() {
+            return false;
+        }
+        let three = self.copy(item, 3, count);
+        three.is_repetition() && three.extra_work > one.extra_work
     }
 
     /// Runs the sample with more copies of `item`, and `count` raised to match.
     fn copy(&mut self, item: &Range<usize>, copies: usize, count: Option<&Number>) -> Effect {
+        self.insert(item, item.clone(), copies, count)
+    }
+
+    fn insert(
+        &mut self,
+        item: &Range<usize>,
+        copied: Range<usize>,
+        copies: usize,
+        count: Option<&Number>,
+    ) -> Effect {
         let sample = &*self.sample;
         self.lab.try_edit(sample, |draft: &mut Draft| {
             if let Some(Number { at, value, coding }) = count {
@@ -178,7 +204,7 @@ impl<'s, 't> Search<'s, 't> {
                     ..field
                 });
             }
-            let bytes = sample.bytes()[item.clone()].repeat(copies);
+            let bytes = sample.bytes()[copied].repeat(copies);
             draft.replace(item.end..item.end, &bytes, &Host::Beside(item.clone()));
         })
     }

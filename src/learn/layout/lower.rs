@@ -13,6 +13,9 @@ use crate::grammar::{Alternative, ByteSet, Grammar, Item, Repeat, Rule, RuleId, 
 const MAX_TEXT_LEN: usize = 19_000;
 const MAX_RULES: usize = 140;
 
+/// A longer general pattern describes one seed and no kind of input.
+const MAX_GENERAL_LEN: usize = 1500;
+
 /// The most examples of a whole input, and of the items of a list.
 const MAX_INPUTS: usize = 12;
 const MAX_ITEMS: usize = 32;
@@ -86,10 +89,16 @@ impl<'p> Writer<'p> {
 
     fn alternatives(&self, subject: Subject<'p>) -> Vec<(&'p Pattern, f32)> {
         let within = |patterns: &'p [Pattern], most: usize, mut room: usize, weight: f32| {
+            let longest = if most == usize::MAX { MAX_GENERAL_LEN } else { usize::MAX };
             let fits = move |pattern: &&Pattern| {
-                room.checked_sub(text_len(pattern)).inspect(|left| room = *left).is_some()
+                text_len(pattern) <= longest
+                    && room.checked_sub(text_len(pattern)).inspect(|left| room = *left).is_some()
             };
-            patterns.iter().filter(fits).take(most).map(move |pattern| (pattern, weight))
+            // A rule needs an alternative, however long.
+            let shortest = patterns.iter().min_by_key(|pattern| text_len(pattern));
+            let mut kept: Vec<_> = patterns.iter().filter(fits).take(most).collect();
+            kept.extend(shortest.filter(|_| kept.is_empty() && most == usize::MAX));
+            kept.into_iter().map(move |pattern| (pattern, weight))
         };
         // An example that is as general as it can be stands for its kind too.
         let both = |choices: &'p Choices, most: usize, room: usize| {
@@ -210,6 +219,13 @@ impl<'p> Writer<'p> {
         let list: Vec<Field> = pattern.iter().zip(&places).filter_map(field).collect();
         let labels = self.labels(&items, &list);
         let alternatives = &mut self.rules[rule.index()].alternatives;
+        let is_same = |(index, old): (usize, &Alternative)| {
+            old.items == items && self.layout.of(rule, index).list == list
+        };
+        if let Some(index) = alternatives.iter().enumerate().position(is_same) {
+            alternatives[index].weight = alternatives[index].weight.max(weight);
+            return;
+        }
         self.layout.set(rule, alternatives.len(), Fields { list, labels });
         alternatives.push(Alternative { items, weight });
     }

@@ -35,6 +35,7 @@ use rand::SeedableRng;
 use crate::grammar::Grammar;
 use crate::grammar::generate::Random;
 use crate::grammar::layout::Notation::{self, Ber, Big, Decimal, Leb128, Little};
+use crate::grammar::layout::{LayoutParser, Strictness};
 use crate::oracle::OracleError;
 use crate::oracle::trace::Tracer;
 use framing::Framing;
@@ -52,6 +53,9 @@ const MAX_TEXT_LEN: usize = 4 << 10;
 
 /// The longest seed that is studied.
 const MAX_SEED_LEN: usize = 2 << 20;
+
+/// The search for lengths ends after this many bytes of samples in a row that have none.
+const MAX_FRUITLESS: usize = 2048;
 
 /// How deep records and lists are followed into one another.
 const MAX_DEPTH: usize = 16;
@@ -108,6 +112,8 @@ fn study(lab: &mut Lab, seeds: &[Vec<u8>], random: &mut Random) -> Option<Gramma
     if with_fields == 0 || with_fields * if is_text { 2 } else { 4 } < samples.len() {
         return None;
     }
+    // A long sample without a field would only be copied.
+    samples.retain(|sample| !sample.draft.fields.is_empty() || sample.len() <= 16);
     lab.begin_stage(0.7);
     each_in_time(lab, &mut samples, |lab, sample| {
         if is_text {
@@ -119,7 +125,13 @@ fn study(lab: &mut Lab, seeds: &[Vec<u8>], random: &mut Random) -> Option<Gramma
     });
     lab.begin_stage(0.5);
     let grammar = lower::grammar(&Plan::new(lab, &samples, framing))?;
-    let parsed = samples.iter().filter(|sample| grammar.accepts(sample.bytes())).count();
+    let mut parser = LayoutParser::default();
+    let parses = |sample: &&Sample| {
+        parser
+            .parse(&grammar, sample.bytes(), Strictness::Exact, 100_000 + 100 * sample.len())
+            .is_ok()
+    };
+    let parsed = samples.iter().filter(parses).count();
     lab.begin_stage(1.0);
     (grammar.has_layout() && 2 * parsed >= samples.len())
         .then(|| weights::tune(lab, grammar, random))
@@ -146,7 +158,19 @@ fn find_fields(lab: &mut Lab, samples: &mut Vec<Sample>, is_text: bool) -> Optio
         each_in_time(lab, samples, |lab, sample| sample.survey(lab, is_number));
     }
     lab.begin_stage(0.35);
-    samples.iter_mut().for_each(|sample| lengths::find(lab, sample, framing, is_text));
+    let mut fruitless = 0;
+    let is_last = |(index, sample): (usize, &mut Sample)| {
+        lengths::find(lab, sample, framing, is_text);
+        fruitless = if sample.draft.fields.is_empty() { fruitless + sample.len() } else { 0 };
+        lab.is_over() || index >= 5 && fruitless > MAX_FRUITLESS
+    };
+    // With a framing, a sample is of use without its inner lengths.
+    if let Some(last) =
+        samples.iter_mut().enumerate().position(is_last).filter(|_| framing.is_none())
+    {
+        samples.truncate(last + 1);
+    }
+    lengths::add_lookalikes(samples);
     framing
 }
 

@@ -34,6 +34,12 @@ pub(super) fn at(sample: &Sample, low: usize, is_text: bool) -> Vec<Number> {
             readings.extend((!readings.contains(&packed)).then_some(packed));
         }
     }
+    // Zeros on both sides leave the byte order open, but a format seldom mixes them.
+    if sample.draft.fields.iter().any(|field| matches!(field.coding.notation, Notation::Big(_)))
+        && !is_text
+    {
+        readings[..4].chunks_mut(2).for_each(|orders| orders.swap(0, 1));
+    }
     let read = |(start, coding): (Option<usize>, Coding)| {
         let (value, width) =
             coding.read(&bytes[start?..]).filter(|(value, _)| *value <= bytes.len() as u64)?;

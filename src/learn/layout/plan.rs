@@ -53,8 +53,7 @@ impl Plan {
                 }
             });
         }
-        let mut records: Vec<Pattern> =
-            kinds(&outlines, Tags::Header).into_iter().map(|(kind, _)| kind).collect();
+        let mut records: Vec<Pattern> = common_kinds(&outlines);
         let mut any_record = Vec::new();
         if let Some(framing) = framing.filter(|framing| framing.before + framing.between > 0) {
             any_record = with_any_tag(&outlines, framing);
@@ -65,6 +64,7 @@ impl Plan {
                     .unwrap_or_default(),
             );
         }
+        drop_left_recursion(&mut lists);
         let items = lists.iter().map(|items| item_choices(lab, samples, items)).collect();
         let mut plan = Self { input: input_choices(&inputs), records, any_record, items };
         plan.share_input_with_list();
@@ -117,6 +117,27 @@ fn share_limits(mut patterns: Vec<&mut Pattern>) {
                 }
             });
         }
+    }
+}
+
+/// Drops the items that begin with a list which can begin with their own. A parser that reads from
+/// the front cannot have those, so they come from a list that was joined by mistake.
+fn drop_left_recursion(lists: &mut [Vec<ListItem>]) {
+    let first = |item: &ListItem| match item.pattern.first() {
+        Some(Piece::List(list)) => Some(*list),
+        _ => None,
+    };
+    for index in 0..lists.len() {
+        let leads_back = |item: &ListItem| {
+            let (mut pending, mut seen) = (Vec::from_iter(first(item)), BTreeSet::new());
+            while let Some(list) = pending.pop() {
+                if seen.insert(list) {
+                    pending.extend(lists[list].iter().filter_map(first));
+                }
+            }
+            seen.contains(&index)
+        };
+        lists[index] = lists[index].iter().filter(|item| !leads_back(item)).cloned().collect();
     }
 }
 
@@ -188,6 +209,29 @@ fn item_choices(lab: &mut Lab, samples: &[Sample], items: &[ListItem]) -> Choice
         general.push(kind);
     }
     Choices { examples: varied(examples), general }
+}
+
+/// The kinds of record. Where one tag has many, those that a single record has are left out: their
+/// payload has a structure that was found only in part.
+fn common_kinds(outlines: &[Pattern]) -> Vec<Pattern> {
+    const MANY: usize = 3;
+    let header = |kind: &Pattern| -> Pattern {
+        general::key(kind, Tags::Header)
+            .into_iter()
+            .take_while(|piece| !matches!(piece, Piece::Payload(_)))
+            .collect()
+    };
+    let mut members: BTreeMap<Pattern, usize> = BTreeMap::new();
+    outlines
+        .iter()
+        .for_each(|each| *members.entry(general::key(each, Tags::Header)).or_default() += 1);
+    let mut siblings: BTreeMap<Pattern, usize> = BTreeMap::new();
+    members.keys().for_each(|kind| *siblings.entry(header(kind)).or_default() += 1);
+    let is_kept = |(_, first): &(Pattern, usize)| {
+        let outline = &outlines[*first];
+        siblings[&header(outline)] <= MANY || members[&general::key(outline, Tags::Header)] > 1
+    };
+    kinds(outlines, Tags::Header).into_iter().filter(is_kept).map(|(kind, _)| kind).collect()
 }
 
 /// The patterns of a record whose tag is unknown: with records in it if any has them, and opaque.

@@ -47,7 +47,7 @@ fn values(lab: &mut Lab, sample: &Sample) -> Vec<ByteSet> {
     let set = |(at, &byte): (usize, &u8)| match (letter[at], high[at], zero[at]) {
         (true, true, true) => ByteSet::ALL,
         (true, true, false) => !ByteSet::single(0),
-        (true, ..) => ByteSet::LOWER | ByteSet::single(byte),
+        (true, ..) if byte.is_ascii_graphic() => ByteSet::LOWER | ByteSet::single(byte),
         _ => ByteSet::single(byte),
     };
     sample.bytes().iter().enumerate().map(set).collect()
@@ -56,9 +56,12 @@ fn values(lab: &mut Lab, sample: &Sample) -> Vec<ByteSet> {
 /// The run in place of `range`, if that can be both longer and shorter.
 fn run(lab: &mut Lab, sample: &Sample, range: Range<usize>) -> Option<Run> {
     let host = sample.innermost(&range).map_or(Host::Beside(range.clone()), Host::Within);
+    // A whole payload parses as any bytes in any case, so its run serves only to generate valid ones.
+    let is_payload = sample.lengths().any(|field| field.payload() == range);
     let mut takes = |new: &[u8]| {
         let edit = |draft: &mut Draft| draft.replace(range.clone(), new, &host);
-        lab.try_edit(sample, edit).is_similar()
+        let effect = lab.try_edit(sample, edit);
+        effect.is_similar() && !(is_payload && effect.strays)
     };
     [&b"q"[..], b"qr", b"qrstu"].into_iter().all(&mut takes).then_some(())?;
     let may_be_empty = takes(b"");
