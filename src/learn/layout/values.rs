@@ -86,5 +86,11 @@ fn run(lab: &mut Lab, sample: &Sample, range: Range<usize>) -> Option<Run> {
         marks.iter().filter(|&mark| takes_all(ByteSet::single(mark))).collect()
     };
     let set = set | sample.bytes()[range.clone()].iter().copied().filter(u8::is_ascii).collect();
-    (!set.is_empty() && !lab.is_over()).then_some(Run { range, set, may_be_empty })
+    // Nothing would tell a parser where such a run ends. The target must be finding its way by
+    // something that is not known, such as an offset.
+    let is_endless = set.len() > 250
+        && ByteSet::single(0).is_subset(&set)
+        && range.end < sample.region_of(&range).end
+        && !is_payload;
+    (!set.is_empty() && !is_endless && !lab.is_over()).then_some(Run { range, set, may_be_empty })
 }
