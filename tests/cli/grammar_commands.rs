@@ -237,3 +237,16 @@ fn learning_again_extends_the_grammar_unless_told_to_start_over() {
     learn("--seeds second --fresh");
     folder.arvada("parse --grammar g first/0").fails();
 }
+
+#[test]
+fn commands_honour_fields_and_an_export_says_what_it_loses() {
+    let folder = Folder::new();
+    folder.write("g", "arvada-fuzz grammar 2\na = \"NS\" <decimal length d> \":\" d:[a-z]*\n");
+    folder.write("good", "NS2:ab");
+    folder.write("bad", "NS3:ab");
+    folder.arvada("parse --grammar g good").succeeds();
+    folder.arvada("parse --grammar g bad").fails().says("the length at byte 2");
+    folder.arvada("export --grammar g --format lark").succeeds().says("cannot say fields (length)");
+    folder.arvada("show --grammar g --html page --no-check").succeeds();
+    assert!(folder.read("page").contains("&lt;decimal length d&gt;"));
+}

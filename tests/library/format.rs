@@ -1,3 +1,5 @@
+mod layouts;
+
 use arvada_fuzz::Grammar;
 
 use crate::grammar;

@@ -25,6 +25,8 @@ mod pattern;
 mod plan;
 mod sample;
 mod tags;
+#[cfg(test)]
+mod tests;
 mod values;
 mod weights;
 

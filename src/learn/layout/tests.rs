@@ -1,0 +1,152 @@
+//! The whole learner, on small parsers that note their steps as edges.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use super::{is_binary, learn};
+use crate::grammar::layout::Measure;
+use crate::grammar::{Generator, Grammar};
+use crate::oracle::OracleError;
+use crate::oracle::trace::{Trace, Tracer};
+
+type Parser = fn(&[u8], &mut dyn FnMut(u32)) -> Option<()>;
+
+/// A target that throws its result away.
+struct Target {
+    parser: Parser,
+    runs: usize,
+}
+
+impl Tracer for Target {
+    fn trace(&mut self, input: &[u8]) -> Result<Option<Trace>, OracleError> {
+        self.runs += 1;
+        let mut counts = BTreeMap::<u32, u8>::new();
+        let mut take = |edge| {
+            let count = counts.entry(edge).or_default();
+            *count = count.saturating_add(1);
+        };
+        let result = (self.parser)(input, &mut take);
+        take(if result.is_some() { 100 } else { 101 });
+        Ok(Some(Trace { is_valid: true, counts: counts.into_iter().collect() }))
+    }
+}
+
+fn learned(parser: Parser, seeds: &[Vec<u8>]) -> (Option<Grammar>, usize) {
+    let mut target = Target { parser, runs: 0 };
+    let grammar = learn(seeds, &mut target, Instant::now() + Duration::from_secs(3600), 0).unwrap();
+    (grammar.map(|grammar| Grammar::from_text(grammar.to_string()).unwrap()), target.runs)
+}
+
+/// Learns, and checks that `unseen` parses, `wrong` does not, and generated inputs are valid.
+fn check(parser: Parser, seeds: &[Vec<u8>], unseen: &[u8], wrong: &[u8]) -> String {
+    let grammar = learned(parser, seeds).0.expect("there is a layout");
+    assert!(parser(unseen, &mut drop).is_some() && parser(wrong, &mut drop).is_none());
+    assert!(grammar.accepts(unseen) && !grammar.accepts(wrong), "{grammar}");
+    let inputs = Generator::new(&grammar, 0).corpus(100, 256);
+    let valid = inputs.iter().filter(|input| parser(input, &mut drop).is_some()).count();
+    assert!(valid >= 90, "{valid} valid of {grammar}");
+    grammar.to_string()
+}
+
+fn crc32(bytes: &[u8]) -> [u8; 4] {
+    let Some(Measure::Checksum(crc)) = Measure::named("crc32") else { unreachable!() };
+    (crc.of(bytes) as u32).to_be_bytes()
+}
+
+fn chunks(input: &[u8], take: &mut dyn FnMut(u32)) -> Option<()> {
+    let mut rest = input.strip_prefix(b"\x89CK\0")?;
+    while let Some((len, after)) = rest.split_first_chunk() {
+        take(1);
+        let (body, after) = after.split_at_checked(u32::from_be_bytes(*len) as usize + 4)?;
+        rest = after.strip_prefix(&crc32(body))?;
+        take(2 + [b"head", b"data"].iter().position(|tag| body.starts_with(*tag))? as u32);
+    }
+    rest.is_empty().then_some(())
+}
+
+fn chunk_file(parts: &[(&str, &str)]) -> Vec<u8> {
+    let chunk = |(tag, data): &(&str, &str)| {
+        let body = [tag.as_bytes(), data.as_bytes()].concat();
+        [&(data.len() as u32).to_be_bytes()[..], &body, &crc32(&body)].concat()
+    };
+    b"\x89CK\0".iter().copied().chain(parts.iter().flat_map(chunk)).collect()
+}
+
+#[test]
+fn chunks_with_checksums_are_learned() {
+    let seeds = [
+        chunk_file(&[("head", "1"), ("data", "hello")]),
+        chunk_file(&[("head", "%2"), ("data", ""), ("data", "=some more")]),
+        chunk_file(&[("data", "\x01bc")]),
+    ];
+    let unseen = chunk_file(&[("data", &"x".repeat(300)), ("head", "")]);
+    let mut wrong = unseen.clone();
+    wrong[20] ^= 1;
+    let text = check(chunks, &seeds, &unseen, &wrong);
+    assert!(
+        text.contains(r#"<u32be length data> start:"head" data:.* <u32be crc32 start..data>"#),
+        "{text}"
+    );
+}
+
+/// A count, and that many of a LEB128 length, its bytes and a flag.
+fn counted(input: &[u8], take: &mut dyn FnMut(u32)) -> Option<()> {
+    let [0xfe, 0, count, ref rest @ ..] = *input else { return None };
+    let mut rest = rest;
+    for _ in 0..count {
+        take(1);
+        let (len, after) = match *rest {
+            [low @ ..=0x7f, ref after @ ..] => (usize::from(low), after),
+            [low, high @ ..=0x7f, ref after @ ..] => {
+                (usize::from(low & 127) + 128 * usize::from(high), after)
+            }
+            _ => return None,
+        };
+        rest = after.get(len..)?.strip_prefix(b"\xf0")?;
+        take(2);
+    }
+    rest.is_empty().then_some(())
+}
+
+#[test]
+fn counts_and_long_forms_that_no_seed_has_are_learned() {
+    let file = |items: &[&str]| {
+        let item = |text: &&str| [&[text.len() as u8][..], text.as_bytes(), b"\xf0"].concat();
+        [vec![0xfe, 0, items.len() as u8], items.iter().flat_map(item).collect()].concat()
+    };
+    let seeds = [file(&["one"]), file(&["two", "three"]), file(&["four", "x", "sixteen"])];
+    let unseen = [&b"\xfe\0\x01\x82\x01"[..], &[7; 130], b"\xf0"].concat();
+    let text = check(counted, &seeds, &unseen, b"\xfe\0\x02\x01x\xf0");
+    assert!(text.contains("<u8 count") && text.contains("<leb128 length"), "{text}");
+}
+
+fn sentence(input: &[u8], take: &mut dyn FnMut(u32)) -> Option<()> {
+    let [words @ .., b'*', _, _] = input else { return None };
+    words.iter().all(u8::is_ascii_alphanumeric).then(|| take(1))?;
+    let xor = words.iter().fold(0, |xor, byte| xor ^ byte);
+    input.ends_with(format!("{xor:02X}").as_bytes()).then_some(())
+}
+
+#[test]
+fn a_checksum_in_text_is_learned() {
+    let seeds = ["AK*0A", "ABC*40", "X*58"].map(|seed| seed.as_bytes().to_vec());
+    check(sentence, &seeds, b"a1*50", b"a1*51");
+}
+
+#[test]
+fn text_without_a_layout_is_told_in_few_runs() {
+    let sums: Parser = |input, take| {
+        let is_number = |term: &[u8]| !term.is_empty() && term.iter().all(u8::is_ascii_digit);
+        input.split(|byte| *byte == b'+').try_for_each(|term| is_number(term).then(|| take(1)))
+    };
+    let seeds = ["1+2", "3+456+7", "2+10", "1+1+1", "4+1234"].map(|seed| seed.as_bytes().to_vec());
+    let (grammar, runs) = learned(sums, &seeds);
+    assert!(!is_binary(&seeds) && grammar.is_none() && runs < 500, "{runs} runs");
+}
+
+#[test]
+fn fields_that_the_target_ignores_are_no_layout() {
+    let seeds = ["a", "bcd", "efghi"].map(|data| chunk_file(&[("data", data)]));
+    let magic_only: Parser = |input, _| input.starts_with(b"\x89CK\0").then_some(());
+    assert!(is_binary(&seeds) && learned(magic_only, &seeds).0.is_none());
+}
