@@ -170,6 +170,12 @@ impl Fuzzer {
     }
 }
 
+impl Drop for Fuzzer {
+    fn drop(&mut self) {
+        self.live.remove();
+    }
+}
+
 /// Whether an artifact is of an input that was slow, but did not fail.
 pub fn is_only_slow(artifact: &Path) -> bool {
     artifact.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(b"slow-unit-"))

@@ -1,18 +1,21 @@
 //! The grammar and dictionary that a running fuzzer reads, which are replaced while it runs.
 
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context, Result};
 
+use crate::Grammar;
 use crate::cli::target::build::Binary;
 use crate::cli::{console, files, words};
 use crate::export::dictionary;
-use crate::{Grammar, wire};
 
 pub struct LiveFiles {
     folder: tempfile::TempDir,
     /// The user's own dictionary. Only the last `-dict=` counts, so it is merged with ours.
     own: Vec<u8>,
+    /// Held while the files are written, which two threads do.
+    has_grammar: Mutex<bool>,
 }
 
 impl LiveFiles {
@@ -22,7 +25,7 @@ impl LiveFiles {
             |parent| std::fs::create_dir_all(parent).and_then(|()| tempfile::tempdir_in(parent));
         let folder = make(&binary.scratch)
             .with_context(|| format!("cannot write in {}", console::path(&binary.scratch)))?;
-        let live = Self { folder, own };
+        let live = Self { folder, own, has_grammar: Mutex::new(false) };
         // To the engine, an empty file is no grammar.
         files::write(&live.grammar(), "")?;
         live.write_dictionary("")?;
@@ -44,17 +47,24 @@ impl LiveFiles {
 
     /// Hands over the grammar that is saved at `path`, with its dictionary.
     pub fn replace(&self, grammar: &Grammar, path: &Path) -> Result<()> {
+        let mut has_grammar = self.has_grammar.lock().unwrap_or_else(PoisonError::into_inner);
+        *has_grammar = true;
         self.write_dictionary(&words::dictionary(grammar, path))?;
         files::write(&self.grammar(), files::read(path)?).map(drop)
     }
 
     /// While there is no grammar, hands over the words that are saved beside `path`.
     pub fn replace_words(&self, path: &Path) -> Result<()> {
-        if self.grammar().metadata()?.len() > 0 {
+        let has_grammar = self.has_grammar.lock().unwrap_or_else(PoisonError::into_inner);
+        if *has_grammar {
             return Ok(());
         }
-        let saved = std::fs::read(path.with_extension("words")).unwrap_or_default();
-        self.write_dictionary(&dictionary::write(&wire::read_dictionary(&saved)))
+        self.write_dictionary(&dictionary::write(&words::saved(path)))
+    }
+
+    /// Removes the files. They are never dropped, as learning goes on until the process ends.
+    pub fn remove(&self) {
+        let _ = std::fs::remove_dir_all(&self.folder);
     }
 
     /// The line break also keeps the file from being empty, which libFuzzer refuses.
