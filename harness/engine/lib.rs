@@ -26,7 +26,7 @@ mod probe;
 mod supervised;
 mod wrapped;
 
-use std::sync::{LazyLock, Once};
+use std::sync::LazyLock;
 use std::{env, slice};
 
 use arvada_core::protocol;
@@ -79,8 +79,6 @@ pub unsafe extern "C" fn LLVMFuzzerCustomMutator(
     }
     // SAFETY: the caller promises this.
     let data = unsafe { slice::from_raw_parts_mut(data, size.max(max_size)) };
-    static FIRST_CALL: Once = Once::new();
-    FIRST_CALL.call_once(embed_appendix);
     compares::stop();
     let size = mutation::mutate(data, size, max_size, seed, mutate_bytes);
     wrapped::mark_as_initialised(&data[..size]);

@@ -25,7 +25,6 @@ static STATE: Mutex<Option<State>> = Mutex::new(None);
 struct State {
     /// `None` once it has panicked.
     mutator: Option<Mutator>,
-    /// This stays 0 in a target that has a mutator of its own.
     mutations: u64,
     /// The grammar file and the dictionary file, where they are named.
     files: [Option<PathBuf>; 2],
@@ -36,6 +35,12 @@ struct State {
 /// Builds a grammar and a dictionary into the target. Only the first call counts.
 pub fn embed(grammar: &'static [u8], dictionary: &'static [u8]) {
     let _ = EMBEDDED.set([grammar, dictionary]);
+    start();
+}
+
+/// Loads the grammar and the words, and says so.
+pub fn start() {
+    with_state(State::refresh);
 }
 
 fn with_state<T>(work: impl FnOnce(&mut State) -> T) -> T {
@@ -137,7 +142,7 @@ pub fn mutate(
     })
 }
 
-/// The body of `LLVMFuzzerCustomCrossOver`. It declines until [`mutate`] has loaded a grammar, which
+/// The body of `LLVMFuzzerCustomCrossOver`. It declines until a grammar has been loaded, which
 /// never happens in a target that has a mutator of its own.
 pub fn crossover(first: &[u8], second: &[u8], out: &mut [u8], seed: u32) -> usize {
     let cross = |mutator: &mut Mutator| mutator.crossover(first, second, out, seed);

@@ -17,6 +17,8 @@ macro_rules! optional_functions {
     ($($field:ident = $symbol:literal: fn($($parameter:ty),*) $(-> $result:ty)?;)*) => {
         #[repr(C)]
         struct Optional {
+            /// The mutator that the linker chose.
+            mutator: Option<unsafe extern "C" fn()>,
             $($field: Option<unsafe extern "C" fn($($parameter),*) $(-> $result)?>,)*
         }
 
@@ -28,6 +30,7 @@ macro_rules! optional_functions {
             ".globl arvada_fuzz_optional",
             ".hidden arvada_fuzz_optional",
             "arvada_fuzz_optional:",
+            ".dc.a LLVMFuzzerCustomMutator",
             $(concat!(".weak ", $symbol), concat!(".dc.a ", $symbol),)*
             ".popsection",
         );
@@ -43,7 +46,7 @@ macro_rules! optional_functions {
 
         #[cfg(target_vendor = "apple")]
         fn optional() -> &'static Optional {
-            &Optional { $($field: None,)* }
+            &Optional { mutator: None, $($field: None,)* }
         }
     };
 }
@@ -64,6 +67,8 @@ optional_functions! {
     indirect_call = "__real___sanitizer_cov_trace_pc_indir": fn(usize);
     memcmp = "__real___sanitizer_weak_hook_memcmp": fn(Pointer, *const u8, *const u8, usize, c_int);
     strcmp = "__real___sanitizer_weak_hook_strcmp": fn(Pointer, *const c_char, *const c_char, c_int);
+    code_start = "arvada_fuzz_code_start": fn();
+    code_end = "arvada_fuzz_code_end": fn();
     msan_unpoison = "__msan_unpoison": fn(*const u8, usize);
     msan_unpoison_parameters = "__msan_unpoison_param": fn(usize);
     msan_stop_checks = "__msan_scoped_disable_interceptor_checks": fn();
@@ -78,6 +83,14 @@ pub fn run_target(input: &[u8]) -> bool {
     let run = optional().run.unwrap_or(LLVMFuzzerTestOneInput);
     // SAFETY: the pointer and the length are those of a live slice.
     unsafe { run(input.as_ptr(), input.len()) == 0 }
+}
+
+/// Whether libFuzzer will call the engine's mutator, and not one of the target's own.
+fn is_mutator_ours() -> bool {
+    let table = optional();
+    let [mutator, start, end] =
+        [table.mutator, table.code_start, table.code_end].map(|at| at.map_or(0, |at| at as usize));
+    (start..end).contains(&mutator)
 }
 
 /// Tells MemorySanitizer that these bytes have been written. It cannot see the engine write them.
@@ -119,7 +132,15 @@ unsafe extern "C" fn __wrap_LLVMFuzzerTestOneInput(data: *const u8, size: usize)
         without_memory_checks(|| supervised::serve());
     }
     static FIRST_RUN: Once = Once::new();
-    FIRST_RUN.call_once(|| without_memory_checks(crash_site::add_handler_stack));
+    FIRST_RUN.call_once(|| {
+        without_memory_checks(|| {
+            crash_site::add_handler_stack();
+            if is_mutator_ours() {
+                crate::embed_appendix();
+                mutation::start();
+            }
+        })
+    });
     // SAFETY: libFuzzer passes a live buffer of this size.
     let input = unsafe { slice::from_raw_parts(data, size) };
     let run =

@@ -73,10 +73,10 @@ pub fn collect(
             }
             continue;
         };
-        match findings.iter_mut().find(|finding| finding.fault == fault) {
+        match findings.iter_mut().find(|finding| served.is_same_bug(&finding.fault, &fault)) {
             Some(finding) => finding.files.push(path),
             None => findings.push(Finding {
-                place: served.place_of(&fault),
+                place: served.place_of(&fault).map_or("unknown".into(), relative),
                 message: if message.is_empty() { fault.to_string() } else { message },
                 fault,
                 input,
@@ -89,6 +89,12 @@ pub fn collect(
     findings.iter_mut().try_for_each(|finding| finding.settle(served, grammar, old))?;
     findings.sort_by_key(|finding| finding.place.clone());
     Ok(findings)
+}
+
+/// A place in the source, from the current folder if it is below that.
+fn relative(place: String) -> String {
+    let here = std::env::current_dir().unwrap_or_default();
+    Path::new(&place).strip_prefix(here).map_or(place.clone(), |rest| rest.display().to_string())
 }
 
 fn has(findings: &[Finding], fault: &Fault) -> bool {
@@ -107,7 +113,8 @@ impl Finding {
         let is_quick = matches!(self.fault, Fault::Panic(_) | Fault::Death(..));
         if is_quick {
             let has_fault = |served: &mut ServedTarget, input: &[u8]| {
-                served.fault_of(input).ok().flatten().filter(|(fault, _)| *fault == self.fault)
+                let found = served.fault_of(input).ok().flatten();
+                found.filter(|(fault, _)| served.is_same_bug(fault, &self.fault))
             };
             let deadline = Instant::now() + SHRINK_TIME;
             let small = shrink(self.input.clone(), grammar, deadline, &mut |input| {

@@ -26,6 +26,7 @@ use super::target::build::{Binary, BuildOptions};
 use super::target::served::ServedTarget;
 use super::target::verdict::{self, NoVerdict};
 use super::{console, files, grammar_file, interrupt, words};
+use crate::learn::encoding;
 use crate::{Generator, Grammar, Oracle};
 use flags::Limits;
 
@@ -160,7 +161,26 @@ impl Preparation {
         let max_len =
             Generator::default_max_len(grammar).min(self.limits.max_len.unwrap_or(usize::MAX));
         let mut oracle = Within(self.limits, &mut self.served);
-        generate::inputs(grammar, GENERATED, max_len, self.options.seed, Some(&mut oracle))
+        let generated =
+            generate::inputs(grammar, GENERATED, max_len, self.options.seed, Some(&mut oracle))?;
+        Ok([generated, self.seeds_among_fields()?].concat())
+    }
+
+    /// If the target has its text among other fields, an input for each seed that is a plain file.
+    fn seeds_among_fields(&mut self) -> Result<Vec<Vec<u8>>> {
+        let fields = self.grammar.as_ref().and_then(|grammar| grammar.encoding().fields.as_ref());
+        let Some(fields) = fields else { return Ok(Vec::new()) };
+        let mut inputs = Vec::new();
+        let in_corpus = seeds::in_corpus(Some(self.target()));
+        for seed in self.seeds.iter().chain(&in_corpus).filter(|seed| seed.is_chosen()) {
+            let input = fields.input_of(&seed.bytes, || 0);
+            if encoding::is_text(&seed.bytes)
+                && Within(self.limits, &mut self.served).ask(&input)? == crate::Verdict::Valid
+            {
+                inputs.push(input);
+            }
+        }
+        Ok(inputs)
     }
 
     /// Writes the dictionary that `init` builds into the target along with the grammar.

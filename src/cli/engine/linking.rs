@@ -40,9 +40,10 @@ const WRAPPED: [&str; 13] = [
 
 /// Gives the engine's constants sections of their own, so that its strings are not taken for words
 /// of the target's. Nothing refers to the tables for unwinding, so they must be kept by name.
+/// The ends of the engine's code tell it whether the mutator that was linked is its own.
 const SCRIPT: &str = "SECTIONS {
   .arvada_fuzz.rodata 0 : { *(.rodata .rodata.*) }
-  .text.arvada_fuzz 0 : { *(.text .text.*) }
+  .text.arvada_fuzz 0 : { arvada_fuzz_code_start = .; *(.text .text.*) arvada_fuzz_code_end = .; }
   .eh_frame 0 : { KEEP(*(.eh_frame)) }
   .gcc_except_table 0 : { *(.gcc_except_table .gcc_except_table.*) }
   /DISCARD/ : { *(.llvmbc .llvmcmd .llvm_addrsig) }
@@ -74,7 +75,10 @@ pub fn make_object(library: &Path, object: &Path, archive: &Path, triple: &str) 
         files::write(&script, SCRIPT)?;
         link.args(["--gc-sections", "--force-group-allocation", "--strip-debug", "-T"]).arg(script);
         run(link.args(visible().map(|name| format!("--undefined={name}"))).arg(library))?;
+        // A weak reference from code that was dropped is left behind as a strong one, unless it is
+        // stripped. The names of functions stay, for profiles.
         run(Command::new("objcopy")
+            .args(["--strip-unneeded", "--wildcard", "--keep-symbol=_ZN*", "--keep-symbol=_R*"])
             .args(visible().map(|name| format!("--keep-global-symbol={name}")))
             .args(HOOKS.map(|name| format!("--weaken-symbol={name}")))
             .arg(object))?;

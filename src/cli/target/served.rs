@@ -1,6 +1,7 @@
 //! A fuzz target as an oracle in another process, which is restarted whenever it dies.
 
 use std::cell::OnceCell;
+use std::collections::HashMap;
 use std::io;
 use std::time::{Duration, Instant};
 
@@ -38,6 +39,7 @@ pub struct ServedTarget {
     warm_up: Vec<Vec<u8>>,
     hangs: usize,
     panic_message: String,
+    places: HashMap<Fault, Option<String>>,
     /// How long the latest answer took, and the slowest of the recent ones.
     latest: Duration,
     slowest: Duration,
@@ -56,6 +58,7 @@ impl ServedTarget {
             warm_up: Vec::new(),
             hangs: 0,
             panic_message: String::new(),
+            places: HashMap::new(),
             latest: Duration::ZERO,
             slowest: Duration::ZERO,
             symbols: OnceCell::new(),
@@ -98,7 +101,10 @@ impl ServedTarget {
     }
 
     /// Where in the source a fault is, as far as that is known.
-    pub fn place_of(&mut self, fault: &Fault) -> String {
+    pub fn place_of(&mut self, fault: &Fault) -> Option<String> {
+        if let Some(place) = self.places.get(fault) {
+            return place.clone();
+        }
         let place = match *fault {
             Fault::Panic(ref place) => Some(place.clone()).filter(|place| !place.is_empty()),
             Fault::Death(_, Some(Site::Recursion { function: Some(function) })) => {
@@ -110,7 +116,14 @@ impl ServedTarget {
             }
             _ => None,
         };
-        place.unwrap_or_else(|| "unknown".into())
+        self.places.entry(fault.clone()).or_insert(place).clone()
+    }
+
+    /// Whether two faults are one bug. The compiler may have made several copies of one line.
+    pub fn is_same_bug(&mut self, first: &Fault, second: &Fault) -> bool {
+        first == second
+            || first.kind() == second.kind()
+                && self.place_of(first).is_some_and(|place| Some(place) == self.place_of(second))
     }
 
     fn source_of(&mut self, function: usize, offset: usize) -> Option<String> {
