@@ -1,5 +1,6 @@
 //! Settling where a target's verdict comes from, and telling the user.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::time::{Duration, Instant};
 
@@ -13,7 +14,7 @@ use crate::cli::files;
 use crate::cli::project::FuzzTarget;
 use crate::cli::seeds::{self, Seed, habits, selection};
 use crate::grammar::generate::Random;
-use crate::infer::{self, Example, Files, Inference, Inferred, Tracer, View};
+use crate::infer::{self, Example, Files, Inference, Inferred, Trace, Tracer, View};
 use crate::protocol::EdgeVerdict;
 use crate::{Oracle, Verdict, learn};
 
@@ -166,7 +167,10 @@ pub fn settle(
     for (index, &entry) in entries.iter().enumerate() {
         let share =
             deadline.saturating_duration_since(Instant::now()) / (entries.len() - index) as u32;
-        parsers.push(settle_parser(view, served, &files, Some(entry), Instant::now() + share)?);
+        let mut parser = settle_parser(view, served, &files, Some(entry), Instant::now() + share)?;
+        served.use_edges(EdgeVerdict::default());
+        reject_other_headers(&mut parser.edges, entry, &entries, &files, &mut view.of(served))?;
+        parsers.push(parser);
     }
     served.use_edges(EdgeVerdict {
         success: parsers.iter().flat_map(|parser| &parser.edges.success).copied().collect(),
@@ -223,6 +227,43 @@ fn settle_parser(
     ));
     edges.success.extend(entry.filter(|_| edges.success.is_empty()));
     Ok(Settled { source: Source::Coverage { is_sure }, edges, entry, finish })
+}
+
+/// Makes the verdict of the parser at `entry` reject the inputs that go to none of `entries`. Its
+/// success may be no more than the end of the target, which those reach as well.
+fn reject_other_headers(
+    verdict: &mut EdgeVerdict,
+    entry: u32,
+    entries: &[u32],
+    files: &Files,
+    tracer: &mut dyn Tracer,
+) -> Result<()> {
+    const HEADER_LEN: usize = 4;
+    let (mut by_seeds, mut own) = (BTreeSet::new(), None);
+    for &file in files.chosen.iter().take(PROBED_SEEDS) {
+        let edges = Vec::from_iter(tracer.trace(file)?.iter().flat_map(Trace::edges));
+        own = own.or(edges.contains(&entry).then_some(file));
+        if entries.iter().any(|entry| edges.contains(entry)) {
+            by_seeds.extend(edges);
+        }
+    }
+    let Some(seed) = own else { return Ok(()) };
+    let places = 0..HEADER_LEN.min(seed.len());
+    let changed = places.clone().flat_map(|at| {
+        let bytes = (0..=u8::MAX).step_by(if at == 0 { 1 } else { 64 });
+        bytes.map(move |byte| [&seed[..at], &[byte], &seed[at + 1..]].concat())
+    });
+    let resized = places.map(|len| seed[..len].to_vec()).chain([[seed, &[b' '; 70_000]].concat()]);
+    for input in changed.chain(resized) {
+        let Some(trace) = tracer.trace(&input)? else { continue };
+        if trace.passes(verdict) && !trace.edges().any(|edge| entries.contains(&edge)) {
+            match trace.edges().find(|edge| !by_seeds.contains(edge)) {
+                Some(edge) => verdict.failure.push(edge),
+                None => verdict.success = vec![entry],
+            }
+        }
+    }
+    Ok(())
 }
 
 /// A short text as it is. Of any other input, only the start could be shown, and that would look
