@@ -32,7 +32,7 @@ const MIN_EVIDENCE: usize = 15;
 const FITTED: usize = 16;
 
 /// How many of the framings that fit best are put to the test.
-const TESTED: usize = 4;
+const TESTED: usize = 6;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Framing {
@@ -131,10 +131,24 @@ impl Framing {
         Some(records)
     }
 
+    /// The sample with its records from `prefix` on, if it has them.
+    fn applied(&self, sample: &Sample, prefix: usize) -> Sample {
+        let mut sample = sample.clone();
+        for framed in self.fill_nested(&sample, prefix).into_iter().flatten() {
+            sample.draft.fields.extend(framed.fields);
+            sample.records.push(framed.record);
+        }
+        sample
+    }
+
     /// Roughly how many bits of chance it would take for `records` to fit.
     fn evidence(&self, records: &[Framed]) -> usize {
         let filled = records.iter().filter(|framed| !framed.record.payload.is_empty());
-        filled.map(|framed| 8 * framed.fields[0].at.len() - 3).sum()
+        let bits: usize = filled.map(|framed| 8 * framed.fields[0].at.len() - 3).sum();
+        // Any zero in a header can pass for an empty record.
+        bits.saturating_sub(
+            records.iter().take(1).filter(|first| first.record.payload.is_empty()).count(),
+        )
     }
 
     /// Every framing with `notation` and `before`, with the plainer ones first.
@@ -212,20 +226,37 @@ pub(super) fn find(
     lab.begin_stage(0.2);
     // A record that is the whole input has the bytes before its length for a header.
     fitting.sort_by_key(|(bits, _, prefix)| (Reverse(*bits), *prefix));
-    fitting.into_iter().take(TESTED).find_map(|(_, framing, prefix)| {
+    let mut confirmed: Option<(usize, Framing, usize)> = None;
+    for (bits, framing, prefix) in fitting.into_iter().take(TESTED) {
+        if confirmed.is_some_and(|(best, ..)| bits < best) {
+            break;
+        }
         let framing = framing.with_tag_split_off(samples, prefix);
-        let with_records = |sample: &Sample| {
-            let mut sample = sample.clone();
-            for framed in framing.fill_nested(&sample, prefix).into_iter().flatten() {
-                sample.draft.fields.extend(framed.fields);
-                sample.records.push(framed.record);
+        let tried: Vec<Sample> =
+            samples.iter().take(8).map(|each| framing.applied(each, prefix)).collect();
+        if tried.iter().any(|sample| is_confirmed(lab, sample)) {
+            // Short lengths look alike in several notations, which a long payload tells apart.
+            let is_settled = framing.notation.width().is_some_and(|width| width > 1)
+                || tried.iter().any(|sample| takes_long_payload(lab, sample));
+            confirmed = confirmed.filter(|_| !is_settled).or(Some((bits, framing, prefix)));
+            if is_settled {
+                break;
             }
-            sample
-        };
-        samples.iter().take(8).any(|sample| is_confirmed(lab, &with_records(sample))).then(|| {
-            samples.iter_mut().for_each(|sample| *sample = with_records(sample));
-            framing
-        })
+        }
+    }
+    let (_, framing, prefix) = confirmed?;
+    samples.iter_mut().for_each(|sample| *sample = framing.applied(sample, prefix));
+    Some(framing)
+}
+
+/// Whether some payload of less than 128 bytes can have more.
+fn takes_long_payload(lab: &mut Lab, sample: &Sample) -> bool {
+    let is_short =
+        |(_, field): &(usize, &Placed)| field.measure == Measure::Length && field.part.len() < 128;
+    sample.draft.fields.iter().enumerate().filter(is_short).take(16).any(|(index, field)| {
+        let (end, filler) = (field.part.end, vec![lengths::FILLER; 200 - field.part.len()]);
+        lab.try_edit(sample, |draft| draft.replace(end..end, &filler, &Host::Within(index)))
+            .is_similar()
     })
 }
 

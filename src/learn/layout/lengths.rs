@@ -11,7 +11,7 @@ use super::sample::{Sample, crosses, extent, overlaps};
 use crate::grammar::layout::{Coding, Draft, Host, Measure, Notation, Placed, contains};
 
 /// A byte that is valid in most text, and in few headers.
-const FILLER: u8 = b'a';
+pub(super) const FILLER: u8 = b'a';
 
 /// The most bytes between a length and its part, unless another part lies between them.
 const MAX_GAP: usize = 4;

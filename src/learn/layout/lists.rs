@@ -55,11 +55,13 @@ impl<'s, 't> Search<'s, 't> {
         let shifted = |at: usize| at - region.start;
         inner.iter().for_each(|extent| is_cut[shifted(extent.end)] = true);
         is_cut[0] = true;
+        let records = || sample.records.iter().filter(|record| contains(&region, &record.range));
+        records().for_each(|record| is_cut[shifted(record.range.start)] = true);
         for extent in inner.iter().filter(|extent| !extent.is_empty()) {
             is_cut[shifted(extent.start) + 1..shifted(extent.end)].fill(false);
         }
-        for record in sample.records.iter().filter(|record| contains(&region, &record.range)) {
-            is_cut[shifted(record.range.start)..shifted(record.range.end)].fill(false);
+        for record in records() {
+            is_cut[shifted(record.range.start) + 1..shifted(record.range.end)].fill(false);
         }
         let cuts = (region.start..=region.end).filter(|&at| is_cut[shifted(at)]).collect();
         let is_item = sample.lists.iter().any(|list| list.items.contains(&region));
@@ -81,7 +83,9 @@ impl<'s, 't> Search<'s, 't> {
                     && contains(&self.region, &list.range())
                     && !list.items.iter().any(|item| contains(item, &self.region))
             };
-            if self.sample.lists.iter().any(is_listed) {
+            if self.sample.lists.iter().any(is_listed)
+                || self.sample.records.iter().any(|record| record.range.start == at)
+            {
                 continue;
             }
             let list = self.counted(at, free).or_else(|| self.uncounted(at).filter(|_| at >= free));
@@ -166,7 +170,9 @@ impl<'s, 't> Search<'s, 't> {
     fn is_item(&mut self, item: &Range<usize>, count: Option<&Number>) -> bool {
         // Without a count, free bytes are a run and no list.
         let is_free = item.len() == 1 || !self.sample.is_sensitive[item.clone()].contains(&true);
-        if count.is_none() && is_free || self.is_item && *item == self.region {
+        // Nor are records, which repeat in any case.
+        let has_record = self.sample.records.iter().any(|record| contains(item, &record.range));
+        if count.is_none() && (is_free || has_record) || self.is_item && *item == self.region {
             return false;
         }
         let one = self.copy(item, 1, count);

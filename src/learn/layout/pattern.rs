@@ -48,12 +48,12 @@ pub(super) struct ListItem {
 enum Kind {
     Input,
     Payload,
-    Record(Repeat),
     /// The sample's list with this index, or one of its items.
     List {
         index: usize,
         is_item: bool,
     },
+    Record(Repeat),
 }
 
 /// A range of a sample that becomes one piece.

@@ -46,7 +46,7 @@ impl Plan {
         general::join_lists(&mut inputs, &mut lists);
 
         let mut outlines = Vec::new();
-        for input in &inputs {
+        for input in inputs.iter().chain(lists.iter().flatten().map(|item| &item.pattern)) {
             visit(input, &mut |piece| {
                 if let Piece::Record(record, _) = piece {
                     outlines.push(outline(record));
@@ -174,22 +174,28 @@ pub(super) fn text_len(pattern: &Pattern) -> usize {
     len
 }
 
-fn input_choices(inputs: &[Pattern]) -> Choices {
-    let mut outlines: Vec<Pattern> = inputs.iter().map(outline).collect();
-    let records =
-        |input: &Pattern| input.iter().filter(|piece| matches!(piece, Piece::Record(..))).count();
-    if inputs.iter().all(|input| records(input) <= 1) {
+/// The outlines of the patterns. If none has several records, neither have they.
+fn outlines(patterns: &[Pattern]) -> Vec<Pattern> {
+    let mut outlines: Vec<Pattern> = patterns.iter().map(outline).collect();
+    let records = |pattern: &Pattern| {
+        pattern.iter().filter(|piece| matches!(piece, Piece::Record(..))).count()
+    };
+    if patterns.iter().all(|pattern| records(pattern) <= 1) {
         let lists =
             outlines.iter_mut().flatten().filter(|piece| matches!(piece, Piece::Records(_)));
         lists.for_each(|piece| *piece = Piece::Records(Repeat::ONCE));
     }
-    let general = kinds(&outlines, Tags::First).into_iter().map(|(kind, _)| kind).collect();
+    outlines
+}
+
+fn input_choices(inputs: &[Pattern]) -> Choices {
+    let general = kinds(&outlines(inputs), Tags::First).into_iter().map(|(kind, _)| kind).collect();
     Choices { examples: varied(inputs.to_vec()), general }
 }
 
 fn item_choices(lab: &mut Lab, samples: &[Sample], items: &[ListItem]) -> Choices {
     let mut examples: Vec<Pattern> = items.iter().map(|item| item.pattern.clone()).collect();
-    let outlines: Vec<Pattern> = examples.iter().map(outline).collect();
+    let outlines = outlines(&examples);
     let mut general: Vec<Pattern> = Vec::new();
     for (mut kind, first) in kinds(&outlines, Tags::First) {
         let item = &items[first];
