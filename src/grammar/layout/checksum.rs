@@ -6,6 +6,7 @@ use crc::{Algorithm, Crc};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Checksum(u8);
 
+#[expect(clippy::large_enum_variant, reason = "the only values are those of one static table")]
 enum Method {
     Crc8(Crc<u8>),
     Crc16(Crc<u16>),

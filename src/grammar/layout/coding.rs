@@ -177,7 +177,7 @@ impl Coding {
     /// The number that stands for `size`, if the field can hold it.
     pub fn number_for(&self, size: u64) -> Option<u64> {
         let unit = u64::from(self.unit);
-        let fits = size % unit == 0 && self.max.is_none_or(|max| size <= max.into());
+        let fits = size.is_multiple_of(unit) && self.max.is_none_or(|max| size <= max.into());
         let number = (size / unit).checked_add_signed(self.bias.into())?;
         (fits && number <= self.notation.largest()).then_some(number)
     }

@@ -101,6 +101,7 @@ pub(crate) enum Host {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Draft {
     pub bytes: Vec<u8>,
+    /// Those of an alternative come after those of the rules in it.
     pub fields: Vec<Placed>,
     pub subtrees: Vec<Subtree>,
 }
@@ -221,6 +222,11 @@ impl Draft {
                 field.is_stale |= is_covered && kept != Some(index);
                 continue;
             }
+            // Empty padding is in the part of an enclosing alternative's field, even if that part has
+            // the same bytes as the padded one.
+            let is_outer = kept.is_some_and(|kept| index > kept)
+                && (matches!(field.measure, Measure::Padding(_))
+                    || field.at.end <= field.part.start);
             let is_host = around.as_ref().is_some_and(|around| match &owner {
                 _ if !contains(&field.part, around) => false,
                 // An empty part has the same place as the end of the part before it.
@@ -228,14 +234,16 @@ impl Draft {
                     field.at == *owner || contains(&field.part, owner)
                 }
                 Some(_) => true,
-                None if kept.is_some() => edit.old.is_empty() && field.part != *around,
+                None if kept.is_some() => {
+                    edit.old.is_empty() && (field.part != *around || is_outer)
+                }
                 None => !contains(around, &field.at) && !field.is_offset(),
             });
             // A record's empty part or padding at its very end stays with that record.
             let follows = match (&owner, &around) {
                 (Some(owner), _) => field.at.start > owner.start,
                 (None, Some(record)) => {
-                    edit.old.start <= record.start || field.at.start > record.end
+                    edit.old.start <= record.start || field.at.start > record.end || is_outer
                 }
                 (None, None) => false,
             };

@@ -108,7 +108,7 @@ impl LayoutParser {
     pub fn fill(&self, grammar: &Grammar, input: &[u8], draft: &mut Draft) {
         draft.clear();
         draft.bytes.extend_from_slice(input);
-        for (index, frame) in self.frames.iter().enumerate() {
+        for (index, frame) in self.frames.iter().enumerate().rev() {
             for field in fields_of(grammar, frame) {
                 let mut placed = field.place(&self.starts[frame.slots..], 0);
                 if let Some((size, _)) = field.coding.read(&input[placed.at.clone()]) {

@@ -41,17 +41,17 @@ pub(super) struct Framing {
     pub before: usize,
     pub between: usize,
     pub after: usize,
-    pub counted: Counted,
+    pub origin: Origin,
     /// The payload is padded to a multiple of this.
     pub alignment: u16,
 }
 
 /// Where the part that the length measures begins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Counted {
-    FromPayload,
-    FromLength,
-    FromRecord,
+pub(super) enum Origin {
+    Payload,
+    Length,
+    Record,
 }
 
 /// A record with its length and any padding.
@@ -65,10 +65,10 @@ impl Framing {
     pub fn length_at(&self, sample: &Sample, start: usize) -> Option<Placed> {
         let at = start + self.before;
         let (size, width) = self.notation.read(sample.bytes().get(at..)?)?;
-        let first = match self.counted {
-            Counted::FromPayload => at + width + self.between,
-            Counted::FromLength => at,
-            Counted::FromRecord => start,
+        let first = match self.origin {
+            Origin::Payload => at + width + self.between,
+            Origin::Length => at,
+            Origin::Record => start,
         };
         let end = first.checked_add(size.try_into().ok()?).filter(|end| *end >= at + width)?;
         Some(Placed::new(at..at + width, first..end, Measure::Length, self.notation.into()))
@@ -153,20 +153,13 @@ impl Framing {
 
     /// Every framing with `notation` and `before`, with the plainer ones first.
     fn all(notation: Notation, before: usize) -> impl Iterator<Item = Self> {
-        let plain = Self {
-            notation,
-            before,
-            between: 0,
-            after: 0,
-            counted: Counted::FromPayload,
-            alignment: 1,
-        };
+        let plain =
+            Self { notation, before, between: 0, after: 0, origin: Origin::Payload, alignment: 1 };
         let padded = [1, 2, 4, 8].into_iter().flat_map(move |alignment| {
             (0..=MAX_HEADER).map(move |after| Self { after, alignment, ..plain })
         });
-        let counted =
-            [Counted::FromLength, Counted::FromRecord].into_iter().take(1 + before.min(1));
-        padded.chain(counted.map(move |counted| Self { counted, ..plain }))
+        let origin = [Origin::Length, Origin::Record].into_iter().take(1 + before.min(1));
+        padded.chain(origin.map(move |origin| Self { origin, ..plain }))
     }
 
     /// Moves the bytes that look like a tag or a separator from after the payload to before it.

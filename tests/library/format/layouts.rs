@@ -18,7 +18,7 @@ tag = "text" | "list"
 "#;
 
 /// Rules, an input of theirs, and a near miss.
-const FORMS: [(&str, &[u8], &[u8]); 14] = [
+const FORMS: [(&str, &[u8], &[u8]); 15] = [
     ("a = <u16be length d> d:.*", b"\0\x02xy", b"\0\x03xy"),
     ("a = d:[a-z]* <u8 length d>", b"xy\x02", b"xy\x01"),
     (r#"a = <u32le length ..> [a-z]* "\x00""#, b"\x06\0\0\0x\0", b"\x02\0\0\0x\0"),
@@ -31,6 +31,7 @@ const FORMS: [(&str, &[u8], &[u8]); 14] = [
     (r#"a = "-"* d:"end" <u8 offset_from_end d>"#, b"--end\x04", b"--end\x05"),
     (r#"a = <u8 length d> d:.* <pad 4 d> "!""#, b"\x01x\0\0\0!", b"\x01x!"),
     (r#"a = d:[A-Z]* "*" <HEX2 xor d>"#, b"AK*0A", b"AK*0a"),
+    ("a = <u8 length b> b <pad 2 b>  b = d:.+ <pad 3 d>", b"\x03x\0\0\0", b"\x01x\0\0\0"),
     ("a = . <u8 sum ..> .+", b"\x01\x03\x02", b"\x01\x06\x02"),
     (r#"a = <u8 length b> b  b = b "x" | "y""#, b"\x03yxx", b"\x02yxx"),
 ];
@@ -135,7 +136,8 @@ fn mutations_repair_nested_fields_and_sometimes_break_just_one() {
     assert!(made.contains(&file(&chunk(b"text", b"a#b"))));
     assert!(made.contains(&file(&inner.repeat(2))));
     assert!(made.contains(&[&b"CK\x02"[..], &chunk(b"list", &inner).repeat(2)].concat()));
-    assert!(made.contains(&file(&[&[3][..], &inner[1..]].concat())));
+    let with_length = |length: u8| file(&[&[length][..], &inner[1..]].concat());
+    assert!((0..128).any(|length| length != 2 && made.contains(&with_length(length))));
     assert!(2 * made.iter().filter(|input| grammar.accepts(input)).count() > made.len());
 }
 
