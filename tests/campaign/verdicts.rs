@@ -93,7 +93,9 @@ fn a_grown_corpus_is_learned_from(project: &Folder) {
     let valid = corpus.values().filter(|input| is_json(input)).count();
     assert!(4 * valid < corpus.len());
 
-    let run = project.arvada("run discard -- -runs=20000 -seed=1").succeeds();
+    // Without `--seeds`, the seeds that this project has in other folders would be found too.
+    let run =
+        project.arvada("run discard --seeds corpus/discard -- -runs=20000 -seed=1").succeeds();
     let run = run
         .says(&format!("{valid} valid seeds ({} rejected)", corpus.len() - valid))
         .says("mutating with a grammar");

@@ -145,7 +145,7 @@ pub fn settle(
     // If every seed is rejected for the way it was saved, only these show what success looks like.
     let cleaned = chosen.iter().take(8).flat_map(|seed| habits::cleaned(&seed.bytes));
     let cleaned: Vec<Vec<u8>> = cleaned.map(|(_, text)| text).collect();
-    let files = Files {
+    let mut files = Files {
         chosen: match chosen {
             [] => selection::likely_valid(seeds, &mut view.of(served))?,
             _ => chosen.iter().map(|seed| &seed.bytes[..]).collect(),
@@ -153,6 +153,11 @@ pub fn settle(
         others: found.iter().map(|seed| &seed.bytes[..]).collect(),
         variants: cleaned.iter().map(Vec::as_slice).collect(),
     };
+
+    let is_junk = chosen.is_empty() && fail_as_junk_does(&files.chosen, &mut view.of(served))?;
+    if is_junk {
+        files.chosen.clear();
+    }
 
     let entries = infer::parsers(&files.chosen, &mut view.of(served))?;
     let mut parsers = Vec::new();
@@ -177,12 +182,36 @@ pub fn settle(
         failure: parsers.iter().flat_map(|parser| &parser.edges.failure).copied().collect(),
     });
     for parser in &mut parsers {
+        if is_junk && parser.source == Source::Nothing {
+            parser.source = Source::Unclear;
+        }
         parser.edges.failure.extend(entries.iter().filter(|&&entry| Some(entry) != parser.entry));
     }
     if parsers.iter().any(|parser| parser.source.gives_verdict()) {
         warn_if_fickle(&mut view.of(served), &files, deadline)?;
     }
     Ok(parsers)
+}
+
+/// Whether most `files` drop an error in the place where junk does. If a fuzzer left no valid file,
+/// those that fail last would otherwise pass for valid.
+fn fail_as_junk_does(files: &[&[u8]], tracer: &mut dyn Tracer) -> Result<bool> {
+    const MAX_LOOKED_UP: usize = 500;
+    let Some(junk) = tracer.trace(b")\x01\"(")? else { return Ok(false) };
+    let mut dropping = BTreeSet::new();
+    for edge in junk.edges().take(MAX_LOOKED_UP) {
+        if !dropping.contains(&edge) {
+            dropping.extend(tracer.error_drop(edge)?);
+        }
+    }
+    let mut failing = 0;
+    for file in files {
+        let trace = tracer.trace(file)?;
+        failing += usize::from(
+            trace.is_some_and(|trace| trace.edges().any(|edge| dropping.contains(&edge))),
+        );
+    }
+    Ok(2 * failing > files.len())
 }
 
 fn settle_parser(
