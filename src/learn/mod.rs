@@ -4,10 +4,10 @@
 //! (`seeds`), decide what may stand for what by filling holes in valid inputs (`template`), and hand
 //! their rules to `tidy`.
 
+mod arvada;
 pub(crate) mod encoding;
 mod incremental;
 pub(crate) mod layout;
-mod arvada;
 mod seeds;
 mod template;
 mod tidy;
@@ -57,6 +57,7 @@ pub struct Learner {
     budget: Budget,
     seed: u64,
     hints: Vec<Vec<u8>>,
+    max_len: Option<usize>,
 }
 
 impl Default for Learner {
@@ -69,7 +70,7 @@ impl Learner {
     /// The default algorithm, with 60 seconds and any number of queries.
     pub fn new() -> Self {
         let budget = Budget { time: Some(Duration::from_secs(60)), queries: None };
-        Self { algorithm: Algorithm::Default, budget, seed: 0, hints: Vec::new() }
+        Self { algorithm: Algorithm::Default, budget, seed: 0, hints: Vec::new(), max_len: None }
     }
 
     /// Sets the algorithm.
@@ -100,6 +101,12 @@ impl Learner {
         Self { hints: hints.into_iter().map(Into::into).collect(), ..self }
     }
 
+    /// Says that the oracle rejects every input over this length, which must not shape the rules.
+    #[cfg(feature = "engine")]
+    pub(crate) fn max_len(self, max_len: Option<usize>) -> Self {
+        Self { max_len, ..self }
+    }
+
     /// Learns a grammar that parses every seed that `oracle` accepts.
     pub fn learn(
         &self,
@@ -121,7 +128,7 @@ impl Learner {
     ) -> Result<Learned, LearnError> {
         let mut listener =
             |stage, counts: &Counts| watch(Progress { stage, queries: counts.queries });
-        let mut judge = Judge::new(oracle, self.budget, &mut listener);
+        let mut judge = Judge::new(oracle, self.budget, &mut listener).with_max_len(self.max_len);
         let mut random = Random::seed_from_u64(self.seed);
         let seeds = seeds::check(seeds, &mut judge, &mut random)?;
         let grammar = match self.algorithm {
@@ -232,5 +239,22 @@ impl std::error::Error for LearnError {
             Self::Oracle(error) => error.source(),
             _ => None,
         }
+    }
+}
+
+#[cfg(all(test, feature = "engine"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_known_limit_on_length_leaves_no_trace_in_the_rules() {
+        let oracle = |input: &[u8]| {
+            input.len() <= 40 && serde_json::from_slice::<serde_json::Value>(input).is_ok()
+        };
+        let seeds = [r#"{"a":[1,true]}"#, r#"[null,"x",-2.5]"#, r#"{"b":{},"c":false}"#];
+        let learner = Learner::new().max_time(None).max_len(Some(40));
+        let grammar = learner.learn(seeds, oracle).unwrap().grammar;
+        let nested = ["[".repeat(30), r#"{"key":"some text"}"#.into(), "]".repeat(30)].concat();
+        assert!(grammar.accepts(nested.as_bytes()) && !grammar.accepts(b"[1,]"), "{grammar}");
     }
 }

@@ -54,6 +54,8 @@ pub(crate) struct Judge<'a> {
     /// number of jobs changes nothing but speed.
     ahead: FxHashMap<u64, Verdict>,
     budget: Budget,
+    /// The oracle rejects any longer input, whatever its syntax.
+    max_len: usize,
     /// The part of the budget that may be spent by the end of this stage.
     share: f64,
     stage: &'static str,
@@ -73,6 +75,7 @@ impl<'a> Judge<'a> {
             cache: FxHashMap::default(),
             ahead: FxHashMap::default(),
             budget,
+            max_len: usize::MAX,
             share: 1.0,
             stage: "",
             counts: Counts::default(),
@@ -81,6 +84,16 @@ impl<'a> Judge<'a> {
             cancelled: false,
             cut_short: false,
         }
+    }
+
+    /// Notes that the oracle rejects every input longer than `max_len`.
+    pub fn with_max_len(self, max_len: Option<usize>) -> Self {
+        Self { max_len: max_len.unwrap_or(usize::MAX), ..self }
+    }
+
+    /// The length of the longest input whose verdict says something about its syntax.
+    pub fn max_len(&self) -> usize {
+        self.max_len
     }
 
     pub fn counts(&self) -> Counts {
@@ -96,7 +109,7 @@ impl<'a> Judge<'a> {
         self.cut_short
     }
 
-    /// Records that work was left undone because of a limit other than the budget.
+    /// Records that work was left undone although no stage was stopped.
     pub fn note_cut_short(&mut self) {
         self.cut_short = true;
     }
@@ -197,6 +210,11 @@ impl<'a> Judge<'a> {
         Ok(self.verdict(input)? == Verdict::Valid)
     }
 
+    /// Whether an input is known to have bad syntax, and not just to be too long.
+    pub fn rejects(&mut self, input: &[u8]) -> Result<bool, Stop> {
+        Ok(input.len() <= self.max_len && !self.accepts(input)?)
+    }
+
     /// Whether each input is valid.
     pub fn accepts_each(&mut self, inputs: &[impl AsRef<[u8]>]) -> Result<Vec<bool>, Stop> {
         let mut valid = Vec::with_capacity(inputs.len());
@@ -209,16 +227,20 @@ impl<'a> Judge<'a> {
         Ok(valid)
     }
 
-    /// Whether every input is valid. Stops at the first that is not.
+    /// Whether every input is valid. Stops at the first that is not. Those that are too long are
+    /// passed over, unless there are no others.
     pub fn accepts_all(&mut self, inputs: impl IntoIterator<Item = Vec<u8>>) -> Result<bool, Stop> {
         let mut inputs = inputs.into_iter();
+        let (mut any_given, mut any_asked) = (false, false);
         // Fetching ahead runs inputs that may never be counted, which a query limit forbids.
         let width = if self.budget.queries.is_some() { 1 } else { self.oracle.jobs().max(1) };
         loop {
-            let chunk: Vec<Vec<u8>> = inputs.by_ref().take(width).collect();
+            let mut chunk: Vec<Vec<u8>> = inputs.by_ref().take(width).collect();
             if chunk.is_empty() {
-                return Ok(true);
+                return Ok(any_asked || !any_given);
             }
+            chunk.retain(|input| input.len() <= self.max_len);
+            (any_given, any_asked) = (true, any_asked || !chunk.is_empty());
             self.fetch(&chunk)?;
             for input in &chunk {
                 if !self.accepts(input)? {

@@ -106,6 +106,7 @@ impl Job {
             .algorithm(if self.paper { Algorithm::Paper } else { Algorithm::Default })
             .max_time(self.max_time)
             .max_queries(self.max_queries)
+            .max_len(self.view.sizes.max_len)
             .seed(self.seed)
             .hints(self.hints.clone());
         Ok(learner.learn_with_progress(&slices(&self.seeds), oracle, &mut |progress| {

@@ -152,5 +152,10 @@ fn an_oracle_that_lies_now_and_then_still_gives_a_grammar() {
         let learned =
             learner(algorithm).max_queries(20_000).learn(["[1,[23]]", "4"], fickle).unwrap();
         assert!(learned.grammar.accepts(b"[1,[23]]"));
+        // Lies spoil much of a grammar, but it must still be more than a list of the seeds.
+        let mut unseen = Generator::new(&language, 0).corpus(100, 12);
+        unseen.push(b"[4,1,[23]]".into());
+        unseen.retain(|input| input != b"[1,[23]]" && input != b"4");
+        assert!(unseen.iter().any(|input| learned.grammar.accepts(input)), "{}", learned.grammar);
     }
 }

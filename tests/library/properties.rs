@@ -3,7 +3,8 @@
 use arvada_fuzz::{Algorithm, Generator, Grammar, LearnError, Mutator};
 use proptest::collection::vec;
 use proptest::prelude::*;
-use proptest::test_runner::{Config, RngSeed};
+use proptest::strategy::ValueTree;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use crate::learning::learner;
 
@@ -100,4 +101,24 @@ proptest! {
             Err(error) => prop_assert!(matches!(error, LearnError::NoSeeds | LearnError::AcceptsEverything)),
         }
     }
+}
+
+/// A learner that gave up and kept each seed as a literal would pass the test above.
+#[test]
+fn random_languages_are_learned_beyond_their_seeds() {
+    let mut runner = TestRunner::new(config(1));
+    let (mut unseen, mut parsed) = (0, 0);
+    for _ in 0..20 {
+        let language = grammars().new_tree(&mut runner).unwrap().current();
+        let seeds = Generator::new(&language, 0).corpus(8, 16);
+        let oracle = |input: &[u8]| language.accepts(input);
+        let learned = learner(Algorithm::Default).max_queries(3000).learn(&seeds, oracle);
+        let mut tests = Generator::new(&language, 1).corpus(20, 16);
+        tests.retain(|test| !seeds.contains(test));
+        unseen += tests.len();
+        if let Ok(learned) = learned {
+            parsed += tests.iter().filter(|test| learned.grammar.accepts(test)).count();
+        }
+    }
+    assert!(unseen >= 100 && parsed * 4 >= unseen, "{parsed} of {unseen} unseen inputs parse");
 }

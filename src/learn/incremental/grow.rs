@@ -32,15 +32,15 @@ pub struct Agenda {
     attempts: FxHashMap<(u64, Source), usize>,
     /// The number of productions when the model was last given a quick repair.
     repaired_at: usize,
-    /// Whether a seed gave an example that was too long to be searched for holes.
-    pub had_long_example: bool,
+    /// Whether a step was skipped to keep within a limit, which the report must then say.
+    pub left_work_undone: bool,
 }
 
 impl Agenda {
     pub fn new(seeds: &[&[u8]]) -> Self {
         let (unprobed, spliced, attempts) = Default::default();
         let required = Required::new(seeds);
-        Self { required, unprobed, spliced, attempts, repaired_at: 0, had_long_example: false }
+        Self { required, unprobed, spliced, attempts, repaired_at: 0, left_work_undone: false }
     }
 }
 
@@ -100,7 +100,7 @@ impl<'l, 'j> Grower<'_, 'l, 'j> {
             if *attempts == 1 && !self.agenda.required.examples.contains(&example) {
                 self.agenda.required.examples.push(example.clone());
             }
-            self.agenda.had_long_example |=
+            self.agenda.left_work_undone |=
                 source == Source::Seed && example.len() > MAX_EXAMPLE_LEN;
             if !self.explainer(source).explain(example, effort)? {
                 return Ok(());

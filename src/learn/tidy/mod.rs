@@ -4,6 +4,7 @@ mod factor;
 mod inline;
 mod names;
 mod operators;
+mod stems;
 mod words;
 
 use crate::grammar::{Grammar, Rule};
@@ -18,6 +19,9 @@ pub(super) fn tidy(mut rules: Vec<Rule>) -> Grammar {
     simplify(&mut rules);
     // Last, since joined literals hide what alternatives have in common.
     rules.iter_mut().flat_map(|rule| &mut rule.alternatives).for_each(factor::join_literals);
+    // A rule such as `"<" "<"` is now one short literal, which needs no name.
+    inline::inline(&mut rules);
+    inline::drop_unreachable(&mut rules);
     names::assign(&mut rules);
     Grammar::new(rules).expect("tidying keeps every rule finite")
 }
@@ -72,6 +76,16 @@ mod tests {
         let text = tidied(rules);
         assert!(text.contains("number_after_to = [0-7]+"), "{text}");
         assert!(!text.contains("_2"), "{text}");
+    }
+
+    #[test]
+    fn statements_are_named_after_their_keywords_and_tokens_come_last() {
+        let text = tidied(
+            r#"a = b b   b = c | d | "end" n | "{" e "}"   e = c | d | "go" n | "stop" n
+                     c = "for" n "=" b   d = "for" b "in" n   n = [0-9]+"#,
+        );
+        assert!(text.contains("for_statement =") && text.contains("for_in_statement ="), "{text}");
+        assert!(text.ends_with("number = [0-9]+"), "{text}");
     }
 
     #[test]

@@ -9,28 +9,29 @@ use super::lower::{Findings, lower};
 use super::weights::follow_seeds;
 use crate::grammar::parse::{Outcome, Parser};
 use crate::grammar::{Alternative, Grammar, Item, Rule, RuleId};
+use crate::learn::incremental::lab::Lab;
 use crate::learn::incremental::lexical::Lexicon;
 use crate::learn::incremental::model::Model;
+use crate::learn::incremental::parse::Parsed;
 use crate::learn::{UNEXPLAINED_RULE, tidy};
 use crate::oracle::judge::Judge;
 
 /// The tidy grammar. Seeds that the model does not explain are kept in it as they are.
-pub fn finished_grammar(
-    model: &Model,
-    lexicon: &Lexicon,
-    judge: &Judge,
-    seeds: &[&[u8]],
-    findings: &mut Findings,
-) -> Grammar {
-    let mut grammar = tidied(model, lexicon, findings);
-    let (mut unparsed, mut uses) = survey(grammar.as_ref(), seeds, judge);
-    if !unparsed.is_empty()
+pub fn finished_grammar(lab: &mut Lab, seeds: &[&[u8]], findings: &mut Findings) -> Grammar {
+    let mut grammar = tidied(&lab.model, &lab.lexicon, findings);
+    let (mut unparsed, mut uses) = survey(lab, grammar.as_ref(), seeds);
+    // If the model parses a seed and the grammar does not, a gap is the likely cause. Looking for it is
+    // slow, so the seeds that were never explained are left out.
+    let mut explained = unparsed.clone();
+    explained.retain(|seed| !lab.judge.is_overdue() && model_parses(lab, seed));
+    let Lab { model, lexicon, judge, .. } = lab;
+    if !explained.is_empty()
         && grammar.is_some()
-        && waive_gaps(model, lexicon, judge, &unparsed, findings)
+        && waive_gaps(model, lexicon, judge, &explained, findings)
         && !judge.is_overdue()
     {
         grammar = tidied(model, lexicon, findings);
-        (unparsed, uses) = survey(grammar.as_ref(), seeds, judge);
+        (unparsed, uses) = survey(lab, grammar.as_ref(), seeds);
     }
     match grammar.map(|grammar| follow_seeds(&grammar, &uses)) {
         Some(grammar) if unparsed.is_empty() => grammar,
@@ -73,32 +74,43 @@ fn waive_gaps(
     !findings.waived.is_empty()
 }
 
+fn model_parses(lab: &mut Lab, seed: &[u8]) -> bool {
+    lab.parse(&lab.lexicon.editor_marks.undo(seed)) == Parsed::Whole
+}
+
+/// Longer seeds are only checked, and their trees are not kept.
 const MAX_COUNTED_LEN: usize = 64 << 10;
+
+/// The steps that the parser may take for each byte of a seed.
+const WORK_PER_BYTE: usize = 600;
 
 /// Below the budget of `Grammar::parse`, since this work comes after the time limit.
 fn budget(seed: &[u8]) -> usize {
-    5_000_000 + 600 * seed.len()
+    5_000_000 + WORK_PER_BYTE * seed.len()
 }
 
 /// The seeds that do not parse or that there is no time for, and how many of the others use each alternative.
 fn survey<'s>(
+    lab: &mut Lab,
     grammar: Option<&Grammar>,
     seeds: &[&'s [u8]],
-    judge: &Judge,
 ) -> (Vec<&'s [u8]>, Vec<Vec<u32>>) {
     let Some(grammar) = grammar else { return (seeds.to_vec(), Vec::new()) };
     let mut uses: Vec<Vec<u32>> =
         grammar.rules().iter().map(|rule| vec![0; rule.alternatives.len()]).collect();
     let (mut parser, mut spans, mut unparsed) = (Parser::default(), Vec::new(), seeds.to_vec());
     unparsed.retain(|seed| {
-        if judge.is_overdue() {
+        if lab.judge.is_overdue() {
             return true;
         }
+        // A seed that learning did not reach seldom parses, and proving that can take seconds.
+        let is_unlikely = lab.judge.cut_short() && !model_parses(lab, seed);
+        let budget = if is_unlikely { 50_000 + WORK_PER_BYTE * seed.len() } else { budget(seed) };
         spans.clear();
         // The tree of a huge seed would cost more memory than its one vote is worth.
         let outcome = match seed.len() {
-            ..MAX_COUNTED_LEN => parser.parse(grammar, seed, budget(seed), &mut spans),
-            _ => parser.recognise(grammar, seed, budget(seed)),
+            ..MAX_COUNTED_LEN => parser.parse(grammar, seed, budget, &mut spans),
+            _ => parser.recognise(grammar, seed, budget),
         };
         let used: FxHashSet<(RuleId, u32)> =
             spans.iter().map(|span| (span.rule, span.alternative)).collect();
@@ -144,13 +156,7 @@ mod tests {
     fn a_seed_that_the_model_lacks_is_kept_as_a_literal() {
         with_lab(ASSIGNMENTS, |lab, _| {
             let seeds: [&[u8]; 2] = [b"a=1", b"a=(b)"];
-            let grammar = finished_grammar(
-                &lab.model,
-                &lab.lexicon,
-                lab.judge,
-                &seeds,
-                &mut Findings::default(),
-            );
+            let grammar = finished_grammar(lab, &seeds, &mut Findings::default());
             assert_eq!(
                 [&b"xy=23"[..], b"a=(b)", b"a=(c)"].map(|input| grammar.accepts(input)),
                 [true, true, false]

@@ -8,9 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::grammar::{
     Alternative, ByteSet, Constraint, Item, Repeat, Rule, RuleId, Symbol, is_word,
 };
-use crate::learn::incremental::lexical::{
-    BYTE_ORDER_MARK, Comment, EditorMarks, Gap, Lexicon, Spacing, Token,
-};
+use crate::learn::incremental::lexical::{BYTE_ORDER_MARK, EditorMarks, Gap, Lexicon, Spacing};
 use crate::learn::incremental::model::{
     Id, Model, Part, Piece, ProductionId, ProductionSet, ROOT, SlotId,
 };
@@ -67,6 +65,7 @@ pub fn lower(
         slots.map(|slot| model.slots[slot].fillers & usable).collect();
     classes.sort_by_key(|class| (class.len(), *class));
     classes.dedup();
+    add_shared_classes(model, &mut classes);
     classes
         .into_iter()
         .filter(|class| !class.is_empty())
@@ -76,6 +75,21 @@ pub fn lower(
     }
     lowering.lowered.rules[0].alternatives = lowering.start();
     lowering.lowered
+}
+
+/// Adds a class for each group of productions that always occur together, so that they are listed
+/// once and need no names of their own.
+fn add_shared_classes(model: &Model, classes: &mut Vec<ProductionSet>) {
+    let mut groups: BTreeMap<Vec<bool>, ProductionSet> = BTreeMap::new();
+    for id in model.productions.ids() {
+        let takers = Vec::from_iter(classes.iter().map(|class| class.contains(id)));
+        if takers.iter().filter(|&&takes| takes).count() > 1 {
+            groups.entry(takers).or_default().insert(id);
+        }
+    }
+    classes.extend(groups.into_values().filter(|group| group.len() > 1));
+    classes.sort_by_key(|class| (class.len(), *class));
+    classes.dedup();
 }
 
 /// Each production has a rule, and they come right after the start rule.
@@ -142,11 +156,11 @@ fn edge_of<'p>(
     bytes
 }
 
-struct Lowering<'l> {
+pub struct Lowering<'l> {
     model: &'l Model,
-    spacing: &'l Spacing,
-    editor_marks: EditorMarks,
-    findings: &'l Findings,
+    pub spacing: &'l Spacing,
+    pub editor_marks: EditorMarks,
+    pub findings: &'l Findings,
     mark_gaps: bool,
     usable: ProductionSet,
     edges: Vec<[ByteSet; 2]>,
@@ -155,25 +169,21 @@ struct Lowering<'l> {
     named: BTreeMap<&'static str, RuleId>,
 }
 
-fn weighted(items: Vec<Item>, weight: f32) -> Alternative {
+pub fn weighted(items: Vec<Item>, weight: f32) -> Alternative {
     Alternative { items, weight }
 }
 
-fn crlf() -> Alternative {
-    weighted(vec![Item::literal(*b"\r\n")], 0.05)
-}
-
 impl Lowering<'_> {
-    fn add(&mut self, alternatives: Vec<Alternative>) -> RuleId {
+    pub fn add(&mut self, alternatives: Vec<Alternative>) -> RuleId {
         self.lowered.rules.push(Rule { name: None, alternatives });
         RuleId::new(self.lowered.rules.len() - 1)
     }
 
-    fn group(&mut self, items: Vec<Item>, repeat: Repeat) -> Item {
+    pub fn group(&mut self, items: Vec<Item>, repeat: Repeat) -> Item {
         Item::from(self.add(vec![items.into()])).repeated(repeat)
     }
 
-    fn named(
+    pub fn named(
         &mut self,
         name: &'static str,
         alternatives: impl FnOnce(&mut Self) -> Vec<Alternative>,
@@ -190,7 +200,7 @@ impl Lowering<'_> {
     /// Writes a class as the smaller classes inside it, and the productions that those leave.
     fn add_class(&mut self, class: ProductionSet) {
         let mut inner: Vec<(&ProductionSet, &RuleId)> =
-            self.classes.iter().filter(|(inner, _)| inner.len() > 2).collect();
+            self.classes.iter().filter(|(inner, _)| inner.len() > 1).collect();
         inner.sort_by_key(|(inner, _)| std::cmp::Reverse(inner.len()));
         let (mut rest, mut alternatives) = (class, Vec::new());
         for (inner, &rule) in inner {
@@ -330,175 +340,5 @@ impl Lowering<'_> {
         vec![self.named(if is_free { "some_space" } else { "some_inline_space" }, |_| {
             vec![vec![blank].into()]
         })]
-    }
-
-    /// Any amount of what a gap is made of.
-    fn space(&mut self, gap: Gap) -> Option<Item> {
-        let name = if gap == Gap::Free { "space" } else { "inline_space" };
-        (gap != Gap::Tight && self.spacing.exists()).then(|| {
-            self.named(name, |this| vec![vec![this.blank(gap).repeated(Repeat::ANY)].into()])
-        })
-    }
-
-    fn blank(&mut self, gap: Gap) -> Item {
-        self.named(if gap == Gap::Free { "blank" } else { "inline_blank" }, |this| this.blanks(gap))
-    }
-
-    fn blanks(&mut self, gap: Gap) -> Vec<Alternative> {
-        let spacing = self.spacing;
-        let newlines = if gap == Gap::Free { spacing.newlines } else { ByteSet::EMPTY };
-        let weight = |byte| match byte {
-            b' ' => 40.0,
-            b'\n' => 4.0,
-            _ => 0.5,
-        };
-        let mut blanks: Vec<Alternative> = (spacing.inline | newlines)
-            .iter()
-            .map(|byte| weighted(vec![Item::literal([byte])], weight(byte)))
-            .collect();
-        blanks.extend(
-            (spacing.crlf && gap == Gap::Free)
-                .then(|| weighted(vec![Item::literal(*b"\r\n")], 0.5)),
-        );
-        if gap == Gap::Free
-            && !newlines.is_empty()
-            && let Some(comment) = self.line_comment()
-        {
-            let carriage = (spacing.crlf || newlines.contains(b'\r'))
-                .then(|| Item::literal(*b"\r").repeated(Repeat::OPTIONAL));
-            blanks.push(weighted(
-                [comment].into_iter().chain(carriage).chain([Item::literal(*b"\n")]).collect(),
-                0.5,
-            ));
-        }
-        blanks.extend(
-            self.comment("block_comment", false).map(|comment| weighted(vec![comment], 0.5)),
-        );
-        blanks
-    }
-
-    fn line_comment(&mut self) -> Option<Item> {
-        self.comment("line_comment", true)
-    }
-
-    fn comment(&mut self, name: &'static str, to_line_end: bool) -> Option<Item> {
-        let comments: Vec<&Comment> = self
-            .spacing
-            .comments
-            .iter()
-            .filter(|comment| comment.close.is_empty() == to_line_end)
-            .collect();
-        (!comments.is_empty()).then(|| {
-            self.named(name, |this| {
-                comments.iter().map(|comment| this.comment_items(comment).into()).collect()
-            })
-        })
-    }
-
-    fn comment_items(&mut self, Comment { open, close, body }: &Comment) -> Vec<Item> {
-        let mut items = vec![Item::literal(open.clone())];
-        match close[..] {
-            [] => items.push(
-                self.character(body.middle - b"\r\n".iter().copied().collect(), body.utf8)
-                    .repeated(Repeat::ANY),
-            ),
-            // The usual pattern for text without a two-byte closer, so that a comment ends at the first.
-            [lead, end] if lead != end => {
-                let leads = Item::literal([lead]).repeated(Repeat::MANY);
-                let other = self.character(body.middle - ByteSet::single(lead), body.utf8);
-                let breaker =
-                    self.character(body.middle - [lead, end].into_iter().collect(), body.utf8);
-                let inside = self
-                    .add(vec![weighted(vec![other], 20.0), vec![leads.clone(), breaker].into()]);
-                items.extend([
-                    Item::from(inside).repeated(Repeat::ANY),
-                    leads,
-                    Item::literal([end]),
-                ]);
-            }
-            _ => items.extend([
-                self.character(body.middle, body.utf8).repeated(Repeat::ANY),
-                Item::literal(close.clone()),
-            ]),
-        }
-        items
-    }
-
-    fn newline(&mut self) -> Item {
-        self.named("newline", |_| vec![vec![Item::literal(*b"\n")].into(), crlf()])
-    }
-
-    /// A byte of `set`, a line end that stands for one or, with `utf8`, a longer character.
-    fn character(&mut self, set: ByteSet, utf8: bool) -> Item {
-        let mut others = Vec::from_iter(utf8.then(|| weighted(vec![self.utf8()], 0.05)));
-        others.extend(
-            (self.editor_marks.crlf && set.contains(b'\n') && !set.contains(b'\r')).then(crlf),
-        );
-        if others.is_empty() {
-            return set.into();
-        }
-        self.add([vec![vec![set.into()].into()], others].concat()).into()
-    }
-
-    fn utf8(&mut self) -> Item {
-        self.named("utf8", |_| {
-            let bytes = |low, high| Item::from(ByteSet::range(low, high));
-            let tail = |count| bytes(0x80, 0xbf).repeated(Repeat { min: count, max: Some(count) });
-            let forms = [
-                vec![bytes(0xc2, 0xdf), tail(1)],
-                vec![bytes(0xe0, 0xe0), bytes(0xa0, 0xbf), tail(1)],
-                vec![(ByteSet::range(0xe1, 0xef) - ByteSet::single(0xed)).into(), tail(2)],
-                vec![bytes(0xed, 0xed), bytes(0x80, 0x9f), tail(1)],
-                vec![bytes(0xf0, 0xf0), bytes(0x90, 0xbf), tail(2)],
-                vec![bytes(0xf1, 0xf3), tail(3)],
-                vec![bytes(0xf4, 0xf4), bytes(0x80, 0x8f), tail(2)],
-            ];
-            forms.map(Into::into).into()
-        })
-    }
-
-    fn token(&mut self, token: &Token) -> Vec<Alternative> {
-        let Token { single, first, middle, last, max_len, utf8, .. } = *token;
-        if first.is_empty() {
-            return vec![vec![self.character(single, utf8)].into()];
-        }
-        let up_to =
-            |min: u32, fewer: usize| Repeat { min, max: max_len.map(|max| (max - fewer) as u32) };
-        let (lone, run) = (single - first, first.is_subset(&single));
-        let [first_item, mut middle_item, mut last_item] = [first, middle, last]
-            .map(|set| if set.is_empty() { Item::literal([0]) } else { self.character(set, utf8) });
-        let rare = self.findings.rare_marks - middle;
-        if !rare.is_empty()
-            && !token.is_text
-            && token.name_letters().is_some()
-            && !middle.is_empty()
-        {
-            middle_item =
-                self.add(vec![vec![middle_item].into(), weighted(vec![rare.into()], 0.0)]).into();
-            if middle == last {
-                last_item = middle_item.clone();
-            }
-        }
-        let has_middle = !middle.is_empty() && max_len != Some(2);
-        let tail = match () {
-            _ if run && first == last && (middle == last || max_len == Some(2)) => None,
-            _ if has_middle && middle == last => {
-                Some(vec![last_item.repeated(up_to((!run).into(), 1))])
-            }
-            _ => {
-                let items: Vec<Item> = has_middle
-                    .then(|| middle_item.repeated(up_to(0, 2)))
-                    .into_iter()
-                    .chain([last_item])
-                    .collect();
-                Some(if run { vec![self.group(items, Repeat::OPTIONAL)] } else { items })
-            }
-        };
-        let long = tail.map_or(vec![first_item.clone().repeated(up_to(1, 0))], |tail| {
-            [vec![first_item], tail].concat()
-        });
-        let short = if run { lone } else { single };
-        let short = (!short.is_empty()).then(|| vec![self.character(short, false)].into());
-        [long.into()].into_iter().chain(short).collect()
     }
 }

@@ -8,6 +8,7 @@
 mod constraints;
 mod finish;
 mod lower;
+mod lower_lexical;
 mod respell;
 mod weights;
 

@@ -47,7 +47,7 @@ pub fn tune_weights(
     for round in 0..ROUNDS {
         let count = if round == 0 { 300 } else { count };
         let mut generator = Generator::new(grammar, random.below(1 << 30) as u64);
-        let max_len = Generator::default_max_len(grammar);
+        let max_len = Generator::default_max_len(grammar).min(judge.max_len());
         // Aimed inputs try the rare alternatives, which random ones would seldom show to be bad.
         let mut samples = generator.cover(max_len);
         samples.extend(

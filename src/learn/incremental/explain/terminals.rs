@@ -137,7 +137,7 @@ fn two_digits(
             let offset =
                 whole.iter().zip(template.fill(&other)).position(|(a, b)| *a != b).unwrap_or(0);
             let template = Template::new(&whole, std::iter::once(offset..offset + 1));
-            let set = TokenFinder { template: &template, judge: judge, spaced: false }
+            let set = TokenFinder { template: &template, judge, spaced: false }
                 .fixed_byte(text[place])?;
             pieces.push(Piece::Token(Box::new(Token::byte(set, text[place]))));
         }

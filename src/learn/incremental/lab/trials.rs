@@ -96,7 +96,7 @@ impl Lab<'_, '_> {
         let mut failures = 0;
         for trial in 1..=standard.trials {
             let input = input(self, trial)?;
-            failures += usize::from(!self.judge.accepts(&input)?);
+            failures += usize::from(self.judge.rejects(&input)?);
             if failures > standard.failures {
                 return Ok(false);
             }
@@ -133,7 +133,7 @@ impl Lab<'_, '_> {
     }
 
     pub fn is_rejected(&mut self, placed: &Placed) -> Result<bool, Stop> {
-        Ok(!self.judge.accepts(&self.model.input(placed.slot, placed.pick.clone()))?)
+        self.judge.rejects(&self.model.input(placed.slot, placed.pick.clone()))
     }
 }
 

@@ -138,7 +138,7 @@ fn drop_pairing(
         let mut failures = 0;
         for trial in 1..=TRIALS {
             let input = lab.trial(slot, id, trial)?;
-            failures += usize::from(!lab.judge.accepts(&input)?);
+            failures += usize::from(lab.judge.rejects(&input)?);
         }
         let needed = lab.suppose(|lab| {
             lab.model.ban(slot, id);

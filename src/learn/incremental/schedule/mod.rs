@@ -89,7 +89,7 @@ pub fn learn(
     grower.stage("explaining seeds", share::LAST_SEEDS, |grower| {
         grower.learn_all(seeds, Source::Seed)
     })?;
-    let hit_a_limit = grower.lab.model.is_full() || grower.agenda.had_long_example;
+    let hit_a_limit = grower.lab.model.is_full() || grower.agenda.left_work_undone;
 
     // 9. Find constraints.
     respell(&mut grower.lab.model, &grower.lab.lexicon);
@@ -99,7 +99,7 @@ pub fn learn(
     })?;
 
     // 10. Tidy and weigh.
-    let mut grammar = finished_grammar(&lab.model, &lab.lexicon, lab.judge, given, &mut findings);
+    let mut grammar = finished_grammar(lab, given, &mut findings);
     judge.stage("weighing rules", share::WEIGHTS, |judge| {
         tune_weights(&mut grammar, judge, random)
     })?;

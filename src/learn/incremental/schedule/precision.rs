@@ -25,7 +25,9 @@ pub fn measure_precision(grower: &mut Grower, after: f64) -> Result<f64, OracleE
     let mut precision = 0.0;
     judge.stage("measuring", after + share::MEASURING, |judge| {
         let samples = draft(model, lexicon).map(|draft| draft.precision_samples(SAMPLES, 1));
-        let valid = judge.accepts_each(&samples.unwrap_or_default())?;
+        let mut samples = samples.unwrap_or_default();
+        samples.retain(|sample| sample.len() <= judge.max_len());
+        let valid = judge.accepts_each(&samples)?;
         precision = valid.iter().filter(|&&valid| valid).count() as f64 / valid.len().max(1) as f64;
         Ok(())
     })?;
