@@ -3,7 +3,7 @@
 //! Today's commands link the engine in place of that code, so it has only to compile. If the first
 //! release's command line starts it, the greeting makes that say that the versions differ.
 
-#![allow(missing_docs)]
+#![allow(missing_docs, clippy::large_enum_variant)]
 
 use std::io;
 use std::path::{Path, PathBuf};

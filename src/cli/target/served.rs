@@ -127,7 +127,7 @@ impl ServedTarget {
     }
 
     fn source_of(&mut self, function: usize, offset: usize) -> Option<String> {
-        let reply = self.attempt(&Request::Locate(function as u32), &[], self.timeout);
+        let reply = self.attempt(&Request::Locate(function as u32), self.timeout);
         let Ok(Ok(Reply::Function { addresses, .. })) = reply else { return None };
         let symbols = self.symbols.get_or_init(|| Symbols::load(&self.binary.path));
         symbols.as_ref()?.source_line(addresses.first()? + offset as i64)
@@ -142,18 +142,18 @@ impl ServedTarget {
     ) -> Result<Result<Reply, Fault>, OracleError> {
         self.queries += 1;
         if self.queries <= START_UP_QUERIES && self.hangs == 0 {
-            let outcome = self.attempt(request, input, self.timeout.max(START_UP_LIMIT))?;
+            let outcome = self.attempt(request, self.timeout.max(START_UP_LIMIT))?;
             if outcome.is_err() || self.latest < self.timeout / 4 {
                 return Ok(outcome);
             }
-            let (first_time, outcome) = (self.latest, self.attempt(request, input, self.timeout)?);
+            let (first_time, outcome) = (self.latest, self.attempt(request, self.timeout)?);
             if outcome.is_ok() && self.latest < first_time / 4 {
                 self.warm_up.push(input.to_vec());
                 self.slowest = self.latest;
             }
             return Ok(outcome);
         }
-        self.attempt(request, input, self.limit())
+        self.attempt(request, self.limit())
     }
 
     /// How long a query may take.
@@ -182,7 +182,7 @@ impl ServedTarget {
             _ => false,
         };
         if outcome.as_ref().is_err_and(is_in_doubt) {
-            outcome = self.attempt(request, input, self.limit())?;
+            outcome = self.attempt(request, self.limit())?;
         }
         Ok(outcome.map_err(|fault| {
             self.hangs += usize::from(fault == Fault::Timeout);
@@ -193,7 +193,6 @@ impl ServedTarget {
     fn attempt(
         &mut self,
         request: &Request,
-        input: &[u8],
         limit: Duration,
     ) -> Result<Result<Reply, Fault>, OracleError> {
         let started = self.process.take().map_or_else(|| self.start(), Ok);
@@ -261,7 +260,7 @@ impl Tracer for ServedTarget {
 
     fn error_drop(&mut self, edge: u32) -> Result<Vec<u32>, OracleError> {
         let Ok(Reply::Function { first_edge, addresses }) =
-            self.attempt(&Request::Locate(edge), &[], self.timeout)?
+            self.attempt(&Request::Locate(edge), self.timeout)?
         else {
             return Ok(Vec::new());
         };
