@@ -32,7 +32,7 @@ mod weights;
 
 use std::time::Instant;
 
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 
 use crate::grammar::Grammar;
 use crate::grammar::generate::Random;
@@ -128,12 +128,15 @@ fn study(lab: &mut Lab, seeds: &[Vec<u8>], random: &mut Random) -> Option<Gramma
     lab.begin_stage(0.5);
     let grammar = lower::grammar(&Plan::new(lab, &samples, framing))?;
     let mut parser = LayoutParser::default();
-    let parses = |sample: &&Sample| {
-        parser
-            .parse(&grammar, sample.bytes(), Strictness::Exact, 100_000 + 100 * sample.len())
-            .is_ok()
+    let mut parses = |input: &[u8]| {
+        parser.parse(&grammar, input, Strictness::Exact, 100_000 + 100 * input.len()).is_ok()
     };
-    let parsed = samples.iter().filter(parses).count();
+    let parsed = samples.iter().filter(|sample| parses(sample.bytes())).count();
+    // A target that skips whatever it does not know can make anything look like a list.
+    let noise = (64..96).map(|len| (0..len).map(|_| random.random()).collect::<Vec<u8>>());
+    if noise.filter(|input| parses(input)).count() >= 8 {
+        return None;
+    }
     lab.begin_stage(1.0);
     (grammar.has_layout() && 2 * parsed >= samples.len())
         .then(|| weights::tune(lab, grammar, random))
