@@ -65,20 +65,20 @@ impl Indentation {
 
     /// Puts marks in place of the indentation of blocks, whatever its width.
     ///
-    /// A block is a run of lines that are all indented at least as far as the first, and further
-    /// than the line before. A run that goes on with a bracket of an earlier line, or ends between
-    /// two depths, is no block: its lines keep what they have beyond the block around them.
+    /// A block is a run of lines that are all indented further than the line before. It is as deep
+    /// as the least of them, and a line keeps whatever it has beyond that. A run that closes a
+    /// bracket of an earlier line is no block.
     pub fn mark(written: &[u8]) -> Vec<u8> {
         let lines = lines(written);
         let mut text = Vec::with_capacity(written.len());
         // The width and the last line of each open block.
         let mut open: Vec<(usize, usize)> = Vec::new();
         let mut copied = 0;
-        for (index, (line, last)) in lines.iter().zip(block_ends(written, &lines)).enumerate() {
+        for (index, (line, block)) in lines.iter().zip(blocks(written, &lines)).enumerate() {
             text.extend_from_slice(&written[copied..line.start]);
-            if let Some(last) = last {
+            if let Some(block) = block {
                 text.push(Self::OPEN);
-                open.push((line.content - line.start, last));
+                open.push(block);
             }
             let start = line.start + open.last().map_or(0, |(width, _)| *width);
             copied = line_end(written, line.content);
@@ -129,17 +129,22 @@ fn lines(written: &[u8]) -> Vec<Line> {
     lines.collect()
 }
 
-/// For each line that begins a block, the index of the last line of that block.
-fn block_ends(written: &[u8], lines: &[Line]) -> Vec<Option<usize>> {
-    let mut ends = vec![None; lines.len()];
+/// For each line that begins a block, the width and the index of the last line of that block.
+fn blocks(written: &[u8], lines: &[Line]) -> Vec<Option<(usize, usize)>> {
+    let mut blocks = vec![None; lines.len()];
     // The width, the first line and the count of open brackets at the start of each open run.
     let mut runs: Vec<(usize, usize, isize)> = Vec::new();
     let (mut brackets, mut previous) = (0, usize::MAX);
     for index in 0..=lines.len() {
         let width = lines.get(index).map_or(0, |line| line.content - line.start);
-        while let Some((_, first, before)) = runs.pop_if(|(run, ..)| *run > width) {
-            let around = runs.last().map_or(0, |(run, ..)| *run);
-            ends[first] = (brackets >= before && around >= width).then_some(index - 1);
+        while let Some((depth, first, before)) = runs.pop_if(|(depth, ..)| *depth > width) {
+            let opener = &lines[first - 1];
+            if width > opener.content - opener.start {
+                // The run goes on, as it does after a comment that is indented too far.
+                runs.push((width, first, before));
+            } else if brackets >= before {
+                blocks[first] = Some((depth, index - 1));
+            }
         }
         let Some(line) = lines.get(index) else { break };
         if width > previous {
@@ -150,7 +155,7 @@ fn block_ends(written: &[u8], lines: &[Line]) -> Vec<Option<usize>> {
             brackets += isize::from(b"([{".contains(byte)) - isize::from(b")]}".contains(byte));
         }
     }
-    ends
+    blocks
 }
 
 impl fmt::Display for Indentation {
@@ -177,7 +182,7 @@ mod tests {
             ("a:\n  b:\n    c\n\n  d\ne\n", "a:\n<b:\n<c\n>\nd\n>e\n"),
             ("a:\r\n  b:\r\n \r\n    c", "a:\r\n<b:\r\n \r\n<c>>"),
             ("a:\n  f(b,\n     c)\n  d\n", "a:\n<f(b,\n   c)\nd\n>"),
-            ("a\n     b\n  c\nd", "a\n     b\n  c\nd"),
+            ("a\n     b\n  c\nd", "a\n<   b\nc\n>d"),
             ("  a\nb\n", "  a\nb\n"),
         ] {
             assert_eq!(marked(written), text);

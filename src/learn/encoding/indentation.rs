@@ -49,7 +49,7 @@ pub(super) fn find(
 fn usual_step(texts: &[(&Vec<u8>, Vec<u8>)]) -> Option<Indentation> {
     let mut counts = BTreeMap::new();
     for (text, marked) in texts {
-        // The two forms are the same up to the first block.
+        // The two forms are the same up to the first block, which nearly always has one step.
         let block = &text[marked.iter().position(Indentation::is_mark)?..];
         let width = block.iter().take_while(|&&byte| byte == block[0]).count();
         *counts.entry((block[0], width.min(Indentation::MAX_WIDTH))).or_insert(0) += 1;

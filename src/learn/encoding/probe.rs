@@ -6,13 +6,16 @@ use rustc_hash::FxHashSet;
 use crate::OracleError;
 use crate::grammar::encoding::{Extent, Field, Fields};
 use crate::grammar::generate::{Dice, Random};
-use crate::oracle::trace::Tracer;
+use crate::oracle::trace::{Trace, Tracer};
 
 pub(super) type Edges = FxHashSet<u32>;
 
 /// A byte that is never in UTF-8. It ends a `&str`, and nearly every parser stops at it. As it is
 /// even, it also reads as `false`, `None` and an empty list.
 pub(super) const STOP: u8 = 0xfe;
+
+/// The fewest edges that show that a parser has read the samples. Chance gives one or two.
+const MIN_TEXT_EDGES: usize = 5;
 
 /// How many inputs of noise are tried, and how long each is.
 const NOISES: usize = 16;
@@ -48,7 +51,11 @@ impl<'t> Probe<'t> {
         let (mut reached, mut blank) = (Edges::default(), Edges::default());
         for text in &texts {
             reached.extend(self.edges(&fields.input_of(text, || 0))?);
-            blank.extend(self.edges(&without_text(fields, text))?);
+            // After a crash, every edge would seem to come from the text.
+            let Some(trace) = self.tracer.trace(&without_text(fields, text))? else {
+                return Ok(Edges::default());
+            };
+            blank.extend(trace.edges());
             // Most shapes that are tried lead nowhere, and one sample shows that.
             if reached.is_subset(&blank) {
                 return Ok(Edges::default());
@@ -59,6 +66,19 @@ impl<'t> Probe<'t> {
         Ok(&reached - &blank)
     }
 
+    /// Whether there is enough to show that the target has `fields`, and is not `plain`. If it
+    /// gives a verdict, it must accept the samples in the fields at least as often as it does alone.
+    pub fn confirms(&mut self, fields: &Fields, plain: &Fields) -> Result<bool, OracleError> {
+        let mut lead = 0;
+        for sample in &self.samples {
+            for (fields, vote) in [(fields, 1), (plain, -1)] {
+                let trace = self.tracer.trace(&fields.input_of(sample, || 0))?;
+                lead += vote * i32::from(trace.is_some_and(|trace| trace.is_valid));
+            }
+        }
+        Ok(lead >= 0 && self.reach(fields)?.len() >= MIN_TEXT_EDGES)
+    }
+
     /// Whether bytes that are no text at all do as much in the place of the text as the samples do.
     pub fn takes_noise_as_far(&mut self, fields: &Fields) -> Result<bool, OracleError> {
         let mut random = Random::seed_from_u64(0);
@@ -67,7 +87,8 @@ impl<'t> Probe<'t> {
             // None of it is UTF-8, and most bytes are odd, so that lists go on.
             let byte = |_| 0x80 | random.below(128) as u8 | u8::from(random.below(4) > 0);
             let noise = Vec::from_iter([0xff].into_iter().chain((1..NOISE_LEN).map(byte)));
-            reached.extend(self.edges(&fields.input_of(&noise, || 0))?);
+            let trace = self.tracer.trace(&fields.input_of(&noise, || 0))?;
+            reached.extend(trace.iter().filter(|trace| trace.is_valid).flat_map(Trace::edges));
         }
         for stop in [&[][..], &[STOP; NOISE_LEN]] {
             reached = &reached - &self.edges(&fields.input_of(stop, || 0))?;

@@ -107,6 +107,29 @@ fn a_plain_target_is_plain() {
 }
 
 #[test]
+fn a_plain_target_with_tiny_seeds_and_crashes_is_plain() {
+    struct Sums;
+
+    impl Tracer for Sums {
+        fn trace(&mut self, input: &[u8]) -> Result<Option<Trace>, OracleError> {
+            if matches!(input, [0 | b'0' | b'4'..=b'8' | b'a' | b'b'] | [b'1', 0]) {
+                return Ok(None);
+            }
+            let mut counts = Counts::from_iter((500..520).map(|edge| (edge, 1)));
+            take(300 + u32::from(input.len() == 1), &mut counts);
+            let is_valid = input.split(|&byte| byte == b'+').all(|number| {
+                let digits = number.iter().take_while(|byte| byte.is_ascii_digit()).count();
+                take(digits.min(2) as u32, &mut counts);
+                digits > 0 && digits == number.len()
+            });
+            turn_on(is_valid, &mut counts);
+            Ok(Some(Trace { is_valid, counts: counts.into_iter().collect() }))
+        }
+    }
+    assert!(find(&[b"1", b"2+3"], &mut Sums).unwrap().unwrap().encoding.is_plain());
+}
+
+#[test]
 fn text_is_found_first_and_last_among_fields() {
     check("%fields text:sized ??", |input| {
         decode::<(&str, bool)>(input).map(|(text, flag)| (text.into(), flag))
