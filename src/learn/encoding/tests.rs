@@ -66,9 +66,12 @@ fn found(seeds: &[impl AsRef<[u8]>], target: impl FnMut(&[u8], &mut Counts)) -> 
     find(&Vec::from_iter(seeds.iter().map(AsRef::as_ref)), &mut Target(target)).unwrap()
 }
 
+/// Gives the text of an input, and a flag that is beside it.
+type Read = fn(&[u8]) -> Option<(Vec<u8>, bool)>;
+
 /// Checks what is found from plain seeds and from inputs, for a parser that stops at an error and
-/// for one that does not. `read` gives the text of an input and a flag.
-fn check(expected: &str, read: fn(&[u8]) -> Option<(Vec<u8>, bool)>) {
+/// for one that does not.
+fn check(expected: &str, read: Read) {
     for parser in [parse, lex] {
         let target = |input: &[u8], counts: &mut Counts| {
             if let Some((text, flag)) = read(input) {
