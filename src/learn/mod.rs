@@ -132,7 +132,9 @@ impl Learner {
         let mut random = Random::seed_from_u64(self.seed);
         let seeds = seeds::check(seeds, &mut judge, &mut random)?;
         let grammar = match self.algorithm {
-            Algorithm::Default => incremental::learn(&seeds.valid, &self.hints, &mut judge, &mut random)?,
+            Algorithm::Default => {
+                incremental::learn(&seeds.valid, &self.hints, &mut judge, &mut random)?
+            }
             Algorithm::Paper => arvada::learn(&seeds.valid, &mut judge, &mut random)?,
         };
         let counts = judge.counts();
