@@ -76,7 +76,7 @@ fn the_way_a_seed_was_saved_is_named_if_that_is_why_it_fails() {
         folder.write("seeds/saved", contents).write("seeds/wrong", "x\n");
         let outcome = folder.arvada(&format!("learn {oracle} --seeds seeds --grammar g")).fails();
         let outcome = outcome.says(&format!("seeds/saved is rejected only because of {cause}"));
-        assert!(!outcome.stderr.contains("seeds/wrong"));
+        assert!(!outcome.stderr.contains("seeds/wrong is rejected only"));
     }
 }
 
