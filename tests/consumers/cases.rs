@@ -28,6 +28,16 @@ fn is_binding(input: &[u8]) -> bool {
     })
 }
 
+/// Nested lists of words, such as `(a (b)c)`, with spaces that are needed only between words.
+fn is_list(input: &[u8]) -> bool {
+    let mut depth = 0;
+    let is_inside = |(index, byte): (usize, &u8)| {
+        depth += i32::from(*byte == b'(') - i32::from(*byte == b')');
+        (depth > 0) != (index + 1 == input.len()) && b"() ab".contains(byte)
+    };
+    input.starts_with(b"(") && input.iter().enumerate().all(is_inside)
+}
+
 pub fn all() -> Vec<Case> {
     let awkward = r#"
         start = (START | _1 | grammar){1,3}
@@ -78,6 +88,16 @@ pub fn all() -> Vec<Case> {
                 .grammar,
             pieces: &[b"let", b" ", b"x", b"=1"],
             features: [&[b"let "], &[]],
+        },
+        Case {
+            name: "nested",
+            grammar: Learner::new()
+                .max_time(None)
+                .learn(["(a (b) ab)", "(())"], is_list)
+                .unwrap()
+                .grammar,
+            pieces: &[b"(", b")", b" ", b"a"],
+            features: [&[b"(", b"a"], &[]],
         },
     ]
 }

@@ -144,6 +144,7 @@ fn grammar_mutators_rules_are_kept() {
         let mut unused = BTreeSet::from_iter(rules.keys().map(String::as_str));
         let mut antlr = String::from("grammar G;\nstart: n_start EOF;\n");
         for (key, alternatives) in &rules {
+            assert_ne!(*alternatives, serde_json::json!([[]]), "{}: {key}", case.name);
             let name = |key: &str| {
                 format!("n_{}", key.strip_prefix('<').unwrap().strip_suffix('>').unwrap())
             };

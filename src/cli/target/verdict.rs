@@ -384,8 +384,13 @@ fn announce(source: Source, edges: &EdgeVerdict) {
 }
 
 pub fn how_to_give_verdict(target: &FuzzTarget) -> String {
+    if target.prebuilt.is_some() {
+        return "make `LLVMFuzzerTestOneInput` return -1 for an input that is not valid".into();
+    }
+    // Only our own macro takes a `bool`.
     format!(
-        "in {}, return whether the input is valid:\n    - let _ = parse(data);\n    + parse(data).is_ok()",
+        "run `{}`, and in {}, return whether the input is valid:\n    - let _ = parse(data);\n    + parse(data).is_ok()",
+        target.command("arvada-fuzz init"),
         console::path(&target.source),
     )
 }

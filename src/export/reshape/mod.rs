@@ -35,6 +35,18 @@ pub fn prune(bnf: &mut Bnf) -> bool {
     ends[0]
 }
 
+/// Drops the rules that derive only the empty input. Says whether the start rule derives more.
+pub fn drop_empty_rules(bnf: &mut Bnf) -> bool {
+    let is_text = |term: &Term, has_text: &[bool]| term.rule().is_none_or(|rule| has_text[rule]);
+    let has_text = bnf.solve(|rule, has_text| {
+        bnf.rules[rule].alternatives.iter().flatten().any(|term| is_text(term, has_text))
+    });
+    for terms in bnf.rules.iter_mut().flat_map(|rule| &mut rule.alternatives) {
+        terms.retain(|term| is_text(term, &has_text));
+    }
+    has_text[0] && prune(bnf)
+}
+
 /// Replaces each set with a rule that lists its bytes, and each of the `awkward` bytes with a rule
 /// that is only that byte.
 pub fn spell_out(bnf: &mut Bnf, awkward: &[u8]) {
