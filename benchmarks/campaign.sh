@@ -43,14 +43,16 @@ plainly() {
 }
 
 for _ in $(seq "$trials"); do
-    rm -rf "$work/corpus" "$dir"/{corpus,artifacts}/"$name" "$dir/grammars/$name".*
+    rm -rf "$work"/{corpus,in-time} "$dir"/{corpus,artifacts}/"$name" "$dir/grammars/$name".*
     mkdir "$work/corpus"
-    plainly &
     taskset -c 1 cargo arvada-fuzz run "${ours[@]}" --seeds "$seeds" --keep-going \
-        -- -max_total_time="$seconds" > "${LOG:-/dev/null}" 2>&1 || true
+        -- -max_total_time="$seconds" > "${LOG:-/dev/null}" 2>&1 &
+    plainly || true
+    # `run` may still be finishing its first grammar, whose inputs would come too late to count.
+    cp -r "$dir/corpus/$name" "$work/in-time" 2> /dev/null || true
     wait
     edges "$work/corpus" >> "$work/theirs"
-    edges "$dir/corpus/$name" >> "$work/ours"
+    edges "$work/in-time" >> "$work/ours"
 done
 
 median() { sort -n "$1" | awk '{ all[NR] = $1 } END { print (all[int((NR + 1) / 2)] + all[int(NR / 2) + 1]) / 2 }'; }

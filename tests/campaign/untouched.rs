@@ -112,6 +112,33 @@ fn the_target_runs_as_cargo_would_run_it(project: &Folder) {
 }
 
 #[test]
+fn an_old_libfuzzer_sys_from_git_and_a_target_with_threads_work() {
+    let _lock = build_lock();
+    let (project, source) = (project(), Folder::without_spaces());
+    // This release has no `init:`, and takes no `-> Corpus` for bytes.
+    let manifest = "[package]\nname = 'a'\n[dependencies]\nlibfuzzer-sys = '=0.4.7'\n[workspace]";
+    source.write("Cargo.toml", manifest).write("src/lib.rs", "").cargo("vendor -q").succeeds();
+    let git = "git -C vendor/libfuzzer-sys -c user.name=test -c user.email=test@example.com";
+    source
+        .run("sh", &format!("-c '{git} init -q && {git} add . && {git} commit -qm all'"))
+        .succeeds();
+    let from_git =
+        format!("{{ git = 'file://{}' }}", source.path("vendor/libfuzzer-sys").display());
+    project.write(
+        "checks/Cargo.toml",
+        project.read("checks/Cargo.toml").replace("\"0.4\"", &from_git),
+    );
+
+    let run = project.arvada("run threads -s none --seeds seeds -- -runs=1000");
+    run.succeeds().says("mutating with a grammar");
+    project.arvada("parse threads unseen").succeeds();
+    let dictionary = project.read("checks/grammars/threads.dict");
+    assert!(!dictionary.contains("SIG") && !dictionary.contains("thread"), "{dictionary}");
+    let mut learn = project.arvada_command("learn in_macro -s none --seeds seeds");
+    Outcome::of(learn.env("PLANT", "1")).succeeds().says("panic at checks/targets/in_macro.rs");
+}
+
+#[test]
 fn a_campaign_keeps_going_and_lists_each_fault_once() {
     let _lock = build_lock();
     let project = project();

@@ -143,9 +143,9 @@ impl Prepared {
         match arm {
             Arm::Libfuzzer => command.args([corpus, &self.seeds]),
             Arm::Dictionary => command.args([corpus, &self.seeds]).arg(dictionary),
-            Arm::Arvada => {
-                command.args([corpus, &self.seeds, &self.dir.join("generated")]).arg(dictionary)
-            }
+            Arm::Arvada => command
+                .args([corpus, &self.seeds, &self.dir.join("generated")])
+                .args([&dictionary, "-entropic=0"]),
             Arm::Grimoire => command.arg("grimoire").args([&self.seeds, corpus]),
             Arm::Nautilus => {
                 command.arg("nautilus").args([corpus, &self.dir.join("nautilus.json")])

@@ -29,6 +29,7 @@ pub struct Fuzzer {
     pub binary: Binary,
     pub flags: Flags,
     pub jobs: u16,
+    pub has_own_mutator: bool,
     pub live: Arc<LiveFiles>,
     /// Whether to show one line that sums the campaign up, in place of libFuzzer's.
     pub is_summarised: bool,
@@ -103,6 +104,8 @@ impl Fuzzer {
         };
         let mut command = self.binary.command();
         command.arg(flag("artifact_prefix", target.artifacts().join("")));
+        // Our mutator picks most inputs itself, and libFuzzer's schedule can take a third of a run.
+        command.args((!self.has_own_mutator).then_some("-entropic=0"));
         command.args((self.jobs > 1).then(|| format!("-fork={}", self.jobs))).args(defaults);
         // The flags after this one are the target's own.
         let is_last = |flag: &std::ffi::OsString| flag == "-ignore_remaining_args=1";

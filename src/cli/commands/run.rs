@@ -90,7 +90,8 @@ impl Run {
 
         console::status("Fuzzing", &target.name);
         let is_summarised = std::io::stderr().is_terminal() && flags.fuzzes() && !self.no_summary;
-        let fuzzer = Fuzzer { binary, flags, jobs: self.jobs, live, is_summarised };
+        let fuzzer =
+            Fuzzer { binary, flags, jobs: self.jobs, has_own_mutator, live, is_summarised };
         if self.keep_going {
             let outcome = fuzzer.keep_going();
             first_grammar.into_iter().for_each(FirstGrammar::wait);

@@ -77,7 +77,15 @@ impl BuildOptions {
     pub(super) fn complete(&self, features: &[String]) -> Result<(Self, Toolchain)> {
         let mut options = self.clone();
         if !features.is_empty() {
-            let features = options.features.iter().chain(features);
+            let is_named = |feature: &&String| {
+                options
+                    .features
+                    .iter()
+                    .flat_map(|list| list.split([',', ' ']))
+                    .any(|name| name == *feature)
+            };
+            let features =
+                options.features.iter().chain(features.iter().filter(|name| !is_named(name)));
             let features = features.map(String::as_str).collect::<Vec<_>>().join(",");
             // cargo-fuzz refuses `--features` together with `--all-features`.
             options.features = (!options.all_features).then_some(features);
