@@ -68,15 +68,19 @@ impl<'t> Probe<'t> {
 
     /// Whether there is enough to show that the target has `fields`, and is not `plain`. If it
     /// gives a verdict, it must accept the samples in the fields at least as often as it does alone.
+    /// And the fields must make a difference, which lengths of 0 after a C string do not.
     pub fn confirms(&mut self, fields: &Fields, plain: &Fields) -> Result<bool, OracleError> {
-        let mut lead = 0;
+        let (mut lead, mut differs) = (0, false);
         for sample in &self.samples {
+            let mut runs = Vec::new();
             for (fields, vote) in [(fields, 1), (plain, -1)] {
                 let trace = self.tracer.trace(&fields.input_of(sample, || 0))?;
-                lead += vote * i32::from(trace.is_some_and(|trace| trace.is_valid));
+                lead += vote * i32::from(trace.as_ref().is_some_and(|trace| trace.is_valid));
+                runs.push(trace.map(|trace| trace.counts));
             }
+            differs |= runs[0] != runs[1];
         }
-        Ok(lead >= 0 && self.reach(fields)?.len() >= MIN_TEXT_EDGES)
+        Ok(lead >= 0 && differs && self.reach(fields)?.len() >= MIN_TEXT_EDGES)
     }
 
     /// Whether bytes that are no text at all do as much in the place of the text as the samples do.

@@ -110,6 +110,16 @@ fn a_plain_target_is_plain() {
 }
 
 #[test]
+fn lengths_after_the_end_of_a_c_string_are_no_fields() {
+    let mut target = Target(|input: &[u8], counts: &mut Counts| {
+        parse(input.split(|&byte| byte == 0).next().unwrap(), counts);
+    });
+    let mut probe = Probe::new(&mut target, SEEDS.map(Vec::from).into());
+    let fields = |before| Fields { before, text: Extent::Rest, after: Vec::new() };
+    assert!(!probe.confirms(&fields(vec![Field::Sized]), &fields(Vec::new())).unwrap());
+}
+
+#[test]
 fn a_plain_target_with_tiny_seeds_and_crashes_is_plain() {
     struct Sums;
 
