@@ -1,9 +1,7 @@
-//! Projects as the first release's `init` wired them. Its files come from this repository's history.
+//! Projects as the first release's `init` wired them.
 
 use crate::build_lock;
-use crate::support::{Folder, Outcome};
-
-const RELEASE: &str = "e9ab0bb";
+use crate::support::Folder;
 
 const HARNESS_MANIFEST: &str = r#"# Written by `cargo arvada-fuzz init`, which also updates this folder. Commit it; do not edit it.
 [package]
@@ -33,13 +31,9 @@ fuzz_target!(init: Grammar::from_text("arvada-fuzz grammar 1\na = \"a\"").unwrap
 fn wired_project() -> Folder {
     let (root, project) =
         (env!("CARGO_MANIFEST_DIR"), Folder::new().with_copy_of("examples/script"));
-    let git =
-        |line: &str| Outcome::of(project.command("git", line).current_dir(root)).succeeds().stdout;
-    for name in git(&format!("ls-tree --name-only {RELEASE}:harness")).lines() {
-        project.write(
-            format!("fuzz/arvada-fuzz/{name}"),
-            git(&format!("show {RELEASE}:harness/{name}")),
-        );
+    let harness = Folder::new().with_copy_of("tests/fixtures/first-release-harness");
+    for (name, contents) in harness.files("") {
+        project.write(project.path("fuzz/arvada-fuzz").join(name), contents);
     }
     let dependency = "[dependencies]\narvada-fuzz = { path = \"arvada-fuzz\", package = \"script-fuzz-arvada-harness\" }";
     project
