@@ -83,6 +83,7 @@ impl Editor {
     /// Notes a mutation, which pays for some parsing.
     pub fn earn(&mut self) {
         self.cache.earn();
+        self.layout.iter_mut().for_each(LayoutEditor::earn);
     }
 
     pub fn forget_tree(&mut self) {

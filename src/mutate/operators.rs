@@ -1,6 +1,7 @@
 //! The edits that a mutation chooses from.
 
 use super::layout;
+use crate::grammar::Grammar;
 
 /// An edit of the parse tree, which keeps a valid input valid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,8 +80,13 @@ pub(super) enum Strategy {
 }
 
 /// Each strategy with its weight before anything is known about the target.
-pub(super) fn strategies(has_grammar: bool) -> [(Strategy, f32); 3] {
-    let [edited, plain, compared] = if has_grammar { [87.0, 5.0, 8.0] } else { [55.0, 25.0, 20.0] };
+pub(super) fn strategies(grammar: Option<&Grammar>) -> [(Strategy, f32); 3] {
+    let [edited, plain, compared] = match grammar {
+        None => [55.0, 25.0, 20.0],
+        // A layout leaves the values in most payloads open, and the target's comparisons show them.
+        Some(grammar) if grammar.has_layout() => [68.0, 12.0, 20.0],
+        Some(_) => [87.0, 5.0, 8.0],
+    };
     [(Strategy::Edited, edited), (Strategy::Plain, plain), (Strategy::Compared, compared)]
 }
 

@@ -106,7 +106,7 @@ impl Schedule {
     pub fn offer(&mut self, editor: &Editor) {
         self.operators = Mix::new(editor.operators());
         if self.is_in_campaign() {
-            self.strategies = Mix::new(operators::strategies(editor.grammar().is_some()));
+            self.strategies = Mix::new(operators::strategies(editor.grammar()));
         }
     }
 

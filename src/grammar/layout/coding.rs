@@ -15,6 +15,8 @@ pub(crate) enum Notation {
     Leb128,
     /// One byte below 128, or 128 plus a width and then that many bytes, the highest first.
     Ber,
+    /// A byte that counts the next bytes, whose sum is the number.
+    Summed,
     /// Decimal digits without leading zeros.
     Decimal,
     /// From 1 to 16 hexadecimal digits.
@@ -28,7 +30,7 @@ impl Notation {
 
     pub fn named(name: &str) -> Option<Self> {
         let hex = |digits| [true, false].map(|is_upper| Self::Hex { digits, is_upper });
-        let mut all = [Self::Leb128, Self::Ber, Self::Decimal]
+        let mut all = [Self::Leb128, Self::Ber, Self::Summed, Self::Decimal]
             .into_iter()
             .chain((1..=8).map(Self::Little))
             .chain((2..=8).map(Self::Big))
@@ -52,6 +54,7 @@ impl Notation {
             Self::Little(width) | Self::Big(width) => u64::MAX >> (64 - 8 * width),
             Self::Hex { digits, .. } => u64::MAX >> (64 - 4 * digits),
             Self::Zeros(bound) => u64::from(bound) - 1,
+            Self::Summed => 255 * 255 - 1,
             Self::Leb128 | Self::Ber | Self::Decimal => u64::MAX,
         }
     }
@@ -82,6 +85,10 @@ impl Notation {
                 }
                 _ => None,
             },
+            Self::Summed => {
+                let terms = bytes.get(1..=usize::from(*bytes.first()?))?;
+                Some((terms.iter().copied().map(u64::from).sum(), 1 + terms.len()))
+            }
             Self::Decimal => {
                 let most = if bytes.first() == Some(&b'0') { 1 } else { 20 };
                 let width =
@@ -115,6 +122,12 @@ impl Notation {
                 out.push(0x80 + width);
                 Self::Big(width).write(number, out);
             }
+            Self::Summed => {
+                let number = number.min(self.largest());
+                out.push((number / 255) as u8 + 1);
+                out.resize(out.len() + (number / 255) as usize, 255);
+                out.push((number % 255) as u8);
+            }
             Self::Decimal => out.extend(number.to_string().bytes()),
             Self::Hex { digits, is_upper } => {
                 let digit =
@@ -140,6 +153,7 @@ impl fmt::Display for Notation {
             Self::Big(width) => write!(f, "u{}be", 8 * width),
             Self::Leb128 => f.write_str("leb128"),
             Self::Ber => f.write_str("ber"),
+            Self::Summed => f.write_str("summed"),
             Self::Decimal => f.write_str("decimal"),
             Self::Hex { digits, is_upper: true } => write!(f, "HEX{digits}"),
             Self::Hex { digits, is_upper: false } => write!(f, "hex{digits}"),
@@ -195,6 +209,7 @@ impl Coding {
             }
             Notation::Leb128 => (ByteSet::ALL, 1, 10),
             Notation::Ber => (ByteSet::ALL, 1, 9),
+            Notation::Summed => (ByteSet::ALL, 1, 256),
             Notation::Decimal => (ByteSet::DIGITS, 1, 20),
             Notation::Hex { digits, is_upper } => {
                 (hex_digits(is_upper), digits.into(), digits.into())
@@ -221,6 +236,8 @@ mod tests {
             ("ber", 127, b"\x7f"),
             ("ber", 128, b"\x81\x80"),
             ("ber", 256, b"\x82\x01\x00"),
+            ("summed", 0, b"\x01\0"),
+            ("summed", 510, b"\x03\xff\xff\0"),
             ("decimal", 120, b"120"),
             ("HEX2", 0x0a, b"0A"),
             ("hex4", 0xbeef, b"beef"),

@@ -76,6 +76,8 @@ pub(crate) struct LayoutParser {
     retries: Vec<(Retry, usize)>,
     /// The offsets at which a call or a list has ended before. What follows them has failed.
     tried: FxHashSet<(u32, usize)>,
+    /// The steps of all parses so far.
+    work: usize,
 }
 
 impl LayoutParser {
@@ -92,6 +94,11 @@ impl LayoutParser {
         self.tried.clear();
         let fault = Fault::default();
         Run { memory: self, grammar, input, strictness, budget, ids: 0, fault }.finish()
+    }
+
+    /// How many steps it has taken on all inputs.
+    pub fn total_work(&self) -> usize {
+        self.work
     }
 
     /// The tree of the input that was just parsed.
@@ -230,6 +237,7 @@ impl Run<'_> {
 
     fn spend(&mut self, steps: usize) {
         self.budget = self.budget.saturating_sub(steps);
+        self.memory.work += steps;
     }
 
     fn fail<T>(&mut self, offset: usize, explain: impl FnOnce(&mut Fault)) -> Option<T> {

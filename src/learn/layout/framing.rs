@@ -22,6 +22,9 @@ const MAX_INNER_PREFIX: usize = 8;
 /// The most bytes that a record has before its length, and after it apart from the payload.
 const MAX_HEADER: usize = 8;
 
+/// How many bytes at the start of a longer header must be the same to count as a magic number.
+pub(super) const MAGIC_LEN: usize = 4;
+
 /// The most records of one sample.
 const MAX_RECORDS: usize = 2000;
 
@@ -61,6 +64,11 @@ struct Framed {
 }
 
 impl Framing {
+    /// Whether the bytes around the length are few enough to be a tag, and not a row of fields.
+    pub fn has_tag(&self) -> bool {
+        (1..=MAX_HEADER).contains(&(self.before + self.between))
+    }
+
     /// The length of the record at `start`, which may run past the end of the sample.
     pub fn length_at(&self, sample: &Sample, start: usize) -> Option<Placed> {
         let at = start + self.before;
@@ -96,8 +104,11 @@ impl Framing {
         let (mut records, mut start, mut ignored) = (Vec::new(), range.start, 0);
         while start < range.end {
             let framed = self.record_at(sample, start, range.end)?;
-            ignored +=
-                usize::from(!sample.is_sensitive[framed.fields[0].at.clone()].contains(&true));
+            let is_heeded = sample.is_sensitive[framed.fields[0].at.clone()].contains(&true);
+            // A target that looks for the magic number of each record gets over a wrong length.
+            let has_magic = self.before > MAX_HEADER
+                && sample.bytes()[start..].starts_with(&sample.bytes()[range.start..][..MAGIC_LEN]);
+            ignored += usize::from(!is_heeded && !has_magic);
             if ignored > 2 + records.len() / 4 || records.len() == MAX_RECORDS {
                 return None;
             }
@@ -144,7 +155,11 @@ impl Framing {
     /// Roughly how many bits of chance it would take for `records` to fit.
     fn evidence(&self, records: &[Framed]) -> usize {
         let filled = records.iter().filter(|framed| !framed.record.payload.is_empty());
-        let bits: usize = filled.map(|framed| 8 * framed.fields[0].at.len() - 3).sum();
+        let width = |framed: &Framed| match self.notation {
+            Notation::Summed => 1,
+            _ => framed.fields[0].at.len(),
+        };
+        let bits: usize = filled.map(|framed| 8 * width(framed) - 3).sum();
         // Any zero in a header can pass for an empty record.
         bits.saturating_sub(
             records.iter().take(1).filter(|first| first.record.payload.is_empty()).count(),
@@ -202,16 +217,23 @@ pub(super) fn find(
     for (at, &notation) in
         (0..MAX_PREFIX).flat_map(|at| notations.iter().map(move |each| (at, each)))
     {
-        let is_readable = |sample: &&Sample| {
-            let number = sample.bytes().get(at..).and_then(|rest| notation.read(rest));
-            number.is_some_and(|(size, width)| {
-                size <= sample.len() as u64 && sample.is_sensitive[at..at + width].contains(&true)
-            })
+        let are_most_readable = |must_be_heeded: bool| {
+            let is_readable = |sample: &&Sample| {
+                let number = sample.bytes().get(at..).and_then(|rest| notation.read(rest));
+                number.is_some_and(|(size, width)| {
+                    let is_heeded = sample.is_sensitive[at..at + width].contains(&true);
+                    size <= sample.len() as u64 && (is_heeded || !must_be_heeded)
+                })
+            };
+            2 * few.iter().filter(is_readable).count() >= few.len() && !lab.is_over()
         };
-        if 2 * few.iter().filter(is_readable).count() < few.len() || lab.is_over() {
-            continue;
+        let mut headers = Vec::new();
+        if are_most_readable(true) {
+            headers.extend(0..=at.min(MAX_HEADER));
         }
-        for framing in (0..=at.min(MAX_HEADER)).flat_map(|before| Framing::all(notation, before)) {
+        // A longer header is tried only for records that begin where the input does.
+        headers.extend((at > MAX_HEADER && are_most_readable(false)).then_some(at));
+        for framing in headers.into_iter().flat_map(|before| Framing::all(notation, before)) {
             let prefix = at - framing.before;
             fitting.extend(evidence(&framing, &few, prefix).map(|bits| (bits, framing, prefix)));
         }
@@ -304,7 +326,8 @@ pub(super) fn find_repeats(lab: &mut Lab, sample: &mut Sample) {
         let without =
             lab.try_edit(sample, |draft| draft.replace(range.clone(), &[], &Host::Unknown));
         let max = (!can_copy(lab, sample, &range)).then_some(1);
-        sample.records[index].repeat = // One that may only be left out often depends on the others that are.
+        // One that may only be left out often depends on the others that are.
+        sample.records[index].repeat =
             Repeat { min: u32::from(!without.is_accepted || without.strays || max.is_some()), max };
     }
 }

@@ -20,6 +20,12 @@ pub(super) struct Baseline {
     work: usize,
 }
 
+impl Baseline {
+    pub fn edges(&self) -> impl Iterator<Item = u32> {
+        self.edges.iter().copied()
+    }
+}
+
 /// How the run of an edited seed went.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Effect {
@@ -27,7 +33,7 @@ pub(super) struct Effect {
     /// How many of the seed's edges it did not take, and how many the seed has.
     lost: usize,
     edges: usize,
-    /// Whether there is no verdict, and it left the way of all the seeds for one that none takes.
+    /// Whether it left the way of all the seeds for one that none takes.
     pub strays: bool,
     /// How many edges it took that the seed does not.
     gained: usize,
@@ -69,9 +75,10 @@ pub(super) struct Lab<'t> {
     deadline: Instant,
     stage_end: Instant,
     error: Option<OracleError>,
+    has_verdict: bool,
     /// The edges that an accepted input takes, if the tracer has no verdict.
     success: Vec<u32>,
-    /// Without a verdict, the edges that all samples take, and those that any does.
+    /// The edges that all samples take, and those that any does.
     shared: Vec<u32>,
     known: FxHashSet<u32>,
     edited: Draft,
@@ -79,8 +86,18 @@ pub(super) struct Lab<'t> {
 
 impl<'t> Lab<'t> {
     pub fn new(tracer: &'t mut dyn Tracer, deadline: Instant) -> Self {
-        let (success, shared, known, edited) = Default::default();
-        Self { tracer, deadline, stage_end: deadline, error: None, success, shared, known, edited }
+        let (error, has_verdict, success, shared, known, edited) = Default::default();
+        Self {
+            tracer,
+            deadline,
+            stage_end: deadline,
+            error,
+            has_verdict,
+            success,
+            shared,
+            known,
+            edited,
+        }
     }
 
     /// Gives the next stage a share of the time that is left.
@@ -109,7 +126,9 @@ impl<'t> Lab<'t> {
             let edges = last.edges().filter(is_steady).collect();
             samples.push(Sample::new(seed, Baseline { edges, work: work(&last) }));
         }
-        let Some(success) = self.edges_of_success(&samples) else { return samples };
+        let success = self.edges_of_success(&samples);
+        self.has_verdict = success.is_none();
+        let success = success.unwrap_or_default();
         let has = |sample: &Sample, edge: &u32| sample.baseline.edges.binary_search(edge).is_ok();
         samples.retain(|sample| success.iter().all(|edge| has(sample, edge)));
         self.known = samples.iter().flat_map(|sample| &sample.baseline.edges).copied().collect();
@@ -156,8 +175,8 @@ impl<'t> Lab<'t> {
         Some(losses.into_keys().filter(|edge| Some(takers[edge]) == widest).collect())
     }
 
-    /// Some targets have no edge that only success takes. This is the sign of a failure there, but a
-    /// valid input can show it too.
+    /// This is the sign of a failure that an inferred verdict has missed, but a valid input can show
+    /// it too.
     fn strays(&self, trace: &Trace) -> bool {
         !self.shared.iter().all(|&edge| takes(trace, edge))
             && trace.edges().any(|edge| !self.known.contains(&edge))
@@ -170,6 +189,15 @@ impl<'t> Lab<'t> {
     /// Whether the target surely accepts an input that is made from no one seed.
     pub fn accepts(&mut self, input: &[u8]) -> bool {
         self.trace(input).is_some_and(|trace| self.is_accepted(&trace) && !self.strays(&trace))
+    }
+
+    /// The same, but the tracer's own verdict has the last word. Parsers pass over many a damaged
+    /// part of a valid input.
+    pub fn is_valid(&mut self, input: &[u8]) -> bool {
+        match self.has_verdict {
+            true => self.trace(input).is_some_and(|trace| trace.is_valid),
+            false => self.accepts(input),
+        }
     }
 
     /// Edits a copy of the sample, repairs the fields that are known, and runs it.

@@ -90,16 +90,27 @@ impl<'s, 't> Search<'s, 't> {
             }
             let list = self.counted(at, free).or_else(|| self.uncounted(at).filter(|_| at >= free));
             misses = if list.is_some() { 0 } else { misses + 1 };
-            if let Some(list) = list {
+            if let Some(mut list) = list {
+                list.is_needed = !self.is_valid_without(&list);
                 free = list.range().end;
                 self.sample.lists.push(list);
             }
         }
     }
 
+    fn is_valid_without(&mut self, list: &List) -> bool {
+        let effect = self.lab.try_edit(self.sample, |draft| {
+            if list.is_counted {
+                draft.recount(&list.range(), -(list.items.len() as i64));
+            }
+            draft.replace(list.range(), &[], &Host::Unknown);
+        });
+        effect.is_accepted && !effect.strays
+    }
+
     fn uncounted(&mut self, start: usize) -> Option<List> {
         let items = self.items(start, None, usize::MAX);
-        (!items.is_empty()).then_some(List { items, is_counted: false })
+        (!items.is_empty()).then_some(List { items, is_counted: false, is_needed: false })
     }
 
     /// The list whose count has its lowest byte at `low`. It begins at `free` or later.
@@ -139,7 +150,8 @@ impl<'s, 't> Search<'s, 't> {
                 };
                 Some((number, number.settle(number.coding, works)?))
             })?;
-            let list = List { items: items[..number.value].to_vec(), is_counted: true };
+            let list =
+                List { items: items[..number.value].to_vec(), is_counted: true, is_needed: false };
             let field = Placed::new(number.at.clone(), list.range(), Measure::Count, coding);
             self.sample.draft.fields.push(Placed { count: number.value as u64, ..field });
             Some(list)

@@ -17,8 +17,8 @@ const MAX_RULES: usize = 140;
 const MAX_GENERAL_LEN: usize = 1500;
 
 /// The most examples of a whole input, and of the items of a list.
-const MAX_INPUTS: usize = 12;
-const MAX_ITEMS: usize = 32;
+const MAX_INPUTS: usize = 20;
+const MAX_ITEMS: usize = 48;
 
 /// The grammar with as many of the plan's patterns as there is room for.
 pub(super) fn grammar(plan: &Plan) -> Option<Grammar> {
@@ -273,11 +273,12 @@ fn record_name(pattern: &Pattern) -> String {
     let header = pattern.iter().take_while(|piece| !matches!(piece, Piece::Payload(_)));
     let byte = |piece: &Piece| if let Piece::Byte(set) = piece { set.only() } else { None };
     let tag: Vec<u8> = header.filter_map(byte).take(8).collect();
-    let tag = match tag.trim_ascii_end() {
-        word @ [_, _, ..] if word.iter().all(u8::is_ascii_alphanumeric) => {
-            word.escape_ascii().to_string()
+    let letters = tag.iter().take_while(|byte| byte.is_ascii_alphanumeric()).count();
+    let tag = match letters {
+        2.. if letters >= tag.trim_ascii_end().len().min(4) => {
+            tag[..letters].escape_ascii().to_string()
         }
-        _ => tag.iter().map(|byte| format!("{byte:02x}")).collect(),
+        _ => tag.iter().map(|byte| format!("{byte:02x}")).collect::<String>(),
     };
     if tag.is_empty() { "example".into() } else { format!("record_{tag}") }
 }

@@ -5,6 +5,7 @@
 //!
 //! | Stage | Finds |
 //! |---|---|
+//! | `tagged` | A format of items that each begin with a tag, which needs none of the next five |
 //! | `checksums` | Checksums, without which no other edit gets far |
 //! | `framing` | The one form of record that fills the seeds, if there is one |
 //! | `lengths` | The other lengths, and offsets |
@@ -24,6 +25,7 @@ mod numbers;
 mod pattern;
 mod plan;
 mod sample;
+mod tagged;
 mod tags;
 #[cfg(test)]
 mod tests;
@@ -36,7 +38,7 @@ use rand::{RngExt, SeedableRng};
 
 use crate::grammar::Grammar;
 use crate::grammar::generate::Random;
-use crate::grammar::layout::Notation::{self, Ber, Big, Decimal, Leb128, Little};
+use crate::grammar::layout::Notation::{self, Ber, Big, Decimal, Leb128, Little, Summed};
 use crate::grammar::layout::{LayoutParser, Strictness};
 use crate::oracle::OracleError;
 use crate::oracle::trace::Tracer;
@@ -63,7 +65,7 @@ const MAX_FRUITLESS: usize = 2048;
 const MAX_DEPTH: usize = 16;
 
 /// The notations of a framing's length. Where several fit, the first is taken.
-const BINARY: [Notation; 12] = [
+const BINARY: [Notation; 13] = [
     Little(4),
     Big(4),
     Little(2),
@@ -76,6 +78,7 @@ const BINARY: [Notation; 12] = [
     Little(8),
     Big(8),
     Decimal,
+    Summed,
 ];
 
 /// Whether most seeds are not text.
@@ -108,7 +111,54 @@ fn study(lab: &mut Lab, seeds: &[Vec<u8>], random: &mut Random) -> Option<Gramma
     let is_text = !is_binary(seeds);
     lab.begin_stage(0.2);
     let mut samples = lab.samples(&chosen(seeds, is_text));
-    let framing = find_fields(lab, &mut samples, is_text);
+    lab.begin_stage(0.2);
+    let tagged = (!is_text).then(|| tagged::plan(lab)).flatten();
+    let tagged = tagged.and_then(|plan| lower::grammar(&plan));
+    let grammar = match tagged.filter(|grammar| 5 * parsed(grammar, &samples) >= 4 * samples.len())
+    {
+        Some(grammar) => grammar,
+        None => lower::grammar(&plan_from_samples(lab, &mut samples, is_text)?)?,
+    };
+    lab.begin_stage(0.2);
+    if !grammar.has_layout()
+        || 2 * parsed(&grammar, &samples) < samples.len()
+        || is_too_loose(lab, &grammar, &samples, random)
+    {
+        return None;
+    }
+    lab.begin_stage(1.0);
+    weights::tune(lab, grammar, random)
+}
+
+fn parses(grammar: &Grammar, input: &[u8]) -> bool {
+    let budget = 100_000 + 100 * input.len();
+    LayoutParser::default().parse(grammar, input, Strictness::Exact, budget).is_ok()
+}
+
+fn parsed(grammar: &Grammar, samples: &[Sample]) -> usize {
+    samples.iter().filter(|sample| parses(grammar, sample.bytes())).count()
+}
+
+/// Whether the grammar parses much that is not valid: random bytes, or samples that have lost a
+/// stretch. A target that skips whatever it does not know can make anything look like a list.
+fn is_too_loose(lab: &mut Lab, grammar: &Grammar, samples: &[Sample], random: &mut Random) -> bool {
+    const CUTS: usize = 4;
+    let noise = (64..96).map(|len| (0..len).map(|_| random.random()).collect::<Vec<u8>>());
+    let noise = noise.filter(|input| !lab.accepts(input) && parses(grammar, input)).count();
+    let mut rejected = Vec::new();
+    for sample in samples.iter().flat_map(|sample| [sample; CUTS]) {
+        let start = random.random_range(0..sample.len());
+        let end = random.random_range(start + 1..=sample.len());
+        let cut = [&sample.bytes()[..start], &sample.bytes()[end..]].concat();
+        rejected.extend((!lab.run(sample, &cut).is_accepted).then_some(cut));
+    }
+    let wrongly_parsed = rejected.iter().filter(|cut| parses(grammar, cut)).count();
+    noise >= 8 || 2 * wrongly_parsed > rejected.len()
+}
+
+/// Finds the fields, lists and values of each sample, and drops those that teach nothing.
+fn plan_from_samples(lab: &mut Lab, samples: &mut Vec<Sample>, is_text: bool) -> Option<Plan> {
+    let framing = find_fields(lab, samples, is_text);
     // In text, a number that happens to work as a length in a few seeds is no layout.
     let with_fields = samples.iter().filter(|sample| !sample.draft.fields.is_empty()).count();
     if with_fields == 0 || with_fields * if is_text { 2 } else { 4 } < samples.len() {
@@ -117,7 +167,7 @@ fn study(lab: &mut Lab, seeds: &[Vec<u8>], random: &mut Random) -> Option<Gramma
     // A long sample without a field would only be copied.
     samples.retain(|sample| !sample.draft.fields.is_empty() || sample.len() <= 16);
     lab.begin_stage(0.7);
-    each_in_time(lab, &mut samples, |lab, sample| {
+    each_in_time(lab, samples, |lab, sample| {
         if is_text {
             sample.survey(lab, |_| true);
         }
@@ -126,20 +176,7 @@ fn study(lab: &mut Lab, seeds: &[Vec<u8>], random: &mut Random) -> Option<Gramma
         values::find(lab, sample);
     });
     lab.begin_stage(0.5);
-    let grammar = lower::grammar(&Plan::new(lab, &samples, framing))?;
-    let mut parser = LayoutParser::default();
-    let mut parses = |input: &[u8]| {
-        parser.parse(&grammar, input, Strictness::Exact, 100_000 + 100 * input.len()).is_ok()
-    };
-    let parsed = samples.iter().filter(|sample| parses(sample.bytes())).count();
-    // A target that skips whatever it does not know can make anything look like a list.
-    let noise = (64..96).map(|len| (0..len).map(|_| random.random()).collect::<Vec<u8>>());
-    if noise.filter(|input| parses(input)).count() >= 8 {
-        return None;
-    }
-    lab.begin_stage(1.0);
-    (grammar.has_layout() && 2 * parsed >= samples.len())
-        .then(|| weights::tune(lab, grammar, random))
+    Some(Plan::new(lab, samples, framing))
 }
 
 fn find_fields(lab: &mut Lab, samples: &mut Vec<Sample>, is_text: bool) -> Option<Framing> {

@@ -32,11 +32,11 @@ pub(super) struct Plan {
 impl Plan {
     pub fn new(lab: &mut Lab, samples: &[Sample], framing: Option<Framing>) -> Self {
         let mut lists = Vec::new();
-        let mut inputs: Vec<Pattern> = samples
-            .iter()
-            .enumerate()
-            .map(|(index, each)| pattern::of(each, index, &mut lists))
-            .collect();
+        // Each sample gives one pattern to generalise, and then one to generate from.
+        let examples = Vec::from_iter(samples.iter().map(Sample::as_example));
+        let both = samples.iter().enumerate().chain(examples.iter().enumerate());
+        let mut inputs =
+            Vec::from_iter(both.map(|(index, each)| pattern::of(each, index, &mut lists)));
         share_limits(
             inputs
                 .iter_mut()
@@ -44,6 +44,8 @@ impl Plan {
                 .collect(),
         );
         general::join_lists(&mut inputs, &mut lists);
+
+        let examples = inputs.split_off(samples.len());
 
         let mut outlines = Vec::new();
         for input in inputs.iter().chain(lists.iter().flatten().map(|item| &item.pattern)) {
@@ -57,16 +59,18 @@ impl Plan {
         let mut any_record = Vec::new();
         if let Some(framing) = framing.filter(|framing| framing.before + framing.between > 0) {
             any_record = with_any_tag(&outlines, framing);
-            records.extend(
-                any_record
-                    .last()
-                    .map(|any| with_new_tags(lab, samples, framing, any, &records))
-                    .unwrap_or_default(),
-            );
+            match any_record.last() {
+                Some(any) if framing.has_tag() => {
+                    records.extend(with_new_tags(lab, samples, framing, any, &records));
+                }
+                Some(_) => records.clear(),
+                None => {}
+            }
         }
         drop_left_recursion(&mut lists);
         let items = lists.iter().map(|items| item_choices(lab, samples, items)).collect();
-        let mut plan = Self { input: input_choices(&inputs), records, any_record, items };
+        let mut plan =
+            Self { input: input_choices(&inputs, &examples, samples), records, any_record, items };
         plan.share_input_with_list();
         plan
     }
@@ -188,9 +192,21 @@ fn outlines(patterns: &[Pattern]) -> Vec<Pattern> {
     outlines
 }
 
-fn input_choices(inputs: &[Pattern]) -> Choices {
+/// There is one of `inputs` and of `examples` for each of the `samples`. The first examples are those that bring the
+/// most edges for the room that they take.
+fn input_choices(inputs: &[Pattern], examples: &[Pattern], samples: &[Sample]) -> Choices {
     let general = kinds(&outlines(inputs), Tags::First).into_iter().map(|(kind, _)| kind).collect();
-    Choices { examples: varied(inputs.to_vec()), general }
+    let mut left = Vec::from_iter(examples.iter().zip(samples).map(|(pattern, sample)| {
+        (pattern, BTreeSet::from_iter(sample.baseline.edges()), text_len(pattern))
+    }));
+    let mut examples: Vec<Pattern> = Vec::new();
+    let merit = |(_, edges, len): &(_, BTreeSet<u32>, usize)| 1000 * edges.len() / (200 + len);
+    while let Some(best) = (0..left.len()).rev().max_by_key(|&index| merit(&left[index])) {
+        let (pattern, brought, _) = left.remove(best);
+        left.iter_mut().for_each(|(_, edges, _)| edges.retain(|edge| !brought.contains(edge)));
+        examples.extend((!examples.contains(pattern)).then(|| pattern.clone()));
+    }
+    Choices { examples, general }
 }
 
 fn item_choices(lab: &mut Lab, samples: &[Sample], items: &[ListItem]) -> Choices {

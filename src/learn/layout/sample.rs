@@ -33,6 +33,8 @@ pub(super) struct Record {
 pub(super) struct List {
     pub items: Vec<Range<usize>>,
     pub is_counted: bool,
+    /// Whether the seed is invalid without these items, as when something else refers to them.
+    pub is_needed: bool,
 }
 
 impl List {
@@ -70,6 +72,19 @@ impl Sample {
 
     pub fn len(&self) -> usize {
         self.draft.bytes.len()
+    }
+
+    /// The sample with only the freedom that keeps it valid: its needed lists stay as they are, and
+    /// its runs are not emptied, since names that must differ would then often be equal.
+    pub fn as_example(&self) -> Self {
+        let mut example = self.clone();
+        example.lists.retain(|list| !list.is_needed);
+        let is_list = |part: &Range<usize>| example.lists.iter().any(|list| list.range() == *part);
+        let mut fields = example.draft.fields.clone();
+        fields.retain(|field| field.measure != Measure::Count || is_list(&field.part));
+        example.draft.fields = fields;
+        example.runs.iter_mut().for_each(|run| run.may_be_empty &= run.range.is_empty());
+        example
     }
 
     pub fn lengths(&self) -> impl Iterator<Item = &Placed> {

@@ -150,3 +150,28 @@ fn fields_that_the_target_ignores_are_no_layout() {
     let magic_only: Parser = |input, _| input.starts_with(b"\x89CK\0").then_some(());
     assert!(is_binary(&seeds) && learned(magic_only, &seeds).0.is_none());
 }
+
+/// One item. Its first byte is a small number, or the size of the bytes or the items that follow.
+fn tagged(input: &[u8], take: &mut dyn FnMut(u32)) -> Option<()> {
+    let (mut rest, mut missing) = (input, 1);
+    while missing > 0 {
+        let (&tag, after) = rest.split_first()?;
+        let size = usize::from(tag & 15);
+        (rest, missing) = match tag >> 4 {
+            0 => (after, missing - 1),
+            1 => (after.get(size..)?, missing - 1),
+            2 => (after, missing - 1 + size),
+            _ => return None,
+        };
+        take(u32::from(tag >> 4));
+    }
+    rest.is_empty().then_some(())
+}
+
+#[test]
+fn items_that_a_tag_describes_are_learned_to_any_depth() {
+    let seeds =
+        [&b"\x22\x01\x12ab"[..], b"\x21\x22\x03\x04", b"\x13\0\x01\x02", b"\x23\x01\x02\x03"];
+    let unseen = b"\x21\x21\x21\x24\x0f\x15hello\x20\x21\x10";
+    check(tagged, &seeds.map(Vec::from), unseen, b"\x23\x01\x12ab");
+}

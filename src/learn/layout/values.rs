@@ -1,16 +1,31 @@
 //! Finds which values the bytes outside of fields may have, and where their number is free.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
+use rand::SeedableRng;
+
+use super::framing::MAGIC_LEN;
 use super::lab::Lab;
 use super::sample::{Run, Sample};
 use crate::grammar::ByteSet;
+use crate::grammar::generate::{Dice, Random};
 use crate::grammar::layout::{Draft, Host};
 
 const ASCII: ByteSet = ByteSet::range(1, 0x7f);
 
+/// A longer header of a record is a magic number and a row of fields, and not just a tag and a length.
+const MAX_TAGGED_HEADER: usize = 16;
+
+/// How many random choices of all the open bytes must be valid.
+const JOINT_TRIALS: usize = 16;
+
+/// After this many bytes have been closed, the rest are too, as in compressed data.
+const MAX_CLOSED: usize = 12;
+
 pub(super) fn find(lab: &mut Lab, sample: &mut Sample) {
     sample.values = values(lab, sample);
+    keep_those_that_hold_together(lab, sample);
     let mut is_cut = vec![false; sample.len() + 1];
     let items = sample.lists.iter().flat_map(|list| &list.items);
     let fields = sample.draft.fields.iter().flat_map(|field| [&field.at, &field.part]);
@@ -37,20 +52,63 @@ fn values(lab: &mut Lab, sample: &Sample) -> Vec<ByteSet> {
         *is_eligible &= !sample.is_sensitive[at] || b"zZ9,/".contains(&sample.bytes()[at]);
     }
     // A tag says what its record is, even to a target that passes over those it does not know.
-    sample
-        .records
-        .iter()
-        .for_each(|record| eligible[record.range.start..record.payload.start].fill(false));
+    for record in &sample.records {
+        let header = &mut eligible[record.range.start..record.payload.start];
+        let tag_len = if header.len() <= MAX_TAGGED_HEADER { header.len() } else { MAGIC_LEN };
+        header[..tag_len].fill(false);
+    }
     let letter = sample.tolerating(lab, &eligible, |byte| if byte == b'q' { b'r' } else { b'q' });
     let high = sample.tolerating(lab, &letter, |byte| if byte == 0xfe { 0x80 } else { 0xfe });
     let zero = sample.tolerating(lab, &high, |_| 0);
+    // Amid compressed data, a single byte may take one letter by chance.
+    let is_in_text = |at: usize| {
+        let mut neighbours = [at.wrapping_sub(1), at + 1].into_iter();
+        neighbours.any(|other| letter.get(other) == Some(&true))
+            || sample.region_of(&(at..at + 1)).len() < 4
+    };
     let set = |(at, &byte): (usize, &u8)| match (letter[at], high[at], zero[at]) {
         (true, true, true) => ByteSet::ALL,
         (true, true, false) => !ByteSet::single(0),
-        (true, ..) if byte.is_ascii_graphic() => ByteSet::LOWER | ByteSet::single(byte),
+        (true, ..) if byte.is_ascii_graphic() && is_in_text(at) => {
+            ByteSet::LOWER | ByteSet::single(byte)
+        }
         _ => ByteSet::single(byte),
     };
     sample.bytes().iter().enumerate().map(set).collect()
+}
+
+/// Each byte was tried with a few values, and alone. This gives them all random values at once, and
+/// leaves the bytes that are then to blame only the seed's.
+fn keep_those_that_hold_together(lab: &mut Lab, sample: &mut Sample) {
+    let mut random = Random::seed_from_u64(0);
+    let (mut passed, mut closed) = (0, BTreeMap::<Option<usize>, usize>::new());
+    while passed < JOINT_TRIALS && !lab.is_over() {
+        let open = sample.values.iter().enumerate().filter(|(_, set)| set.len() > 1);
+        let changes = Vec::from_iter(open.map(|(at, set)| (at, set.nth(random.below(set.len())))));
+        let mut is_valid_with = |count: usize| {
+            let change = |draft: &mut Draft| {
+                changes[..count].iter().for_each(|&(at, byte)| draft.bytes[at] = byte);
+                draft
+                    .fields
+                    .iter_mut()
+                    .for_each(|field| field.is_stale |= field.measure.is_checksum());
+            };
+            let effect = lab.try_edit(sample, change);
+            effect.is_accepted && !effect.strays
+        };
+        if changes.is_empty() || is_valid_with(changes.len()) {
+            passed += 1;
+            continue;
+        }
+        let counts = Vec::from_iter(1..changes.len());
+        let (culprit, _) = changes[counts.partition_point(|&count| is_valid_with(count))];
+        let byte = culprit..culprit + 1;
+        let in_region = closed.entry(sample.innermost(&byte)).or_default();
+        *in_region += 1;
+        for at in if *in_region < MAX_CLOSED { byte } else { sample.region_of(&byte) } {
+            sample.values[at] = ByteSet::single(sample.bytes()[at]);
+        }
+    }
 }
 
 /// The run in place of `range`, if that can be both longer and shorter.

@@ -14,7 +14,12 @@ const MAX_ROUNDS: usize = 40;
 /// The share of valid inputs at which it stops.
 const GOAL: f64 = 0.96;
 
-pub(super) fn tune(lab: &mut Lab, mut grammar: Grammar, random: &mut Random) -> Grammar {
+/// A grammar that makes fewer valid inputs than this is no layout of the format.
+const LEAST: f64 = 0.4;
+
+/// The grammar with its new weights, unless most of its inputs stay invalid.
+pub(super) fn tune(lab: &mut Lab, mut grammar: Grammar, random: &mut Random) -> Option<Grammar> {
+    let mut validity = 1.0;
     for _ in 0..MAX_ROUNDS {
         let mut generator = Generator::new(&grammar, random.random());
         let mut drawn = BTreeMap::new();
@@ -29,8 +34,10 @@ pub(super) fn tune(lab: &mut Lab, mut grammar: Grammar, random: &mut Random) -> 
         for (input, mut choices) in drawn {
             choices.sort_unstable();
             choices.dedup();
-            runs.push((choices, lab.accepts(&input)));
+            runs.push((choices, lab.is_valid(&input)));
         }
+        // Once the time is up, every input seems invalid.
+        validity = if lab.is_over() { validity } else { share_valid(&runs) };
         let mut rules = grammar.rules().to_vec();
         let mut is_changed = false;
         // Each culprit takes its inputs along, so that those beside it are not blamed too.
@@ -48,7 +55,7 @@ pub(super) fn tune(lab: &mut Lab, mut grammar: Grammar, random: &mut Random) -> 
         }
         grammar = grammar.with_weights(rules);
     }
-    grammar
+    (validity >= LEAST).then_some(grammar)
 }
 
 fn share_valid(runs: &[(Vec<Choice>, bool)]) -> f64 {

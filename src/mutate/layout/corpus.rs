@@ -10,12 +10,19 @@ use crate::oracle::judge::fingerprint;
 /// The most memory that the entries take, in bytes.
 const MAX_WEIGHT: usize = 64 << 20;
 
+/// The steps that each mutation earns for parsing, and the most that can be saved up. However
+/// costly the layout, parsing then takes only a small share of a campaign.
+const ALLOWANCE: usize = 12;
+const MAX_SAVED: usize = 4_000_000;
+
 #[derive(Default)]
 pub(super) struct Corpus {
     entries: Vec<Draft>,
     places: FxHashMap<u64, usize>,
     weight: usize,
     parser: LayoutParser,
+    /// The steps that have been spent on parsing and not yet earned back.
+    debt: usize,
 }
 
 impl Corpus {
@@ -32,13 +39,20 @@ impl Corpus {
         &self.entries[random.below(self.entries.len())]
     }
 
-    /// The entry of `input`, unless none of it parses.
+    /// Notes a mutation, which pays for some parsing.
+    pub fn earn(&mut self) {
+        self.debt = self.debt.saturating_sub(ALLOWANCE);
+    }
+
+    /// The entry of `input`, unless none of it parses or too much has been parsed lately.
     pub fn entry(&mut self, grammar: &Grammar, input: &[u8], random: &mut Random) -> Option<usize> {
-        let known = self.places.get(&fingerprint(input)).copied();
-        let entry = known.unwrap_or_else(|| {
-            let draft = self.parse(grammar, input);
-            self.insert(draft, random)
-        });
+        let entry = match self.places.get(&fingerprint(input)) {
+            Some(&known) => known,
+            None => {
+                let draft = self.parse(grammar, input)?;
+                self.insert(draft, random)
+            }
+        };
         let draft = &self.entries[entry];
         (!draft.subtrees.is_empty() || !draft.fields.is_empty()).then_some(entry)
     }
@@ -47,14 +61,16 @@ impl Corpus {
     pub fn offer(&mut self, grammar: &Grammar, edited: &Draft, random: &mut Random) {
         if !self.contains(&edited.bytes) {
             let parsed = self.parse(grammar, &edited.bytes);
-            let is_poorer = parsed.fields.len() < edited.fields.len();
-            self.insert(if is_poorer { edited.clone() } else { parsed }, random);
+            let parsed = parsed.filter(|parsed| parsed.fields.len() >= edited.fields.len());
+            self.insert(parsed.unwrap_or_else(|| edited.clone()), random);
         }
     }
 
     /// The reading of `input` with the most fields. One that parses whole may do so only because
     /// the grammar takes any bytes for a payload, where a partial one finds records in them.
-    fn parse(&mut self, grammar: &Grammar, input: &[u8]) -> Draft {
+    fn parse(&mut self, grammar: &Grammar, input: &[u8]) -> Option<Draft> {
+        (self.debt <= MAX_SAVED).then_some(())?;
+        let before = self.parser.total_work();
         let budget = 20_000 + 100 * input.len().min(1 << 16);
         let mut best = Draft { bytes: input.to_vec(), ..Draft::default() };
         for strictness in [Strictness::Partial, Strictness::Unchecked] {
@@ -66,7 +82,8 @@ impl Corpus {
                 }
             }
         }
-        best
+        self.debt += self.parser.total_work() - before;
+        Some(best)
     }
 
     fn insert(&mut self, draft: Draft, random: &mut Random) -> usize {

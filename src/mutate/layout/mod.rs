@@ -117,6 +117,11 @@ impl LayoutEditor {
         self.finish(bases, data)
     }
 
+    /// Notes a mutation, which pays for some parsing.
+    pub fn earn(&mut self) {
+        self.corpus.earn();
+    }
+
     pub fn has_parsed(&self, input: &[u8]) -> bool {
         self.corpus.contains(input)
     }
