@@ -8,6 +8,7 @@
 
 #![allow(unexpected_cfgs)]
 
+mod answer;
 mod target;
 
 #[cfg(not(wired))]
@@ -128,7 +129,7 @@ pub mod __private {
 
     pub use libfuzzer_sys as real;
 
-    pub use crate::target::{Answer, IntoAnswer};
+    pub use crate::answer::{Answer, IntoAnswer};
 
     /// A slice, in a form that two compilers agree on.
     #[repr(C)]

@@ -7,12 +7,17 @@ use std::{env, fs};
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 fn main() -> Result<()> {
-    println!("cargo:rustc-check-cfg=cfg(engine)");
+    println!("cargo:rustc-check-cfg=cfg(engine, for_coverage)");
     println!("cargo:rerun-if-env-changed=ARVADA_FUZZ_EMBED");
     let out = PathBuf::from(env::var("OUT_DIR")?);
     // The tool's own builds link the engine themselves, and give it the grammar in a file.
     if env::var_os("ARVADA_FUZZ_EMBED").is_some() {
         return Ok(fs::write(out.join("grammars.rs"), "&[]")?);
+    }
+    if env::var("CARGO_ENCODED_RUSTFLAGS").is_ok_and(|flags| flags.contains("instrument-coverage"))
+    {
+        println!("cargo:rustc-cfg=for_coverage");
+        return Ok(());
     }
     if env::var_os("CARGO_CFG_FUZZING").is_some() && !cfg!(feature = "library") {
         link_engine(&out)?;

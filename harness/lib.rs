@@ -5,7 +5,9 @@
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
-#[cfg(feature = "library")]
+#[cfg(not(for_coverage))]
+mod answer;
+#[cfg(all(feature = "library", not(for_coverage)))]
 mod library;
 mod target;
 
@@ -14,6 +16,7 @@ mod target;
 pub use arvada_core::{Generator, Grammar, ParseError, ReadError};
 
 /// Makes a target use its grammar, for one that another macro defines. `fuzz_target!` does it too.
+#[cfg(not(for_coverage))]
 #[macro_export]
 macro_rules! use_grammar {
     () => {
@@ -31,6 +34,25 @@ macro_rules! use_grammar {
 
             $crate::__define_hooks!();
         };
+    };
+}
+
+/// A build for `cargo fuzz coverage` mutates nothing.
+#[cfg(for_coverage)]
+#[macro_export]
+macro_rules! use_grammar {
+    () => {};
+}
+
+/// Such a build gets no function of ours, since each would be listed in its report.
+#[cfg(for_coverage)]
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __with_body {
+    ([$($init:expr)?] [$($answer:ty)?] [$($input:tt)*] $data:ident $body:expr) => {
+        ::libfuzzer_sys::fuzz_target!($(init: $init,)? |$data: $($input)*| {
+            let _ $(: $answer)? = (move || $body)();
+        });
     };
 }
 
@@ -68,11 +90,12 @@ macro_rules! __define_hooks {
 }
 
 /// What the macros expand to.
+#[cfg(not(for_coverage))]
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::answer::{Answer, IntoAnswer};
     #[cfg(feature = "library")]
     pub use crate::library::mutation::{crossover, mutate};
-    pub use crate::target::{Answer, IntoAnswer};
 
     /// Each target's name, grammar and dictionary, as `build.rs` found them.
     static EMBEDDED: &[(&str, &[u8], &[u8])] = include!(concat!(env!("OUT_DIR"), "/grammars.rs"));

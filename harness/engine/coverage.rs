@@ -84,16 +84,20 @@ pub fn was_taken(edge: u32) -> bool {
     counter.is_some_and(|counter| counter.load(Ordering::Relaxed) != 0)
 }
 
+/// Most counters are zero, so they are passed over this many at a time.
+const BLOCK: usize = 32;
+
+/// The values of some counters.
+fn values(counters: &[AtomicU8]) -> &[u8] {
+    // SAFETY: an `AtomicU8` is a byte. They are read between inputs, when the target is idle, as
+    // libFuzzer itself reads them.
+    unsafe { std::slice::from_raw_parts(counters.as_ptr().cast::<u8>(), counters.len()) }
+}
+
 /// The edges that have been taken since they were cleared, ascending, each with its counter.
 fn taken() -> impl Iterator<Item = (u32, &'static AtomicU8)> {
-    // Most counters are zero, so they are passed over a block at a time.
-    const BLOCK: usize = 64;
-    let blocks = tables().counters.entries().chunks(BLOCK).enumerate().filter(|(_, block)| {
-        // SAFETY: an `AtomicU8` is a byte. This runs between inputs, when the target is idle, as
-        // does libFuzzer's own reading of the counters.
-        let bytes = unsafe { std::slice::from_raw_parts(block.as_ptr().cast::<u8>(), block.len()) };
-        bytes.iter().fold(0, |any, byte| any | byte) != 0
-    });
+    let blocks = tables().counters.entries().chunks(BLOCK).enumerate();
+    let blocks = blocks.filter(|(_, block)| values(block).iter().fold(0, |a, b| a | b) != 0);
     let counters = blocks.flat_map(|(index, block)| ((index * BLOCK) as u32..).zip(block));
     counters.filter(|(_, counter)| counter.load(Ordering::Relaxed) != 0)
 }
@@ -105,12 +109,26 @@ pub fn trace<T>(work: impl FnOnce() -> T) -> (T, Vec<(u32, u8)>) {
     (result, taken().map(|(edge, counter)| (edge, counter.load(Ordering::Relaxed))).collect())
 }
 
-/// How many edges libFuzzer's latest run took that no earlier call of this function saw.
-pub fn new_edges() -> usize {
-    static SEEN: Mutex<Vec<bool>> = Mutex::new(Vec::new());
-    let mut seen = SEEN.lock().unwrap_or_else(PoisonError::into_inner);
-    seen.resize(tables().counters.entries().len(), false);
-    taken().filter(|(edge, _)| !std::mem::replace(&mut seen[*edge as usize], true)).count()
+/// The edges that have been taken, and that no earlier call of this function saw.
+pub fn first_taken() -> Vec<u32> {
+    // For each edge, a mask that has all its bits set until the edge is seen.
+    static UNSEEN: Mutex<Vec<u8>> = Mutex::new(Vec::new());
+    let (counts, mut edges) = (values(tables().counters.entries()), Vec::new());
+    let mut unseen = UNSEEN.lock().unwrap_or_else(PoisonError::into_inner);
+    unseen.resize(counts.len(), u8::MAX);
+    let blocks = counts.chunks(8 * BLOCK).zip(unseen.chunks_mut(8 * BLOCK));
+    for ((counts, masks), first) in blocks.zip((0..).step_by(8 * BLOCK)) {
+        if counts.iter().zip(&*masks).fold(0, |any, (count, mask)| any | count & mask) == 0 {
+            continue;
+        }
+        for ((count, mask), edge) in counts.iter().zip(masks).zip(first..) {
+            if count & *mask != 0 {
+                *mask = 0;
+                edges.push(edge);
+            }
+        }
+    }
+    edges
 }
 
 /// A number for the instrumented function that starts at `address`, which is the same in every

@@ -50,7 +50,7 @@ fn with_state<T>(work: impl FnOnce(&mut State) -> T) -> T {
 impl State {
     fn new() -> Self {
         let campaign = Campaign {
-            new_edges: coverage::new_edges,
+            new_edges: || coverage::first_taken().len(),
             // Whoever fixes the seed and the number of runs wants a campaign that can be repeated.
             is_timed: !flags::is_on("seed") || flags::is_on("max_total_time"),
             chain_len: flags::value("mutate_depth")

@@ -49,6 +49,7 @@ struct Target<'s> {
     /// Set during a job, when the supervisor does not know which input is being run.
     probe: Option<&'s Probe>,
     reported_places: RefCell<HashSet<String>>,
+    reports_finds: bool,
 }
 
 impl<'s> Target<'s> {
@@ -58,6 +59,7 @@ impl<'s> Target<'s> {
             edges: EdgeVerdict::default(),
             probe: None,
             reported_places: RefCell::default(),
+            reports_finds: false,
         }
     }
 
@@ -82,6 +84,10 @@ impl<'s> Target<'s> {
                 }
                 Request::UseEdges(edges) => {
                     self.edges = edges;
+                    continue;
+                }
+                Request::ReportFinds => {
+                    self.reports_finds = true;
                     continue;
                 }
                 Request::Learn(job) => self.learn(&job)?,
@@ -111,16 +117,26 @@ impl<'s> Target<'s> {
     }
 
     fn run(&self, input: &[u8]) -> Ending {
-        match self.probe {
+        let ending = match self.probe {
             Some(probe) => probe.record(input, || body::run(input)),
             None => body::run(input),
+        };
+        let edges = if self.reports_finds { coverage::first_taken() } else { Vec::new() };
+        if !edges.is_empty() && matches!(ending, Ending::Valid | Ending::Invalid) {
+            // If the supervisor is gone, the next progress report notices.
+            let _ = send(self.socket, &Reply::Find { input: input.to_vec(), edges });
         }
+        ending
     }
 
     fn learn(&self, job: &Job) -> io::Result<Reply> {
         let probe = Probe::map(&job.probe)?;
-        let mut target =
-            Target { edges: self.edges.clone(), probe: Some(&probe), ..Target::new(self.socket) };
+        let mut target = Target {
+            edges: self.edges.clone(),
+            probe: Some(&probe),
+            reported_places: RefCell::default(),
+            ..*self
+        };
         let learned = job.run(&mut target, &mut |stage, queries| {
             let sent = send(self.socket, &Reply::Progress { stage: stage.into(), queries });
             if sent.is_err() || probe.stop_requested() {

@@ -16,9 +16,17 @@ fn place(grammar_path: &Path) -> PathBuf {
     grammar_path.with_extension("words")
 }
 
-/// The words that are worth trying: the user's, and the strings of the target's binary.
+/// The words that are worth trying: the strings of the target's binary, and the user's words. Those
+/// that its code compares with come first.
 pub fn candidates(given: &[Vec<u8>], strings: &Strings) -> Vec<Vec<u8>> {
-    given.iter().chain(strings.tables.iter().flatten()).chain(&strings.loose).cloned().collect()
+    strings
+        .inlined
+        .iter()
+        .chain(given)
+        .chain(strings.tables.iter().flatten())
+        .chain(&strings.loose)
+        .cloned()
+        .collect()
 }
 
 /// Saves beside the grammar the words that the target is `known` to react to, and those that share
@@ -26,9 +34,13 @@ pub fn candidates(given: &[Vec<u8>], strings: &Strings) -> Vec<Vec<u8>> {
 pub fn save(known: &[Vec<u8>], strings: &Strings, grammar_path: &Path) -> Result<()> {
     let known: Vec<&[u8]> = known.iter().map(Vec::as_slice).collect();
     let mut seen = HashSet::new();
-    let words = known.iter().copied().chain(keyword_tables(&strings.tables, &known));
-    let words: Vec<Vec<u8>> =
-        words.filter(|word| seen.insert(word.to_ascii_lowercase())).map(Into::into).collect();
+    let in_tables = keyword_tables(&strings.tables, &known);
+    let words = known.iter().chain(in_tables.iter().filter(|word| !known.contains(word))).copied();
+    let is_new = |word: &&[u8]| {
+        // The target's code has such a word in just the case that it expects.
+        seen.insert(word.to_ascii_lowercase()) || strings.inlined.iter().any(|own| own == word)
+    };
+    let words: Vec<Vec<u8>> = words.filter(is_new).map(Into::into).collect();
     if !words.is_empty() && !interrupt::happened() {
         console::status(
             "Found",

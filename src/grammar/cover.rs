@@ -119,7 +119,13 @@ impl Generator<'_> {
         draws.filter(is_first).collect()
     }
 
-    /// Derives the alternative, then wraps it in one enclosing rule after another.
+    /// The least text before and after a rule in a whole input.
+    #[cfg(feature = "engine")]
+    pub(crate) fn surroundings(&mut self, rule: RuleId) -> Option<[Vec<u8>; 2]> {
+        self.surround(rule, &approaches(self.grammar), &mut Vec::new())
+    }
+
+    /// Derives the alternative, and puts it in the least surroundings.
     fn aim(
         &mut self,
         rule: RuleId,
@@ -128,27 +134,39 @@ impl Generator<'_> {
         max_len: usize,
     ) -> Option<(Vec<u8>, Vec<Choice>)> {
         let lengths = self.grammar.lengths();
-        let mut approach = approaches[rule.index()]?;
+        let room = max_len.checked_sub(approaches[rule.index()]?.surrounding)?;
         let shortest = lengths.of_alternatives(rule)[alternative];
-        let limit =
-            draw_limit(shortest, max_len.checked_sub(approach.surrounding)?, &mut self.random)?;
+        let limit = draw_limit(shortest, room, &mut self.random)?;
         let goal = Goal { rule, limit, alternative: Some(alternative), item: None };
         self.deriver.derive(self.grammar, goal, &mut self.random);
-        let mut choices = self.choices();
-        let (mut text, mut inner) = (self.deriver.text.clone(), rule);
+        let (text, mut choices) = (self.deriver.text.clone(), self.choices());
+        let [before, after] = self.surround(rule, approaches, &mut choices)?;
+        let input =
+            self.grammar.encoding().input_of(&[before, text, after].concat(), &mut self.random);
+        (input.len() <= max_len).then_some((input, choices))
+    }
+
+    /// Derives one enclosing rule after another, and adds their alternatives to `choices`.
+    fn surround(
+        &mut self,
+        mut inner: RuleId,
+        approaches: &[Option<Approach>],
+        choices: &mut Vec<Choice>,
+    ) -> Option<[Vec<u8>; 2]> {
+        let lengths = self.grammar.lengths();
+        let mut approach = approaches[inner.index()]?;
+        let (mut before, mut after) = (Vec::new(), Vec::new());
         while let Some((rule, alternative, item)) = approach.parent {
             let outer = approaches[rule.index()]?;
             let limit = approach.surrounding - outer.surrounding + lengths.of_rule(inner);
             let goal = Goal { rule, limit, alternative: Some(alternative), item: Some(item) };
             self.deriver.derive(self.grammar, goal, &mut self.random);
-            let hole =
-                self.deriver.marked.start..self.deriver.marked.start + lengths.of_rule(inner);
-            text =
-                [&self.deriver.text[..hole.start], &text, &self.deriver.text[hole.end..]].concat();
+            let (head, rest) = self.deriver.text.split_at(self.deriver.marked.start);
+            before.splice(..0, head.iter().copied());
+            after.extend_from_slice(&rest[lengths.of_rule(inner)..]);
             choices.push((rule, alternative));
             (approach, inner) = (outer, rule);
         }
-        let input = self.grammar.encoding().input_of(&text, &mut self.random);
-        (input.len() <= max_len).then_some((input, choices))
+        Some([before, after])
     }
 }

@@ -50,8 +50,12 @@ pub fn inputs_with(
             keywords += 1;
             let ends = tokens[index..].iter().take(1 + MAX_DROPPED).map(|last| last.end);
             let shortened = ends.filter(|&end| !seed.get(end).copied().is_some_and(is_word));
-            let everywhere = Some(split(seed, word)).filter(|parts| parts.len() > 2);
-            for frame in shortened.map(|end| vec![before, &seed[end..]]).chain(everywhere) {
+            // The word may also come again, as a part of the one that closes its block.
+            let forms = shortened.flat_map(|end| {
+                let again = Some(split(&seed[end..], word)).filter(|parts| parts.len() > 1);
+                [vec![&seed[end..]]].into_iter().chain(again)
+            });
+            for frame in forms.map(|rest| [vec![before], rest].concat()) {
                 // Where any name may stand, a keyword would show nothing.
                 if !is_valid(&frame.join(&misspell(word)[..]))? {
                     frames.push(frame);

@@ -6,6 +6,7 @@
 //! inputs parse.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::time::Instant;
 
 use rustc_hash::FxHashMap;
@@ -22,6 +23,12 @@ const MAX_INPUT_LEN: usize = 1000;
 /// The most names that are listed in one rule.
 const MAX_NAMES: usize = 200;
 
+/// How many places of a rule a name is tried in.
+const MAX_PLACES: usize = 24;
+
+/// A valid input, and the range in it that some rule matches.
+type Place<'i> = (&'i [u8], Range<usize>);
+
 /// Lists the names in `inputs` that take edges which their misspellings do not.
 pub fn with_names(
     grammar: &Grammar,
@@ -29,30 +36,53 @@ pub fn with_names(
     tracer: &mut dyn Tracer,
     deadline: Instant,
 ) -> Result<Grammar, OracleError> {
-    let mut names: BTreeMap<RuleId, BTreeSet<&[u8]>> = BTreeMap::new();
+    let halfway = Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2;
+    // Each name, with the rules that match just it from the innermost out.
+    let mut meaningful: BTreeSet<(&[u8], Vec<RuleId>)> = BTreeSet::new();
+    // The places of each rule, by the bytes on either side.
+    let mut places: BTreeMap<RuleId, BTreeMap<[Option<&u8>; 2], Place>> = BTreeMap::new();
     let mut tries: FxHashMap<(RuleId, &[u8]), u8> = FxHashMap::default();
     let handy = inputs.iter().filter(|input| input.len() <= MAX_INPUT_LEN);
-    for &input in handy.take_while(|_| Instant::now() < deadline) {
+    for &input in handy.take_while(|_| Instant::now() < halfway) {
         let (Ok(tree), Some(trace)) = (grammar.parse(input), tracer.trace(input)?) else {
             continue;
         };
-        // Of the rules that match just one word, the innermost comes last.
-        let whole_words = tree.spans.iter().filter(|span| is_name(input, span.range()));
-        let innermost = BTreeMap::from_iter(whole_words.map(|span| (span.start, span)));
-        for span in innermost.into_values() {
-            let name = &input[span.range()];
-            let tried = tries.entry((span.rule, name)).or_default();
+        let words = tree.spans.iter().filter(|span| is_whole_word(input, span.range()));
+        for spans in Vec::from_iter(words).chunk_by(|a, b| a.range() == b.range()) {
+            let (span, range) = (spans[spans.len() - 1], spans[0].range());
+            let (before, name, after) =
+                (&input[..range.start], &input[range.clone()], &input[range.end..]);
+            let sides = [before.trim_ascii_end().last(), after.trim_ascii_start().first()];
             let alternative = &grammar.rule(span.rule).alternatives[span.alternative as usize];
-            if *tried >= 3 || alternative.items.iter().all(|item| item.repeat.max.is_some()) {
+            if alternative.items.iter().all(|item| item.repeat.max.is_some()) {
+                continue;
+            }
+            for span in spans.iter().filter(|span| !span.role.linked) {
+                places.entry(span.rule).or_default().entry(sides).or_insert((input, range.clone()));
+            }
+            let tried = tries.entry((span.rule, name)).or_default();
+            if *tried >= 3 || name.len() < 2 {
                 continue;
             }
             *tried += 1;
-            let other =
-                [&input[..span.start as usize], &misspell(name), &input[span.end as usize..]];
-            let Some(theirs) = tracer.trace(&other.concat())? else { continue };
+            let other = [before, &misspell(name), after].concat();
+            let Some(theirs) = tracer.trace(&other)? else { continue };
             let theirs: Vec<u32> = theirs.edges().collect();
             if trace.edges().filter(|edge| theirs.binary_search(edge).is_err()).count() > 2 {
-                names.entry(span.rule).or_default().insert(name);
+                meaningful.insert((name, spans.iter().rev().map(|span| span.rule).collect()));
+            }
+        }
+    }
+
+    // A keyword such as `break` may parse as a name, but is valid only in some wider rule's places.
+    let mut names: BTreeMap<RuleId, BTreeSet<&[u8]>> = BTreeMap::new();
+    for (name, rules) in meaningful.into_iter().take_while(|_| Instant::now() < deadline) {
+        for rule in rules {
+            let Some(places) = places.get(&rule) else { continue };
+            let is_listed = names.get(&rule).is_some_and(|names| names.contains(name));
+            if is_listed || fits_everywhere(name, places.values().take(MAX_PLACES), tracer)? {
+                names.entry(rule).or_default().insert(name);
+                break;
             }
         }
     }
@@ -69,13 +99,30 @@ pub fn with_names(
     Ok(Grammar::new(rules).expect("only literals were added"))
 }
 
-fn is_name(input: &[u8], range: std::ops::Range<usize>) -> bool {
+/// Whether `name` is valid in each place where its misspelling is.
+fn fits_everywhere<'p>(
+    name: &[u8],
+    places: impl Iterator<Item = &'p Place<'p>>,
+    tracer: &mut dyn Tracer,
+) -> Result<bool, OracleError> {
+    for (input, range) in places {
+        let mut is_valid_with = |word: &[u8]| {
+            let trace = tracer.trace(&[&input[..range.start], word, &input[range.end..]].concat());
+            trace.map(|trace| trace.is_some_and(|trace| trace.is_valid))
+        };
+        if !is_valid_with(name)? && is_valid_with(&misspell(name))? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+fn is_whole_word(input: &[u8], range: Range<usize>) -> bool {
     let is_whole = !is_inside_word(input, range.start) && !is_inside_word(input, range.end);
     let text = &input[range];
     is_whole
-        && text.len() > 1
-        && text[0].is_ascii_alphabetic()
-        && text.iter().all(|&byte| is_word(byte))
+        && text.first().is_some_and(u8::is_ascii_alphabetic)
+        && text.iter().all(|&byte| is_word(byte) || byte == b'-')
 }
 
 /// Shifts weight to the alternatives whose inputs pass `finish`, the verdict of the target's last
@@ -120,4 +167,35 @@ pub fn favour_finishing(
         }
     }
     Ok(Grammar::new(rules).expect("weights do not change what ends"))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::infer::testing::Traced;
+
+    /// A value, or a name and `=` before it. It knows the function `round` and the keyword `nil`.
+    fn statement(input: &[u8], take: &mut dyn FnMut(u32)) -> Option<()> {
+        let text = str::from_utf8(input).ok()?;
+        for (known, edges) in [("round", 1..5), ("nil", 5..9)] {
+            edges.filter(|_| text.contains(known)).for_each(&mut *take);
+        }
+        (!text.starts_with("nil=")).then_some(())
+    }
+
+    #[test]
+    fn a_name_is_listed_in_the_innermost_rule_where_it_is_always_valid() {
+        let rules = "start = (name \"=\")? value\nvalue = name | [0-9]\nname = [a-z]+";
+        let grammar = Grammar::from_text(format!("arvada-fuzz grammar 1\n{rules}")).unwrap();
+        let inputs: [&[u8]; 3] = [b"ab=cd", b"ab=nil", b"ab=round"];
+        let deadline = Instant::now() + Duration::from_secs(3600);
+        let text =
+            with_names(&grammar, &inputs, &mut Traced(statement), deadline).unwrap().to_string();
+        assert!(
+            text.contains("[0-9] | (\"nil\") @2") && text.contains("[a-z]+ | (\"round\") @2"),
+            "{text}"
+        );
+    }
 }

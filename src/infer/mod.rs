@@ -10,25 +10,28 @@
 //! free text of a `template`. A `view` hides the last two.
 //!
 //! **What a verdict does not show:** the `words` that the target knows, inputs that have them
-//! (`keywords`, `complete`), the names that have a `meaning`, and the `constructs` of a target that rejects
-//! nothing.
+//! (`keywords`, `explore`), the names and `phrases` that have a `meaning`, and the `constructs` of a
+//! target that rejects nothing.
 //!
 //! **Whether a grammar is any good:** its `depth`.
 
-mod complete;
 mod constructs;
 mod damage;
 mod depth;
 mod errors;
+mod explore;
 mod keywords;
 mod meaning;
 mod parents;
 mod parsers;
+mod phrases;
 mod sample;
 mod separate;
 mod sizes;
 mod stages;
 pub mod template;
+#[cfg(test)]
+mod testing;
 mod view;
 mod words;
 
@@ -45,6 +48,7 @@ pub use constructs::{constructs, is_of_constructs};
 pub use depth::{Depth, copies_seeds, depth};
 pub use meaning::{favour_finishing, with_names};
 pub use parsers::{join, parsers};
+pub use phrases::with_phrases;
 use sample::Sample;
 pub use sizes::{Sizes, sizes};
 pub use stages::Example;

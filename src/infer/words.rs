@@ -7,7 +7,7 @@ use std::time::Instant;
 use bincode::{Decode, Encode};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::complete::{completions, marked_beginnings};
+use super::explore::explore;
 use super::{Trace, Tracer, keywords, spread};
 use crate::OracleError;
 use crate::grammar::is_word;
@@ -27,12 +27,6 @@ type Place<'s> = (&'s [u8], Range<usize>);
 /// The most words that inputs are completed with.
 const MAX_TRIED: usize = 300;
 
-/// With fewer seeds than this, inputs that begin with marks are completed too.
-const FEW_SEEDS: usize = 3;
-
-/// Inputs are completed only if a seed is this short, since each step runs one.
-const MAX_COMPLETED_LEN: usize = 4096;
-
 /// The words that a target reacts to, best first, and valid inputs that have them.
 #[derive(Debug, Default, Encode, Decode)]
 pub struct Discovery {
@@ -41,48 +35,44 @@ pub struct Discovery {
     pub cut_short: bool,
 }
 
-/// Tries the words that the target compares its input with, and `candidates`. `seeds` are valid,
-/// and shortest first. If `completes`, valid inputs are also sought for each keyword.
+/// Finds the target's words among those that it compares its input with and the `candidates`, and
+/// then valid inputs that have them. The `certain` words need no proof. `seeds` are valid, and
+/// shortest first.
 pub fn discover(
-    candidates: &[&[u8]],
+    (certain, candidates): (&[&[u8]], &[&[u8]]),
     seeds: &[&[u8]],
-    completes: bool,
     tracer: &mut dyn Tracer,
     deadline: Instant,
 ) -> Result<Discovery, OracleError> {
-    // One with a space shows that tokens may be parted by one.
-    let spaced = seeds.iter().find(|seed| seed.contains(&b' '));
-    let Some(&shortest) = spaced.or(seeds.first()) else { return Ok(Discovery::default()) };
-    let halfway = Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2;
-    let places = Vec::from_iter([(&[][..], 0..0)].into_iter().chain(places(seeds, tracer)?));
+    if seeds.is_empty() {
+        return Ok(Discovery::default());
+    }
+    let after = |share| Instant::now() + deadline.saturating_duration_since(Instant::now()) / share;
+    let words_end = after(3);
+    let spelt = places_where_spelling_matters(seeds, tracer)?;
+    let in_seeds = Vec::from_iter(spelt.iter().map(|((seed, range), _)| &seed[range.clone()]));
+    let places = Vec::from_iter([(&[][..], 0..0)].into_iter().chain(most_telling(spelt)));
     let compared = compared_words(&places, tracer)?;
-    let mut seen = FxHashSet::default();
-    let all = compared.iter().map(Vec::as_slice).chain(candidates.iter().copied());
-    let candidates = Vec::from_iter(all.filter(|word| word.len() > 1 && seen.insert(*word)));
+    let all = compared.iter().map(Vec::as_slice).chain([certain, candidates].concat());
+    let candidates = distinct(all.filter(|word| word.len() > 1));
 
-    let Vocabulary { known, telling, leading, mut inputs } =
-        vocabulary(&candidates, places, tracer, halfway)?;
-    let is_late = Instant::now() > halfway;
+    let Vocabulary { known, telling, mut inputs } =
+        vocabulary(&candidates, places, tracer, words_end)?;
+    let is_late = Instant::now() > words_end;
     let best_first = telling.iter().chain(known.difference(&telling));
-    let words = Vec::from_iter(best_first.map(|&index| candidates[index]));
-    if completes {
-        let (tried, time) = (
-            &words[..words.len().min(MAX_TRIED)],
-            deadline.saturating_duration_since(Instant::now()),
-        );
-        // These come first, as each is sure to show syntax that the seeds do not.
-        inputs.splice(..0, keywords::inputs_with(tried, seeds, tracer, Instant::now() + time / 2)?);
-    }
-    if completes && shortest.len() <= MAX_COMPLETED_LEN {
-        // A few small seeds leave out most of what marks can do, too.
-        let marked = if seeds.len() < FEW_SEEDS { marked_beginnings(shortest) } else { Vec::new() };
-        let leading = leading.into_iter().map(|index| candidates[index]);
-        let beginnings = Vec::from_iter(leading.chain(marked.iter().map(Vec::as_slice)));
-        let tried = &words[..words.len().min(MAX_TRIED)];
-        inputs.extend(completions(&beginnings, tried, shortest, tracer, deadline)?);
-    }
+    let words = distinct(best_first.map(|&index| candidates[index]).chain(certain.iter().copied()));
+
+    let tried = distinct(words.iter().take(MAX_TRIED).chain(&in_seeds).copied());
+    inputs.splice(..0, keywords::inputs_with(&tried, seeds, tracer, after(3))?);
+    let found = explore(seeds, &tried, tracer, deadline)?;
     let words = words.into_iter().map(Into::into).collect();
-    Ok(Discovery { words, inputs, cut_short: is_late || Instant::now() > deadline })
+    let cut_short = is_late || Instant::now() > deadline;
+    Ok(Discovery { words, inputs: [found, inputs].concat(), cut_short })
+}
+
+fn distinct<'w>(words: impl Iterator<Item = &'w [u8]>) -> Vec<&'w [u8]> {
+    let mut seen = FxHashSet::default();
+    words.filter(|word| seen.insert(*word)).collect()
 }
 
 /// The words that the target compares with an unknown word in any of `places`. The cases of a
@@ -123,8 +113,6 @@ struct Vocabulary {
     known: BTreeSet<usize>,
     /// Those among them that were the first to take an edge.
     telling: BTreeSet<usize>,
-    /// Those that did so at the start of an input, and are not valid alone.
-    leading: BTreeSet<usize>,
     /// The seeds with a known word in place of one of their own, where that is valid.
     inputs: Vec<Vec<u8>>,
 }
@@ -166,7 +154,6 @@ fn vocabulary(
             found.inputs.extend(trace.is_valid.then_some(input));
             if own.iter().any(|edge| !reached.contains(edge)) {
                 found.telling.insert(index);
-                found.leading.extend((place.0.is_empty() && !trace.is_valid).then_some(index));
                 reached.extend(own);
             }
         }
@@ -229,8 +216,11 @@ pub fn misspell(word: &[u8]) -> Vec<u8> {
     word.iter().enumerate().map(other).collect()
 }
 
-/// The places where spelling matters, each for a reason that the others do not share.
-fn places<'s>(seeds: &[&'s [u8]], tracer: &mut dyn Tracer) -> Result<Vec<Place<'s>>, OracleError> {
+/// The first place of each word in the seeds, with the edges that its misspelling loses, if any.
+fn places_where_spelling_matters<'s>(
+    seeds: &[&'s [u8]],
+    tracer: &mut dyn Tracer,
+) -> Result<Vec<(Place<'s>, Vec<u32>)>, OracleError> {
     let mut tried: Vec<(Place, Vec<u32>)> = Vec::new();
     let mut seen = FxHashSet::default();
     for &seed in seeds.iter().filter(|seed| seed.len() <= MAX_SEED_LEN) {
@@ -246,10 +236,15 @@ fn places<'s>(seeds: &[&'s [u8]], tracer: &mut dyn Tracer) -> Result<Vec<Place<'
                 let (mut lost, misspelt) =
                     (edges(&place, word, tracer)?, edges(&place, &misspell(word), tracer)?);
                 lost.retain(|edge| misspelt.binary_search(edge).is_err());
-                tried.push((place, lost));
+                tried.extend((!lost.is_empty()).then_some((place, lost)));
             }
         }
     }
+    Ok(tried)
+}
+
+/// A few of the places, each of which matters for a reason that the others do not share.
+fn most_telling(mut tried: Vec<(Place, Vec<u32>)>) -> Vec<Place> {
     let mut places = Vec::new();
     while places.len() < PLACES
         && let Some((place, lost)) = tried.iter().rev().max_by_key(|(_, lost)| lost.len()).cloned()
@@ -260,5 +255,5 @@ fn places<'s>(seeds: &[&'s [u8]], tracer: &mut dyn Tracer) -> Result<Vec<Place<'
             .for_each(|(_, others)| others.retain(|edge| lost.binary_search(edge).is_err()));
         places.push(place);
     }
-    Ok(places)
+    places
 }

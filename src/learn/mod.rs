@@ -5,8 +5,10 @@
 //! their rules to `tidy`.
 
 mod arvada;
+#[cfg(feature = "engine")]
 pub(crate) mod encoding;
 mod incremental;
+#[cfg(feature = "engine")]
 pub(crate) mod layout;
 mod seeds;
 mod template;

@@ -43,10 +43,10 @@ pub enum Task {
     Layout,
     /// A grammar of constructs amid text, from coverage. The hints are the target's words.
     Constructs,
-    /// Which of the hints are words that the target knows.
+    /// Which of the hints are words that the target knows, and which valid inputs have them.
     Words {
-        /// Whether to look for valid inputs that have them as keywords, which needs a verdict.
-        completes: bool,
+        /// How many of the first hints are known to be such words.
+        certain: usize,
     },
 }
 
@@ -78,11 +78,10 @@ impl Job {
         let mut tracer =
             Watched { target, watch, stage, runs: 0, heard_at: started, is_stopped: false };
         let grammar = match self.task {
-            Task::Words { completes } => {
+            Task::Words { certain } => {
                 return Ok(Outcome::Words(infer::discover(
-                    &hints,
+                    hints.split_at(certain),
                     &seeds,
-                    completes,
                     &mut tracer,
                     deadline,
                 )?));
@@ -115,7 +114,8 @@ impl Job {
     }
 }
 
-fn slices(inputs: &[Vec<u8>]) -> Vec<&[u8]> {
+/// Each input as a slice.
+pub fn slices(inputs: &[Vec<u8>]) -> Vec<&[u8]> {
     inputs.iter().map(Vec::as_slice).collect()
 }
 

@@ -15,7 +15,7 @@ use bincode::{Decode, Encode};
 use crate::Verdict;
 pub use crate::oracle::edges::EdgeVerdict;
 pub use crate::oracle::trace::{Comparison, Trace, Tracer};
-pub use job::{Failure, Job, JobTarget, Outcome, Task};
+pub use job::{Failure, Job, JobTarget, Outcome, Task, slices};
 pub use journal::{Journal, journal_len};
 pub use spin::Spinner;
 
@@ -30,7 +30,7 @@ pub const PANIC_NOTICE: &str = "INFO: arvada-fuzz: going on after a panic at ";
 
 /// The line that a supervised target sends first. It names the version, which only a target that
 /// was linked by hand can get wrong.
-pub const GREETING: &str = concat!("arvada-fuzz protocol 3 ", env!("CARGO_PKG_VERSION"), "\n");
+pub const GREETING: &str = concat!("arvada-fuzz protocol 4 ", env!("CARGO_PKG_VERSION"), "\n");
 
 /// The layout of the file that a learning target maps, so that its supervisor can tell which
 /// input killed or hung it.
@@ -60,6 +60,8 @@ pub enum Request {
     Locate(u32),
     /// From now on a valid input must also pass an [`EdgeVerdict`]. Not answered.
     UseEdges(EdgeVerdict),
+    /// From now on, each input that takes a new edge is sent as a [`Reply::Find`]. Not answered.
+    ReportFinds,
     /// Answered by any number of other replies, then [`Reply::Done`].
     Learn(Job),
 }
@@ -86,6 +88,11 @@ pub enum Reply {
         input: Vec<u8>,
         place: String,
         message: String,
+    },
+    /// An input that libFuzzer could keep, and the edges that no earlier run took.
+    Find {
+        input: Vec<u8>,
+        edges: Vec<u32>,
     },
     /// Sent from a signal handler or by `exit`.
     Dying(Site),

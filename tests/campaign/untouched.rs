@@ -32,6 +32,7 @@ fn targets_are_learned_and_fuzzed_as_they_are() {
     assert_eq!(after, before);
 
     a_plain_build_stays_plain(&project);
+    the_triple_is_not_left_to_cargo_fuzz(&project);
     the_target_runs_as_cargo_would_run_it(&project);
 }
 
@@ -109,6 +110,24 @@ fn the_target_runs_as_cargo_would_run_it(project: &Folder) {
     );
     let run = project.arvada("run configured -s none --seeds seeds -- -runs=1000");
     run.succeeds().says("Learned").says("Done 1000");
+
+    // A limit of 0 would not stop a handler that cores are piped to.
+    let mut judge = project.arvada_command("judge configured -s none seeds/0");
+    assert!(Outcome::of(judge.env("CORE_LIMIT", "1")).succeeds().stdout.starts_with("valid"));
+}
+
+fn the_triple_is_not_left_to_cargo_fuzz(project: &Folder) {
+    // This stands for a musl build of cargo-fuzz, whose default triple cannot be fuzzed.
+    let script = "#!/bin/sh\ncase \"$*\" in *--target=*) ;; *) set -- \"$@\" --target=x86_64-unknown-linux-musl;; esac\n\
+                  touch asked; PATH=${PATH%%:*}:$REAL_PATH exec cargo-fuzz \"$@\"\n";
+    project.write("tools/cargo-fuzz", script);
+    std::fs::set_permissions(project.path("tools/cargo-fuzz"), PermissionsExt::from_mode(0o755))
+        .unwrap();
+    let path = std::env::var("PATH").unwrap();
+    let mut judge = project.arvada_command("judge in_macro -s none seeds/0");
+    judge.env("PATH", format!("{}:{path}", project.path("tools").display())).env("REAL_PATH", path);
+    assert!(Outcome::of(&mut judge).succeeds().stdout.starts_with("valid"));
+    assert!(project.path("asked").exists());
 }
 
 #[test]

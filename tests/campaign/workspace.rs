@@ -110,6 +110,16 @@ fn a_workspace_member_is_wired_fuzzed_and_restored() {
     }
     run("structured").succeeds().says("goes on without a grammar").says("Done 1000 runs");
 
+    // These are the flags of `cargo fuzz coverage`, with the names of the files left readable.
+    let mut build =
+        root.command("cargo", "fuzz build --fuzz-dir 'my parser/fuzz' -s none unhooked");
+    build.env("RUSTFLAGS", "-Cinstrument-coverage -Cllvm-args=-enable-name-compression=false");
+    Outcome::of(build.env("CARGO_TARGET_DIR", builds.with_file_name("coverage"))).succeeds();
+    let host = root.run("rustc", "--print host-tuple").stdout;
+    let binary = builds.with_file_name("coverage").join(host.trim()).join("release/unhooked");
+    let listed = root.run("readelf", &format!("-p __llvm_covmap {binary:?}")).succeeds().stdout;
+    assert!(listed.contains("unhooked.rs") && !listed.contains("fuzz/arvada-fuzz"), "{listed}");
+
     root.arvada("init --undo").succeeds();
     let mut after = root.files("my parser");
     assert!(after.contains_key(std::path::Path::new("fuzz/grammars/sums.grammar")));

@@ -101,6 +101,7 @@ impl Background {
                 );
                 return Ok(());
             }
+            self.preparation.keep_finds();
             let mut options = self.preparation.options.clone();
             options.max_time = time;
             let (seeds, path) =

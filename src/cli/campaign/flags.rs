@@ -8,6 +8,12 @@ use std::time::Duration;
 const OTHER_JOBS: [&str; 6] =
     ["help", "merge", "set_cover_merge", "minimize_crash", "cleanse_crash", "analyze_dict"];
 
+/// libFuzzer's `-rss_limit_mb` where the user gives none.
+const DEFAULT_MEMORY_MB: u64 = 2048;
+
+/// The most that the mutator's grammar and caches take, in MiB.
+const MUTATOR_MEMORY_MB: u64 = 160;
+
 #[derive(Clone, Default)]
 pub struct Flags {
     pub flags: Vec<OsString>,
@@ -53,6 +59,18 @@ impl Flags {
         !self.replays() && OTHER_JOBS.iter().all(|job| self.number(job).is_none())
     }
 
+    /// The flags that leave the target all of its memory limit, which counts the whole process.
+    pub fn room_for_mutator(&self) -> Vec<String> {
+        let given = self.value("rss_limit_mb").map(|_| self.number("rss_limit_mb"));
+        let Some(limit) = given.unwrap_or(Some(DEFAULT_MEMORY_MB)) else { return Vec::new() };
+        // The limit on one allocation would otherwise rise along with it.
+        let allocation = self.number("malloc_limit_mb").unwrap_or(limit);
+        vec![
+            format!("-rss_limit_mb={}", limit.saturating_add(MUTATOR_MEMORY_MB)),
+            format!("-malloc_limit_mb={allocation}"),
+        ]
+    }
+
     pub fn limits(&self) -> Limits {
         Limits {
             max_len: self.number("max_len").map(|len| len as usize),
@@ -91,6 +109,15 @@ mod tests {
         assert!(limits.allow(b"a\n~"));
         assert!(!limits.allow(b"abcd") && !limits.allow(b"\0") && !limits.allow(b"\xc3\xa9"));
         assert!(flags("-max_len=0 -only_ascii=0").limits().allow(&[0xff; 9999]));
+    }
+
+    #[test]
+    fn the_mutator_gets_memory_beyond_the_targets_limit() {
+        let room = |line| flags(line).room_for_mutator().join(" ");
+        assert_eq!(room("-runs=1"), "-rss_limit_mb=2208 -malloc_limit_mb=2048");
+        assert_eq!(room("-rss_limit_mb=40"), "-rss_limit_mb=200 -malloc_limit_mb=40");
+        assert_eq!(room("-malloc_limit_mb=9"), "-rss_limit_mb=2208 -malloc_limit_mb=9");
+        assert_eq!(room("-rss_limit_mb=0"), "");
     }
 
     #[test]

@@ -113,6 +113,7 @@ impl Fuzzer {
         command
             .args(&self.flags.flags[..end])
             .args(overrides)
+            .args(self.flags.room_for_mutator())
             .arg(flag("dict", self.live.dictionary()));
         // libFuzzer writes to the first folder, which must never be one of the user's.
         command.args((!self.flags.replays()).then(|| target.corpus())).args(&self.flags.paths);

@@ -12,10 +12,12 @@ pub mod live;
 mod shrink;
 mod summary;
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use clap::Args;
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::commands::generate;
 use super::learning::{LearnOptions, Lesson};
@@ -23,6 +25,7 @@ use super::options::{Subject, Timeout};
 use super::project::FuzzTarget;
 use super::seeds::{self, Seed};
 use super::target::build::{Binary, BuildOptions};
+use super::target::finds::Finds;
 use super::target::served::ServedTarget;
 use super::target::verdict::{self, NoVerdict};
 use super::{console, files, grammar_file, interrupt, words};
@@ -139,10 +142,16 @@ impl Preparation {
         self.options.find_seeds(&mut self.seeds, &mut self.served)
     }
 
+    /// From now on, the inputs with which learning takes new edges join the corpus.
+    fn keep_finds(&mut self) {
+        let seeds = HashSet::<u64>::from_iter(self.seeds.iter().map(|seed| xxh3_64(&seed.bytes)));
+        let limits = self.limits;
+        let is_wanted = move |input: &[u8]| limits.allow(input) && !seeds.contains(&xxh3_64(input));
+        self.served.keep_finds(Finds::new(self.target().corpus(), is_wanted));
+    }
+
     /// Learns a grammar, and saves it at `path`.
     fn learn(&mut self, options: &LearnOptions, seeds: &[Seed], path: &Path) -> Result<Lesson> {
-        // The verdict of an earlier grammar must not colour the search for this one's.
-        self.served.use_edges(Default::default());
         options.learn_from_target(&mut self.served, seeds, path)
     }
 

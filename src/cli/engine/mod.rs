@@ -35,7 +35,7 @@ rustc-hash = "2"
 "#;
 
 /// The files that a target's own compiler makes our `fuzz_target!` from. The first is the root.
-const MACRO_SOURCES: [&str; 2] = ["attached.rs", "target.rs"];
+const MACRO_SOURCES: [&str; 3] = ["attached.rs", "answer.rs", "target.rs"];
 
 /// Cargo's variables that say where crates come from. Its others belong to the user's own build.
 const KEPT_VARIABLES: [&str; 6] =

@@ -12,7 +12,7 @@ use crate::cli::target::verdict::{self, Settled, Source};
 use crate::cli::{console, interrupt};
 use crate::infer::{self, Depth, Discovery, Sizes, Template};
 use crate::learn::layout;
-use crate::protocol::{EdgeVerdict, Job, Task};
+use crate::protocol::{EdgeVerdict, Job, Task, slices};
 use crate::{Grammar, Learned};
 
 /// The learner of text makes little but copies of binary seeds that are longer than this.
@@ -20,6 +20,9 @@ const MAX_BINARY_LEN: usize = 64;
 
 /// How many inputs the depth is measured on.
 const DEPTH_SAMPLES: usize = 1000;
+
+/// A grammar whose inputs take this share of the seeds' edges needs no examples from them.
+const FULL_DEPTH: f64 = 0.92;
 
 /// How many hints of a template language are used. Finding the text in each takes many runs.
 const MAX_TEMPLATE_HINTS: usize = 300;
@@ -84,9 +87,8 @@ impl<'p, 's> Parser<'p, 's> {
             return Ok(Err(verdict::cannot_tell(&target)));
         }
         let is_binary = layout::is_binary(&self.seeds) && self.session.may_explore();
-        if is_binary
-            && (!source.gives_verdict() || self.seeds[self.seeds.len() / 2].len() > MAX_BINARY_LEN)
-        {
+        let longer_seed = &self.seeds[self.seeds.len() * 4 / 5];
+        if is_binary && (!source.gives_verdict() || longer_seed.len() > MAX_BINARY_LEN) {
             return Ok(Err(summary::no_layout(&target)));
         }
 
@@ -163,12 +165,51 @@ impl<'p, 's> Parser<'p, 's> {
             learned.grammar = template.with_text(&learned.grammar);
         }
         if session.may_explore() {
-            learned.grammar = self.with_meaning(learned.grammar, time / 20)?;
+            learned.grammar = self.with_meaning(learned.grammar, time / 16)?;
         }
         let kind = if template.is_some() { "template" } else { "syntax" };
-        self.session
-            .check(learned, kind, self.settled.source, &slices(&self.seeds), self.sizes.max_len)
-            .map(Some)
+        self.check_with_phrases(learned, kind, time / 20).map(Some)
+    }
+
+    /// Checks a grammar of syntax, and then gives it examples from the seeds if it lacks depth. Each
+    /// search for those gets `time`.
+    fn check_with_phrases(
+        &mut self,
+        learned: Learned,
+        kind: &'static str,
+        time: Duration,
+    ) -> Result<Checked> {
+        let (source, limit, seeds) = (self.settled.source, self.sizes.max_len, slices(&self.seeds));
+        let session = &mut *self.session;
+        let checked = session.check(learned.clone(), kind, source, &seeds, limit)?;
+        let depth = checked.as_ref().ok().and_then(|attempt| attempt.depth);
+        if !session.may_explore() || depth.is_some_and(|depth| depth.generated >= FULL_DEPTH) {
+            return Ok(checked);
+        }
+        let max_len = scores::length_to_compare(&learned.grammar, &seeds, limit);
+        let with_phrases = |session: &mut Session, seeds: &[&[u8]]| {
+            let target = &mut session.view.of(session.served);
+            infer::with_phrases(&learned.grammar, seeds, max_len, target, Instant::now() + time)
+        };
+        let mut attempt = match checked {
+            Ok(attempt) => attempt,
+            // The syntax may be right, with most of the code behind certain phrases. The examples
+            // from half of the seeds then also get into the code of the other half.
+            Err(error) => {
+                let half = |first| Vec::from_iter(seeds.iter().copied().skip(first).step_by(2));
+                let Some(grammar) = with_phrases(session, &half(1))? else { return Ok(Err(error)) };
+                let taught = Learned { grammar, ..learned.clone() };
+                match session.check(taught, kind, source, &half(0), limit)? {
+                    Ok(attempt) => attempt,
+                    Err(_) => return Ok(Err(error)),
+                }
+            }
+        };
+        if let Some(grammar) = with_phrases(session, &seeds)? {
+            attempt.depth = session.depth(&grammar, &seeds, limit)?;
+            attempt.learned.grammar = grammar;
+        }
+        Ok(Ok(attempt))
     }
 
     /// Makes inputs use the target's names, and run to their end. Each step gets `time`.
@@ -206,6 +247,17 @@ impl<'p, 's> Parser<'p, 's> {
 }
 
 impl Session<'_> {
+    fn depth(
+        &mut self,
+        grammar: &Grammar,
+        seeds: &[&[u8]],
+        limit: Option<usize>,
+    ) -> Result<Option<Depth>> {
+        let amounts = [DEPTH_SAMPLES, scores::length_to_compare(grammar, seeds, limit)];
+        let deadline = Instant::now() + self.options.max_time / 10;
+        Ok(infer::depth(grammar, seeds, amounts, &mut self.view.of(self.served), deadline)?)
+    }
+
     /// Checks a grammar against evidence that it was not built from. `limit` is the most bytes that
     /// the target reads.
     pub fn check(
@@ -218,10 +270,7 @@ impl Session<'_> {
     ) -> Result<Checked> {
         let target = self.served.binary.build.target.clone();
         let (grammar, is_cut_short) = (&learned.grammar, learned.report.cut_short);
-        let amounts = [DEPTH_SAMPLES, scores::length_to_compare(grammar, seeds, limit)];
-        let deadline = Instant::now() + self.options.max_time / 10;
-        let depth =
-            infer::depth(grammar, seeds, amounts, &mut self.view.of(self.served), deadline)?;
+        let depth = self.depth(grammar, seeds, limit)?;
         let shallow = depth.filter(|depth| !depth.is_enough());
         let fault = match (infer::copies_seeds(grammar, seeds), shallow) {
             (true, _) => Some(summary::only_copies(is_cut_short)),
@@ -241,8 +290,4 @@ impl Session<'_> {
         }
         Ok(Ok(Attempt { learned, kind, source, depth }))
     }
-}
-
-fn slices(inputs: &[Vec<u8>]) -> Vec<&[u8]> {
-    inputs.iter().map(Vec::as_slice).collect()
 }

@@ -18,7 +18,8 @@ use crate::cli::{console, grammar_file, scores, words};
 use crate::grammar::encoding::Encoding;
 use crate::infer::{self, Discovery, View};
 use crate::learn::encoding::{self, Found};
-use crate::protocol::{EdgeVerdict, Failure, Job, Outcome, Task};
+use crate::learn::layout;
+use crate::protocol::{self, EdgeVerdict, Failure, Job, Outcome, Task};
 use crate::{Grammar, Learned, Report};
 
 /// How many seeds are searched for a layout, and for places to try words in.
@@ -99,25 +100,49 @@ impl Session<'_> {
         if !self.may_explore() {
             return Ok(None);
         }
-        let _grace = Grace::begin();
         let seeds = best_seeds(files);
+        // For text, the search for a layout is too short to be worth a verdict.
+        let source = match layout::is_binary(&seeds) {
+            true => console::quietly(|| self.settle_for_layout(files))?,
+            false => Source::Nothing,
+        };
+        let _grace = Grace::begin();
+        let Some(Attempt { learned, kind, depth, .. }) = self.checked_layout(seeds, source)? else {
+            self.served.use_edges(EdgeVerdict::default());
+            return Ok(None);
+        };
+        if source.gives_verdict() {
+            verdict::announce(source, self.served.edges());
+            self.cache.iter().for_each(|cache| verdict::remember(self.served, source, cache));
+        }
+        grammar_file::save(path, &learned.grammar)?;
+        Ok(Some(Lesson { learned, kind, verdict: source.name(), depth, resumed: 0 }))
+    }
+
+    /// Makes the target judge by a verdict, if all of its parsers have one.
+    fn settle_for_layout(&mut self, files: &[Seed]) -> Result<Source> {
+        let parsers = verdict::settle(&self.view, self.served, files, self.options.max_time / 6)?;
+        // A decoder reads a header and then the body, so only its last stage vouches for a layout.
+        if let [Settled { finish: Some(finish), .. }] = &parsers[..] {
+            self.served.use_edges(finish.clone());
+        }
+        if parsers.iter().all(|parser| parser.source.gives_verdict()) {
+            return Ok(parsers[0].source);
+        }
+        self.served.use_edges(EdgeVerdict::default());
+        Ok(Source::Nothing)
+    }
+
+    fn checked_layout(&mut self, seeds: Vec<Vec<u8>>, source: Source) -> Result<Option<Attempt>> {
         let job = Job { seeds: seeds.clone(), ..self.job(Task::Layout, self.options.max_time / 3) };
         let Some(mut learned) = self.run(job)?.learned()? else { return Ok(None) };
-        let parsed: Vec<&[u8]> =
-            seeds.iter().map(Vec::as_slice).filter(|seed| learned.grammar.accepts(seed)).collect();
-        (learned.report.seeds_used, learned.report.seeds_rejected) =
-            (parsed.len(), seeds.len() - parsed.len());
-        let all = Vec::from_iter(seeds.iter().map(Vec::as_slice));
-        let attempt = self.check(learned, "layout", Source::Nothing, &all, None)?;
-        let Attempt { learned, kind, depth, .. } = match attempt {
-            Ok(attempt) => attempt,
-            Err(error) => {
-                console::note(format_args!("a layout was found, but {error}"));
-                return Ok(None);
-            }
-        };
-        grammar_file::save(path, &learned.grammar)?;
-        Ok(Some(Lesson { learned, kind, verdict: Source::Nothing.name(), depth, resumed: 0 }))
+        let parsed = seeds.iter().filter(|seed| learned.grammar.accepts(seed)).count();
+        (learned.report.seeds_used, learned.report.seeds_rejected) = (parsed, seeds.len() - parsed);
+        let valid = scores::valid_among(seeds, self.served)?;
+        let checked = self.check(learned, "layout", source, &protocol::slices(&valid), None)?;
+        Ok(checked
+            .inspect_err(|error| console::note(format_args!("a layout was found, but {error}")))
+            .ok())
     }
 
     /// How the target's inputs hold their text, and the files as such texts.
@@ -167,7 +192,7 @@ impl Session<'_> {
             return Err(no_valid_seeds(files.len(), Some(&target)));
         }
 
-        let mut discovery = self.find_words(&parsers, &valid, path)?;
+        let mut discovery = self.find_words(&valid, path)?;
         discovery.words = words::saved(path);
         let mut attempts = Vec::new();
         let mut errors = Vec::new();
@@ -214,12 +239,7 @@ impl Session<'_> {
     }
 
     /// Finds the target's words and saves them, so that a campaign has them whatever follows.
-    fn find_words(
-        &mut self,
-        parsers: &[Settled],
-        valid: &[Vec<u8>],
-        path: &Path,
-    ) -> Result<Discovery> {
+    fn find_words(&mut self, valid: &[Vec<u8>], path: &Path) -> Result<Discovery> {
         if !self.may_explore() || self.options.no_words {
             return Ok(Discovery::default());
         }
@@ -227,8 +247,8 @@ impl Session<'_> {
         let mut seeds = Vec::from_iter(valid.iter().filter(|seed| !seed.is_empty()).cloned());
         seeds.sort_by_key(Vec::len);
         seeds.truncate(MAX_SEEDS);
-        let completes = parsers.iter().all(|parser| parser.source.gives_verdict());
-        let job = self.job(Task::Words { completes }, self.options.max_time / 6);
+        let task = Task::Words { certain: strings.inlined.len() };
+        let job = self.job(task, self.options.max_time / 4);
         let job = Job { seeds, hints: words::candidates(&self.options.words, &strings), ..job };
         let Outcome::Words(discovery) = self.run(job)? else { return Ok(Discovery::default()) };
         words::save(&discovery.words, &strings, path)?;

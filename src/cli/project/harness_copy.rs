@@ -23,14 +23,15 @@ const NAME: &str = "arvada-fuzz";
 const WRITTEN_BY: &str = "Written by `cargo arvada-fuzz init`";
 
 /// The files of the harness that every copy has, by their paths in the copy.
-const OWN_FILES: [&str; 3] = ["build.rs", "lib.rs", "target.rs"];
+const OWN_FILES: [&str; 4] = ["answer.rs", "build.rs", "lib.rs", "target.rs"];
 
 /// Those that a copy has too if it builds the mutator itself.
 const MUTATOR_FILES: [&str; 4] =
     ["library.rs", "engine/coverage.rs", "engine/flags.rs", "engine/mutation.rs"];
 
 /// The folders of the library that only the engine needs.
-const ENGINE_ONLY: [&str; 2] = ["src/protocol/", "src/infer/"];
+const ENGINE_ONLY: [&str; 4] =
+    ["src/protocol/", "src/infer/", "src/learn/encoding/", "src/learn/layout/"];
 
 /// The library's types that the harness passes on, if it has the library.
 const LIBRARY_TYPES: [&str; 4] = ["Grammar", "Generator", "ParseError", "ReadError"];

@@ -7,7 +7,7 @@
 use std::fs::File;
 use std::ops::ControlFlow;
 use std::os::unix::fs::FileExt;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
@@ -15,6 +15,9 @@ use super::artifacts::Fault;
 use super::process::{Heard, Process};
 use super::served::{ServedTarget, is_overdue};
 use crate::protocol::{Failure, Job, Outcome, Reply, Request, journal_len, probe};
+
+/// The least time that a query gets here. Moving the learner costs far more than a restart does.
+const LEAST_LIMIT: Duration = Duration::from_millis(250);
 
 /// Hears the stage and the number of queries, and may ask for an early result.
 pub type Watch<'a> = &'a dyn Fn(&str, u64) -> ControlFlow<()>;
@@ -69,6 +72,7 @@ fn supervise(
             Heard::Reply(Reply::Panic { input, place, .. }) => {
                 served.artifacts.save(&input, Fault::Panic(place));
             }
+            Heard::Reply(Reply::Find { input, edges }) => served.note_find(&input, edges),
             Heard::Reply(Reply::Progress { stage, queries }) => {
                 if watch(&stage, queries).is_break() {
                     probe.0.write_all_at(&1_u64.to_ne_bytes(), probe::STOP as u64)?;
@@ -80,7 +84,9 @@ fn supervise(
             }
             // The input is asked about again in a fresh process, which shows whether it is to blame.
             Heard::Death(_) => return Ok(None),
-            Heard::Silence if in_query && is_overdue(last_change.1, served.timeout) => {
+            Heard::Silence
+                if in_query && is_overdue(last_change.1, served.limit().max(LEAST_LIMIT)) =>
+            {
                 return Ok(None);
             }
             Heard::Silence | Heard::Reply(_) => {}

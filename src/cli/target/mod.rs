@@ -2,6 +2,7 @@
 
 pub mod artifacts;
 pub mod build;
+pub mod finds;
 pub mod in_process;
 pub mod process;
 pub mod served;

@@ -9,6 +9,7 @@ use anyhow::Result;
 
 use super::artifacts::{Artifacts, Fault};
 use super::build::Binary;
+use super::finds::Finds;
 use super::process::{Heard, Process};
 use super::symbols::Symbols;
 use crate::cli::interrupt;
@@ -16,10 +17,8 @@ use crate::infer::{Trace, Tracer};
 use crate::protocol::{Comparison, EdgeVerdict, JobTarget, Reply, Request, Site};
 use crate::{Oracle, OracleError, Verdict};
 
-/// After this many hangs, waiting for each as long as the user allows would use up the budget.
-const HANGS_WAITED_OUT: usize = 3;
-
-/// From then on, a query may take this many times as long as the slowest one that was answered.
+/// Waiting for each hang as long as the user allows would use up the budget. After the first, a query
+/// may take this many times as long as the slowest one that was answered.
 const SLOWEST_FACTOR: u32 = 10;
 
 /// How long a target may take to set itself up during one of its first queries.
@@ -32,6 +31,7 @@ pub struct ServedTarget {
     pub binary: Binary,
     pub timeout: Duration,
     pub artifacts: Artifacts,
+    finds: Option<Finds>,
     edges: EdgeVerdict,
     process: Option<Process>,
     queries: usize,
@@ -52,6 +52,7 @@ impl ServedTarget {
             artifacts: Artifacts::new(&binary.build, timeout),
             binary,
             timeout,
+            finds: None,
             edges: EdgeVerdict::default(),
             process: None,
             queries: 0,
@@ -75,6 +76,19 @@ impl ServedTarget {
         self.edges = edges;
     }
 
+    /// From now on, the inputs that take new edges go to `finds`.
+    pub fn keep_finds(&mut self, finds: Finds) {
+        self.process.iter_mut().for_each(|process| process.send(&Request::ReportFinds));
+        self.finds = Some(finds);
+    }
+
+    /// Hears a [`Reply::Find`].
+    pub fn note_find(&mut self, input: &[u8], edges: Vec<u32>) {
+        if let Some(finds) = &mut self.finds {
+            finds.note(input, edges);
+        }
+    }
+
     /// Starts another process that judges as this oracle does.
     pub fn start(&self) -> Result<Process> {
         let mut process = Process::start(&self.binary)?;
@@ -84,6 +98,9 @@ impl ServedTarget {
             let asked = Instant::now();
             while matches!(process.listen(), Heard::Silence) && !is_overdue(asked, START_UP_LIMIT) {
             }
+        }
+        if self.finds.is_some() {
+            process.send(&Request::ReportFinds);
         }
         Ok(process)
     }
@@ -157,9 +174,9 @@ impl ServedTarget {
     }
 
     /// How long a query may take.
-    fn limit(&self) -> Duration {
+    pub fn limit(&self) -> Duration {
         match self.hangs {
-            ..HANGS_WAITED_OUT => self.timeout,
+            0 => self.timeout,
             _ => self.timeout.min(self.slowest * SLOWEST_FACTOR),
         }
     }
@@ -205,6 +222,7 @@ impl ServedTarget {
                 Heard::Reply(Reply::Panic { place, message, .. }) => {
                     (panic, self.panic_message) = (Some(Fault::Panic(place)), message);
                 }
+                Heard::Reply(Reply::Find { input, edges }) => self.note_find(&input, edges),
                 Heard::Reply(reply) => {
                     self.latest = asked.elapsed();
                     // One answer that was held up should not set the pace for good.

@@ -368,7 +368,7 @@ fn warn_if_fickle(served: &mut dyn Oracle, files: &Files, deadline: Instant) -> 
     Ok(())
 }
 
-fn announce(source: Source, edges: &EdgeVerdict) {
+pub fn announce(source: Source, edges: &EdgeVerdict) {
     match edges.edges().count() {
         _ if source == Source::Returned => {
             console::status("Judging", "by the verdict that the target returns")

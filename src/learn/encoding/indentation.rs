@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::probe::{Edges, Probe};
+use super::seeds::is_text;
 use crate::OracleError;
 use crate::grammar::encoding::{Fields, Indentation};
 
@@ -22,8 +23,7 @@ pub(super) fn find(
     fields: &Fields,
     probe: &mut Probe,
 ) -> Result<Option<Indentation>, OracleError> {
-    let mut texts =
-        Vec::from_iter(texts.iter().filter(|text| !text.iter().any(Indentation::is_mark)));
+    let mut texts = Vec::from_iter(texts.iter().filter(|text| is_text(text)));
     texts.sort_by_key(|text| text.len());
     let marked = texts.into_iter().map(|text| (text, Indentation::mark(text)));
     let tried = Vec::from_iter(

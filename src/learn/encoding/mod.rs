@@ -35,7 +35,11 @@ pub(crate) fn find(seeds: &[&[u8]], tracer: &mut dyn Tracer) -> Result<Option<Fo
     let has_samples = !samples.is_empty();
     let mut probe = Probe::new(tracer, if has_samples { samples } else { seeds::stand_ins() });
     let plain = Fields { before: Vec::new(), text: Extent::Rest, after: Vec::new() };
-    let fields = match if has_samples { search::fields(&mut probe)? } else { None } {
+    let fields = match if has_samples && !probe.must_be_text_throughout()? {
+        search::fields(&mut probe)?
+    } else {
+        None
+    } {
         Some(fields) if probe.confirms(&fields, &plain)? => Some(fields),
         _ => None,
     };

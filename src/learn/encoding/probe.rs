@@ -66,6 +66,22 @@ impl<'t> Probe<'t> {
         Ok(&reached - &blank)
     }
 
+    /// Whether the target stops at once, and in one way, wherever a sample has a byte that is not
+    /// UTF-8. Then no byte is a field, which saves the many runs of a search for them.
+    pub fn must_be_text_throughout(&mut self) -> Result<bool, OracleError> {
+        for sample in self.samples.clone() {
+            let whole = self.edges(&sample)?.len();
+            let mut ways = Vec::new();
+            for at in [0, sample.len() / 2, sample.len()] {
+                ways.push(self.edges(&[&sample[..at], &[STOP], &sample[at..]].concat())?);
+            }
+            if ways.iter().any(|way| *way != ways[0]) || 4 * ways[0].len() >= whole {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     /// Whether there is enough to show that the target has `fields`, and is not `plain`. If it
     /// gives a verdict, it must accept the samples in the fields at least as often as it does alone.
     /// And the fields must make a difference, which lengths of 0 after a C string do not.

@@ -109,7 +109,7 @@ pub fn other_literals(lab: &mut Lab, id: ProductionId, marks: ByteSet) -> Result
     Ok(Swaps { values: at_home(lab, id, &values)?, others: at_home(lab, id, &others)? })
 }
 
-/// Tries `\r\n` for each line end of a production, and the other quotes around a string.
+/// Tries `\r\n` for each line end of a production, and other quotes around a string.
 pub fn other_spellings(lab: &mut Lab, id: ProductionId) -> Result<Vec<Vec<u8>>, Stop> {
     let texts = part_texts(&lab.model, id, false, FIRST_NAME_IN_HOLE);
     let mut variants = Vec::new();
@@ -120,7 +120,7 @@ pub fn other_spellings(lab: &mut Lab, id: ProductionId) -> Result<Vec<Vec<u8>>, 
         }
     }
     if matches!(texts.concat()[..], [open @ (b'"' | b'\''), .., close] if open == close) {
-        variants.extend([b"\"h\"", b"'h'"].map(|other| other.to_vec()));
+        variants.extend(["\"h\"", "'h'", "\"\"\"h\"\"\"", "'''h'''"].map(Vec::from));
     }
     at_home(lab, id, &variants)
 }
@@ -213,6 +213,11 @@ pub fn other_numbers(lab: &mut Lab) -> Result<Vec<Vec<u8>>, Stop> {
                 && !template.takes(&[before, &[b' ', byte, b' ', b'1']].concat(), lab.judge)?
             {
                 found.push(input);
+                // A letter there may be that of an exponent, which may have a sign.
+                for sign in [b'+', b'-'].into_iter().filter(|_| byte.is_ascii_alphabetic()) {
+                    let signed = template.fill(&[before, &[byte, sign, b'1']].concat());
+                    found.extend(lab.judge.accepts(&signed)?.then_some(signed));
+                }
             }
         }
     }

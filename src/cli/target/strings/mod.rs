@@ -1,5 +1,7 @@
 //! The strings in a target's binary that could be words of its input.
 
+mod inlined;
+
 use std::collections::BTreeSet;
 use std::path::Path;
 
@@ -15,6 +17,8 @@ const MAX_STRIDE: u64 = 48;
 /// The strings of a binary. Only ELF files are understood.
 #[derive(Default)]
 pub struct Strings {
+    /// The words that the target's code compares with, and that are nowhere in its data.
+    pub inlined: Vec<Vec<u8>>,
     /// Runs of strings that stand side by side in the binary's data.
     pub tables: Vec<Vec<Vec<u8>>>,
     /// Other strings, and the words of messages, which often name what was expected.
@@ -47,15 +51,33 @@ pub fn read(binary: &Path) -> Strings {
         |word: &&[u8]| (3..=16).contains(&word.len()) && word.iter().all(u8::is_ascii_alphabetic);
     let loose = BTreeSet::from_iter(words.filter(is_plausible));
     let loose = literals(&file, &text).into_iter().chain(loose).map(Into::into).collect();
-    Strings { tables, loose }
+    Strings { inlined: inlined_words(&file, &text).unwrap_or_default(), tables, loose }
+}
+
+/// The code of an x86-64 binary, and its address.
+fn code<'d>(file: &object::File<'d>) -> Option<(&'d [u8], u64)> {
+    let code = file.section_by_name(".text")?;
+    (file.architecture() == Architecture::X86_64).then_some((code.data().ok()?, code.address()))
+}
+
+fn inlined_words<'d>(
+    file: &object::File<'d>,
+    text: &object::Section<'d, '_>,
+) -> Option<Vec<Vec<u8>>> {
+    // The loader fills in the address of each edge.
+    let table = file.section_by_name("__sancov_pcs")?;
+    let table = table.address()..table.address() + table.size();
+    let entries = file.dynamic_relocations()?.filter(|(place, _)| table.contains(place));
+    let mut edges = Vec::from_iter(entries.map(|(_, to)| to.addend() as u64));
+    edges.sort_unstable();
+    let constant = |address| text.data_range(address, 16).ok()?;
+    Some(inlined::words(code(file)?, &edges, constant).into_iter().collect())
 }
 
 /// The string literals of x86-64 code. Nothing marks their ends in the data, but the code takes the
 /// address of each, and one ends where the next begins.
 fn literals<'d>(file: &object::File<'d>, text: &object::Section<'d, '_>) -> BTreeSet<&'d [u8]> {
-    let code =
-        file.section_by_name(".text").filter(|_| file.architecture() == Architecture::X86_64);
-    let Some(code) = code else { return BTreeSet::new() };
+    let Some((code, start)) = code(file) else { return BTreeSet::new() };
     // `lea REGISTER, [rip + OFFSET]` has seven bytes, and counts from its own end.
     let address = |(bytes, at): (&[u8], u64)| match *bytes {
         [0x48 | 0x4c, 0x8d, register, a, b, c, d] if register & 0xc7 == 5 => {
@@ -63,8 +85,7 @@ fn literals<'d>(file: &object::File<'d>, text: &object::Section<'d, '_>) -> BTre
         }
         _ => None,
     };
-    let in_code =
-        code.data().unwrap_or_default().windows(7).zip(code.address()..).filter_map(address);
+    let in_code = code.windows(7).zip(start..).filter_map(address);
     let in_tables =
         file.dynamic_relocations().into_iter().flatten().map(|(_, to)| to.addend() as u64);
     let starts = Vec::from_iter(BTreeSet::from_iter(in_code.chain(in_tables)));
