@@ -7,6 +7,9 @@
 # Both start from the same seeds and no grammar, at the same time, on one core each, so learning is
 # charged to our campaign. Both go on after a fault. Edges are counted on the plain binary. The
 # target's corpus, artifacts and grammar are deleted before each trial.
+#
+# If RIVAL is set, that command takes libFuzzer's place. It is given SEEDS and a folder for its
+# corpus, and is started again whenever it ends before the time is up.
 set -euo pipefail
 seconds=$1 trials=$2 seeds=$(realpath "$3")
 work=$(mktemp -d)
@@ -37,6 +40,10 @@ edges() {
 plainly() {
     local end=$((SECONDS + seconds))
     while ((SECONDS < end)); do
+        if [ "${RIVAL:-}" ]; then
+            timeout -s KILL $((end - SECONDS)) taskset -c 0 $RIVAL "$seeds" "$work/corpus" || true
+            continue
+        fi
         timeout -s KILL $((end - SECONDS + 1)) taskset -c 0 "$work/plain" -timeout=10 \
             -max_total_time=$((end - SECONDS)) -artifact_prefix="$work/" "$work/corpus" "$seeds" && break
     done > /dev/null 2>&1

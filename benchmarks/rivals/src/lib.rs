@@ -33,6 +33,20 @@ pub extern "C" fn rivals_main(target: Target) {
     outcome.expect("the engine failed");
 }
 
+#[cfg(feature = "main")]
+#[unsafe(no_mangle)]
+extern "C" fn main() -> i32 {
+    // SAFETY: libfuzzer-sys defines this function, which takes these arguments. Its result is unused.
+    unsafe extern "C" {
+        safe fn LLVMFuzzerTestOneInput(data: *const u8, len: usize) -> i32;
+    }
+    extern "C" fn target(data: *const u8, len: usize) {
+        LLVMFuzzerTestOneInput(data, len);
+    }
+    rivals_main(target);
+    0
+}
+
 fn counters() -> &'static mut [u8] {
     // SAFETY: the target registered its counters before `main`, and they last as long as the
     // process. It has one thread, and each engine asks for them once.
