@@ -184,11 +184,14 @@ impl Deriver {
         })
     }
 
-    /// The latest text with its fields written, or `None` if one cannot hold its number.
+    /// The latest text with its fields written, or `None` if one cannot hold its number or would
+    /// be misread.
     pub fn repaired(&self) -> Option<Vec<u8>> {
         let (bytes, fields) = (self.text.clone(), self.fields.clone());
         let mut draft = Draft { bytes, fields, subtrees: Vec::new() };
-        draft.repair().map(|()| draft.bytes)
+        draft.repair()?;
+        let runs_on = draft.fields.iter().any(|field| field.runs_on(&draft.bytes));
+        (!runs_on).then_some(draft.bytes)
     }
 
     /// Makes `draft` the latest text, whose fields are all stale.

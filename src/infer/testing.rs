@@ -6,7 +6,9 @@ use super::{Trace, Tracer};
 use crate::OracleError;
 
 /// A parser that notes its steps as edges, and returns whether its input is valid.
-pub struct Traced(pub fn(&[u8], &mut dyn FnMut(u32)) -> Option<()>);
+pub struct Traced(pub Parser);
+
+type Parser = fn(&[u8], &mut dyn FnMut(u32)) -> Option<()>;
 
 impl Tracer for Traced {
     fn trace(&mut self, input: &[u8]) -> Result<Option<Trace>, OracleError> {

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Coding, Measure};
+use super::{Coding, Measure, Notation};
 use crate::grammar::RuleId;
 use crate::grammar::tree::{Role, Span};
 
@@ -68,6 +68,13 @@ impl Placed {
     pub fn stored(&self, bytes: &[u8]) -> Option<u64> {
         let (number, width) = self.coding.notation.read(&bytes[self.at.clone()])?;
         (width == self.at.len()).then_some(number)
+    }
+
+    /// Whether a reader would take the digit after the field for a part of it.
+    pub fn runs_on(&self, bytes: &[u8]) -> bool {
+        self.coding.notation == Notation::Decimal
+            && bytes[self.at.start] != b'0'
+            && bytes.get(self.at.end).is_some_and(u8::is_ascii_digit)
     }
 }
 

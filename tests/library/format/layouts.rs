@@ -18,13 +18,14 @@ tag = "text" | "list"
 "#;
 
 /// Rules, an input of theirs, and a near miss.
-const FORMS: [(&str, &[u8], &[u8]); 15] = [
+const FORMS: [(&str, &[u8], &[u8]); 16] = [
     ("a = <u16be length d> d:.*", b"\0\x02xy", b"\0\x03xy"),
     ("a = d:[a-z]* <u8 length d>", b"xy\x02", b"xy\x01"),
     (r#"a = <u32le length ..> [a-z]* "\x00""#, b"\x06\0\0\0x\0", b"\x02\0\0\0x\0"),
     ("a = <u8 length d /2 -1> d:.*", b"\x01wxyz", b"\x01xy"),
     ("a = <u8 length d +96 max 2> d:.*", b"bxy", b"cxyz"),
     (r#"a = (<decimal length d> ":" d:.* ",")+"#, b"2:,,,0:,", b"02:,,,"),
+    ("a = <decimal length d> d:[0-9a]+", b"2a1", b"21a"),
     (r#"a = "0" <ber length d> d:a*"#, b"0\x81\x020\0", b"0\x030\0"),
     (r#"a = <u8 count b> <u8 count c> b* c+  b = "b"  c = [bc]"#, b"\x01\x02bbc", b"\x02\x02bbc"),
     (r#"a = <u8 offset d> "-"* d:"end""#, b"\x03--end", b"\x02--end"),
