@@ -13,7 +13,7 @@
 //! (`keywords`, `explore`), the names and `phrases` that have a `meaning`, and the `constructs` of a
 //! target that rejects nothing.
 //!
-//! **Whether a grammar is any good:** its `depth`.
+//! **Whether a grammar is any good:** its `depth`, and whether its verdict is too `lenient`.
 
 mod constructs;
 mod damage;
@@ -21,6 +21,7 @@ mod depth;
 mod errors;
 mod explore;
 mod keywords;
+mod lenient;
 mod meaning;
 mod parents;
 mod parsers;
@@ -46,6 +47,7 @@ use crate::oracle::edges::EdgeVerdict;
 pub use crate::oracle::trace::{Trace, Tracer};
 pub use constructs::{constructs, is_of_constructs};
 pub use depth::{Depth, copies_seeds, depth};
+pub use lenient::overlooks_junk;
 pub use meaning::{favour_finishing, with_names};
 pub use parsers::{join, parsers};
 pub use phrases::with_phrases;

@@ -24,6 +24,9 @@ const DEPTH_SAMPLES: usize = 1000;
 /// A grammar whose inputs take this share of the seeds' edges needs no examples from them.
 const FULL_DEPTH: f64 = 0.92;
 
+/// Under this share of the seeds' edges, a grammar may rest on a wrong verdict.
+const DOUBTFUL_DEPTH: f64 = 0.85;
+
 /// How many hints of a template language are used. Finding the text in each takes many runs.
 const MAX_TEMPLATE_HINTS: usize = 300;
 
@@ -106,8 +109,11 @@ impl<'p, 's> Parser<'p, 's> {
             }
         }
         // Constructs parse any text, which would be wrong for a parser that is known to be strict.
-        let is_strict = !has_free_text
+        let mut is_strict = !has_free_text
             && matches!(source, Source::Returned | Source::Coverage { is_sure: true });
+        if !has_free_text && !is_binary && self.rests_on_wrong_verdict(&result)? {
+            (result, is_strict) = (Err(summary::overlooks_junk()), false);
+        }
         match result {
             Err(error)
                 if !is_strict
@@ -122,6 +128,17 @@ impl<'p, 's> Parser<'p, 's> {
             }
             result => Ok(result),
         }
+    }
+
+    /// Whether an inferred verdict gave a shallow grammar or none, and accepts junk after a seed.
+    fn rests_on_wrong_verdict(&mut self, result: &Checked) -> Result<bool> {
+        let depth = result.as_ref().ok().and_then(|attempt| attempt.depth);
+        let session = &mut *self.session;
+        Ok(matches!(self.settled.source, Source::Coverage { .. })
+            && session.may_explore()
+            && !interrupt::happened()
+            && depth.is_none_or(|depth| depth.generated < DOUBTFUL_DEPTH)
+            && infer::overlooks_junk(&slices(&self.seeds), &mut session.view.of(session.served))?)
     }
 
     /// Learns from the verdict. `None` if that turns out to accept everything.

@@ -73,6 +73,13 @@ pub fn only_copies(is_cut_short: bool) -> anyhow::Error {
     )
 }
 
+pub fn overlooks_junk() -> anyhow::Error {
+    advice(
+        "the inferred verdict accepts junk after a seed",
+        "make the target return whether its input is valid",
+    )
+}
+
 pub fn too_shallow(
     depth: Depth,
     is_cut_short: bool,
