@@ -85,12 +85,13 @@ pub fn forget() {
 /// Runs cargo to its end. At a terminal it stays in our process group, where it can ask for a
 /// password.
 pub fn run_build(cargo: &mut Command) -> io::Result<ExitStatus> {
-    if io::IsTerminal::is_terminal(&io::stdin()) { cargo.status() } else { run_in_step(cargo) }
+    let is_terminal = io::IsTerminal::is_terminal(&io::stdin());
+    if is_terminal { cargo.status() } else { run_in_step(cargo, || false) }
 }
 
-/// Runs a program to its end. Ctrl-C and Ctrl-Z reach it and all that it starts, and none of
-/// them outlives this process.
-pub fn run_in_step(command: &mut Command) -> io::Result<ExitStatus> {
+/// Runs a program to its end, or until it `is_stuck`. Ctrl-C and Ctrl-Z reach it and all that it
+/// starts, and none of them outlives this process.
+pub fn run_in_step(command: &mut Command, is_stuck: impl Fn() -> bool) -> io::Result<ExitStatus> {
     let _grace = Grace::begin();
     let mut watchdog = Watchdog::start(None)?;
     let mut child = watchdog.spawn(command)?;
@@ -111,7 +112,7 @@ pub fn run_in_step(command: &mut Command) -> io::Result<ExitStatus> {
         let waits = deadline.is_some_and(|deadline| Instant::now() < deadline);
         match child.try_wait()? {
             Some(status) if !(waits && watchdog.signal(None)) => break status,
-            None if deadline.is_some() && !waits => watchdog.kill(),
+            None if deadline.is_some() && !waits || is_stuck() => watchdog.kill(),
             _ => {}
         }
         thread::sleep(Duration::from_millis(10));

@@ -3,7 +3,7 @@
 use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -11,13 +11,11 @@ use anyhow::{Context, Result, ensure};
 
 use super::flags::Flags;
 use super::live::LiveFiles;
+use super::stuck::{SAVED, Unsaved};
 use super::summary::Summary;
 use crate::cli::target::build::Binary;
-use crate::cli::{console, interrupt};
+use crate::cli::{console, files, interrupt};
 use crate::{protocol, wire};
-
-/// libFuzzer prints this before the path of an input that it has saved as an artifact.
-const SAVED: &str = "Test unit written to ";
 
 /// How long the last of libFuzzer's output is waited for. A daemon of the target's may hold the pipe.
 const LAST_LINES: Duration = Duration::from_secs(2);
@@ -42,6 +40,8 @@ pub struct Ended {
     pub artifacts: Vec<PathBuf>,
     /// How many runs it reported last.
     runs: u64,
+    /// Whether it was killed in the report of a hang.
+    was_stuck_on_hang: bool,
 }
 
 impl Fuzzer {
@@ -75,6 +75,7 @@ impl Fuzzer {
                 break;
             }
             let name = ended.artifacts.last().and_then(|path| path.file_name()?.to_str());
+            let name = name.or(ended.was_stuck_on_hang.then_some("timeout-"));
             let name = name.with_context(|| format!("libFuzzer ended with {}", ended.status))?;
             let is_empty = ended.artifacts.last().and_then(|path| path.metadata().ok());
             let is_empty = is_empty.is_some_and(|file| file.len() == 0);
@@ -128,22 +129,37 @@ impl Fuzzer {
     fn watch(&self, mut command: Command, summary: &Arc<Summary>) -> Result<Ended> {
         let (output, writer) = io::pipe()?;
         let (sender, saved) = mpsc::channel();
-        let shown = summary.clone();
+        let unsaved = Arc::new(Mutex::new(Unsaved::default()));
+        let (shown, heard) = (summary.clone(), unsaved.clone());
         thread::spawn(move || {
             for line in BufReader::new(output).split(b'\n').map_while(Result::ok) {
                 shown.take(&line);
                 let line = String::from_utf8_lossy(&line);
+                heard.lock().unwrap_or_else(PoisonError::into_inner).take(&line);
                 let path = line.split_once(SAVED).map(|(_, path)| PathBuf::from(path));
                 let _ = path.filter(|path| !is_only_slow(path)).map(|path| sender.send(path));
             }
         });
-        let status = interrupt::run_in_step(command.stdin(Stdio::null()).stderr(writer));
+        let unsaved = || unsaved.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_stuck = || unsaved().is_stuck(Instant::now());
+        let status = interrupt::run_in_step(command.stdin(Stdio::null()).stderr(writer), is_stuck);
         let status =
             status.with_context(|| format!("cannot run {}", console::path(&self.binary.path)))?;
         // It holds the other end of the pipe, which must close.
         drop(command);
-        let artifacts = std::iter::from_fn(|| saved.recv_timeout(LAST_LINES).ok()).collect();
-        Ok(Ended { status, artifacts, runs: summary.end_process(status.success()) })
+        let mut artifacts =
+            Vec::from_iter(std::iter::from_fn(|| saved.recv_timeout(LAST_LINES).ok()));
+        let was_stuck = is_stuck();
+        let Unsaved { is_timeout, input, .. } = std::mem::take(&mut *unsaved());
+        if let Some(input) = input.filter(|_| was_stuck) {
+            let kind = if is_timeout { "timeout" } else { "crash" };
+            let name = format!("{kind}-{}", files::content_name(&input));
+            let path = self.binary.build.target.artifacts().join(name);
+            files::write(&path, &input)?;
+            artifacts.push(path);
+        }
+        let runs = summary.end_process(status.success());
+        Ok(Ended { status, artifacts, runs, was_stuck_on_hang: was_stuck && is_timeout })
     }
 
     /// Says which inputs the target failed on, and what to do with them.

@@ -10,6 +10,7 @@ pub mod flags;
 pub mod fuzzer;
 pub mod live;
 mod shrink;
+mod stuck;
 mod summary;
 
 use std::collections::HashSet;
