@@ -1,6 +1,6 @@
 //! Notices a libFuzzer that is stuck in its report of a fault.
 //!
-//! It reports from a signal handler, and allocates there just before it saves the input. If the
+//! It reports from a signal handler, and allocates there before it saves the input. If the
 //! signal came while the target was inside the allocator, it waits for that lock for ever.
 
 use std::time::{Duration, Instant};
@@ -26,7 +26,7 @@ impl Unsaved {
         if line.contains(SAVED) {
             *self = Self::default();
         } else if line.starts_with("ALARM: working on the last Unit") {
-            self.is_timeout = true;
+            (self.since, self.is_timeout) = (Some(Instant::now()), true);
         } else if line.starts_with("MS: ") && line.contains("; base unit: ") {
             self.since = Some(Instant::now());
         } else if self.since.is_some() && self.input.is_none() && line.starts_with("0x") {
@@ -49,8 +49,9 @@ mod tests {
         let later = || Instant::now() + 2 * PATIENCE;
         let mut unsaved = Unsaved::default();
         unsaved.take("#9\tNEW    cov: 5 ft: 6 corp: 2/3b L: 2/2 MS: 1 Custom-");
-        unsaved.take("ALARM: working on the last Unit for 15 seconds");
         assert!(!unsaved.is_stuck(later()));
+        unsaved.take("ALARM: working on the last Unit for 15 seconds");
+        assert!(unsaved.is_stuck(later()) && unsaved.input.is_none());
 
         let before = Instant::now();
         for line in ["MS: 1 Custom-; base unit: f1b0", "0x30,0x78,0x31,0x2c,", "0x1,"] {
