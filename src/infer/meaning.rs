@@ -36,7 +36,7 @@ pub fn with_names(
     tracer: &mut dyn Tracer,
     deadline: Instant,
 ) -> Result<Grammar, OracleError> {
-    let halfway = Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2;
+    let halfway = super::part_way(deadline, 0.5);
     // Each name, with the rules that match just it from the innermost out.
     let mut meaningful: BTreeSet<(&[u8], Vec<RuleId>)> = BTreeSet::new();
     // The places of each rule, by the bytes on either side.

@@ -107,15 +107,16 @@ pub fn infer(
     tracer: &mut dyn Tracer,
     deadline: Instant,
 ) -> Result<Inference, OracleError> {
-    let after = |share: f32| {
-        Instant::now() + deadline.saturating_duration_since(Instant::now()).mul_f32(share)
-    };
     let mut attempt = Attempt::default();
     // A verdict is reached once for each input, unless the target parses it piece by piece.
     for most_times in [ONCE_OR_SO, u8::MAX] {
         if attempt.edges.is_none() {
             let mut target = Target { tracer, most_times, loops: FxHashSet::default() };
-            attempt = Attempt::make(files, &mut target, [after(0.35), after(0.7)])?;
+            attempt = Attempt::make(
+                files,
+                &mut target,
+                [0.35, 0.7].map(|share| part_way(deadline, share)),
+            )?;
         }
     }
     let Attempt { edges, parents, is_named } = attempt;
@@ -144,6 +145,12 @@ pub fn infer(
         valid,
         invalid,
     }))
+}
+
+/// The moment at which this share of the time from now to `deadline` has passed.
+fn part_way(deadline: Instant, share: f32) -> Instant {
+    let now = Instant::now();
+    now + deadline.saturating_duration_since(now).mul_f32(share)
 }
 
 /// A search for a verdict that takes the target as one stage.

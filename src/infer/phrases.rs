@@ -34,7 +34,7 @@ pub fn with_phrases(
     tracer: &mut dyn Tracer,
     deadline: Instant,
 ) -> Result<Option<Grammar>, OracleError> {
-    let halfway = Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2;
+    let halfway = super::part_way(deadline, 0.5);
     let mut generator = Generator::new(grammar, 0);
     let mut reached = FxHashSet::default();
     for input in generator.distinct(max_len).take(SAMPLES).take_while(|_| Instant::now() < halfway)

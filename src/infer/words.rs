@@ -47,8 +47,7 @@ pub fn discover(
     if seeds.is_empty() {
         return Ok(Discovery::default());
     }
-    let after = |share| Instant::now() + deadline.saturating_duration_since(Instant::now()) / share;
-    let words_end = after(3);
+    let words_end = super::part_way(deadline, 1.0 / 3.0);
     let spelt = places_where_spelling_matters(seeds, tracer)?;
     let in_seeds = Vec::from_iter(spelt.iter().map(|((seed, range), _)| &seed[range.clone()]));
     let places = Vec::from_iter([(&[][..], 0..0)].into_iter().chain(most_telling(spelt)));
@@ -63,7 +62,10 @@ pub fn discover(
     let words = distinct(best_first.map(|&index| candidates[index]).chain(certain.iter().copied()));
 
     let tried = distinct(words.iter().take(MAX_TRIED).chain(&in_seeds).copied());
-    inputs.splice(..0, keywords::inputs_with(&tried, seeds, tracer, after(3))?);
+    inputs.splice(
+        ..0,
+        keywords::inputs_with(&tried, seeds, tracer, super::part_way(deadline, 1.0 / 3.0))?,
+    );
     let found = explore(seeds, &tried, tracer, deadline)?;
     let words = words.into_iter().map(Into::into).collect();
     let cut_short = is_late || Instant::now() > deadline;

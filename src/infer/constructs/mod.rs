@@ -83,7 +83,7 @@ pub fn constructs(
     deadline: Instant,
 ) -> Result<Option<Grammar>, OracleError> {
     let runner = &mut Runner(tracer);
-    let halfway = Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2;
+    let halfway = super::part_way(deadline, 0.5);
     let mut covered = FxHashSet::default();
     for text in PLAIN {
         covered.extend(runner.run(text.as_bytes())?.edges());
