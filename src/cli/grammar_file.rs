@@ -65,7 +65,7 @@ pub fn save(path: &Path, grammar: &Grammar) -> Result<()> {
             format_args!("your edited grammar as {}", console::path(copy.as_ref())),
         );
     }
-    let text = grammar.to_string();
+    let text = format!("{grammar:#}");
     files::write(path, format!("{text}{CHECKSUM_PREFIX}{}\n", checksum(text.as_bytes()))).map(drop)
 }
 

@@ -3,12 +3,14 @@
 use std::fmt::{self, Display, Formatter, Write};
 
 use super::HEADER;
+use super::example::example;
 use super::fields::FieldText;
 use crate::grammar::generate::Choice;
 use crate::grammar::{ByteSet, Constraint, Grammar, Repeat, RuleId, Symbol};
 
 const LINE_WIDTH: usize = 100;
 
+/// Writes the text format. With `{:#}`, rules have a short example as a comment.
 impl Display for Grammar {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let version = if self.encoding().is_plain() && !self.has_layout() { 1 } else { 2 };
@@ -20,6 +22,12 @@ impl Display for Grammar {
                 .collect();
             // Single words share lines; anything longer gets a line of its own, for clean diffs.
             let packed = rule.alternatives.iter().all(|alternative| alternative.items.len() <= 1);
+            if f.alternate()
+                && !self.has_layout()
+                && let Some(example) = example(self, RuleId::new(id))
+            {
+                write!(f, "\n# As in {}", LiteralText(&example))?;
+            }
             write!(f, "\n{name} = {}", texts[0])?;
             let mut column = name.len() + 3 + texts[0].len();
             for text in &texts[1..] {
