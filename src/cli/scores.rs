@@ -121,7 +121,8 @@ pub fn culprits(grammar: &Grammar, oracle: &mut dyn Oracle) -> Result<Vec<Culpri
             if alternative.weight > 0.0 { alternative.weight.max(0.5) } else { 0.0 };
     }
     let level = grammar.with_weights(rules);
-    let (mut generator, max_len) = (Generator::new(&level, 0), Generator::default_max_len(grammar));
+    let (mut generator, max_len) =
+        (Generator::new(&level, 0).brief(), Generator::default_max_len(grammar));
     let mut drawn = BTreeMap::from_iter(generator.cover(max_len));
     for _ in 0..3 * SAMPLES {
         drawn.extend(generator.generate(max_len).map(|input| (input, generator.choices())));

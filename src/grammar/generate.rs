@@ -3,6 +3,10 @@
 //! Every rule is expanded with a limit on where its text may end. Only alternatives that fit are
 //! chosen, and the room left over is shared among the items that can nest, so that the leftmost
 //! branch does not take it all.
+//!
+//! Left to chance, a derivation ends long before its limit: most rules have several short ways out.
+//! So a [`Generator`] is *eager*. While there is much room, it takes longer lists and the
+//! alternatives that nest. The mutator wants small pieces, and derives them without that.
 
 use std::ops::Range;
 
@@ -20,6 +24,9 @@ pub(crate) type Random = Xoshiro256PlusPlus;
 /// A rule and one of its alternatives.
 pub(crate) type Choice = (RuleId, usize);
 
+/// An eager derivation aims for about this many bytes in each phrase that it nests no further.
+const PHRASE_LEN: usize = 12;
+
 /// Draws random inputs from a grammar. The same seed gives the same inputs.
 pub struct Generator<'g> {
     pub(super) grammar: &'g Grammar,
@@ -30,12 +37,32 @@ pub struct Generator<'g> {
 impl<'g> Generator<'g> {
     /// Makes a generator for `grammar`.
     pub fn new(grammar: &'g Grammar, seed: u64) -> Self {
-        Self { grammar, random: Random::seed_from_u64(seed), deriver: Deriver::default() }
+        // The counts and lengths of a layout already follow its seeds.
+        let deriver = Deriver { is_eager: !grammar.has_layout(), ..Deriver::default() };
+        Self { grammar, random: Random::seed_from_u64(seed), deriver }
     }
 
-    /// An input of at most `max_len` bytes, or `None` if the language has none that short.
+    /// Makes the inputs mostly short, whatever the limit.
+    pub(crate) fn brief(mut self) -> Self {
+        self.deriver.is_eager = false;
+        self
+    }
+
+    /// The limit for one text, from `shortest` to `max_len`.
+    fn draw_limit(&mut self, shortest: usize, max_len: usize) -> Option<usize> {
+        if !self.deriver.is_eager {
+            return draw_limit(shortest, max_len, &mut self.random);
+        }
+        let room = max_len.checked_sub(shortest)?;
+        let unused =
+            [(); 3].map(|()| self.random.below(room.saturating_add(1))).into_iter().min()?;
+        Some(max_len - unused)
+    }
+
+    /// An input of at most `max_len` bytes, or `None` if the language has none that short. If the
+    /// language allows, inputs have half of that length or more on average.
     pub fn generate(&mut self, max_len: usize) -> Option<Vec<u8>> {
-        let limit = draw_limit(self.grammar.shortest_len(), max_len, &mut self.random)?;
+        let limit = self.draw_limit(self.grammar.shortest_len(), max_len)?;
         self.deriver.derive_fitting(self.grammar, limit, &mut self.random, |text, random| {
             let input = self.grammar.encoding().input_of(text, random);
             (input.len() <= max_len).then_some(input)
@@ -164,6 +191,8 @@ pub(crate) struct Deriver {
     unique: Vec<Range<usize>>,
     /// Free choices left. Rules that derive nothing use no room, so room alone would not end them.
     fuel: usize,
+    /// Whether to use most of the room.
+    is_eager: bool,
 }
 
 impl Deriver {
@@ -253,8 +282,17 @@ impl Deriver {
         }
         let room = limit - self.text.len();
         let lengths = grammar.lengths().of_alternatives(rule);
-        let weight =
-            |index: usize| if lengths[index] <= room { alternatives[index].weight } else { 0.0 };
+        let wants_more =
+            self.is_eager && room > PHRASE_LEN && grammar.lengths().can_fill(&rule.into());
+        let weight = |index: usize| match &alternatives[index] {
+            _ if lengths[index] > room => 0.0,
+            each if wants_more
+                && !each.items.iter().any(|item| grammar.lengths().can_fill(item)) =>
+            {
+                each.weight * (PHRASE_LEN as f32 / room as f32).powi(2)
+            }
+            each => each.weight,
+        };
         let total: f32 = (0..alternatives.len()).map(weight).sum();
         let mut point = total * (dice.below(RESOLUTION) as f32 + 0.5) / RESOLUTION as f32;
         let mut passed = |&index: &usize| {
@@ -305,6 +343,13 @@ impl Deriver {
         let max = item.repeat.max.map_or(usize::MAX, |max| max as usize);
         // Out of 8: lists of bytes run longer than lists of rules.
         let go_on = if item.rule().is_none() && max > 1 { 5 } else { 4 };
+        // An eager list has items for up to all of its room, and the later they are, the less likely.
+        let room = frame.limit.saturating_sub(self.text.len() + frame.reserved);
+        let mut wanted = 0;
+        if self.is_eager && grammar.lengths().can_fill(item) {
+            let most = room / (frame.nesting + 1) / (each + PHRASE_LEN);
+            wanted = frame.repeats + most.min(1).max(dice.below(most + 1));
+        }
         let span = &self.spans[frame.span];
         let fields = grammar.layout().of(span.rule, span.alternative as usize);
         let is_field = fields.at(frame.next_item - 1).is_some();
@@ -313,7 +358,7 @@ impl Deriver {
             && frame.repeats < max
             && self.fuel > 0
             && self.text.len() + frame.reserved + each <= frame.limit
-            && dice.below(8) >= 8 - go_on
+            && (frame.repeats < wanted || dice.below(8) >= 8 - go_on)
         {
             frame.repeats += 1;
             frame.reserved += each;
@@ -353,7 +398,8 @@ impl Deriver {
                 let moved = |range: &Range<usize>| range.start + shift..range.end + shift;
                 for index in frame.fields..self.fields.len() {
                     let field = &self.fields[index];
-                    if contains(&from, &field.at) {
+                    // Padding is still empty, so that of a neighbour may seem to be inside too.
+                    if contains(&from, &field.at) && contains(&from, &field.part) {
                         let (at, part) = (moved(&field.at), moved(&field.part));
                         self.fields.push(Placed { at, part, ..*field });
                     }

@@ -13,6 +13,7 @@ pub(crate) struct Lengths {
     /// For each rule a shortest alternative. Following only these never loops.
     exits: Vec<usize>,
     nesting: Vec<bool>,
+    enclosing: Vec<bool>,
 }
 
 impl Lengths {
@@ -21,11 +22,13 @@ impl Lengths {
     /// With `by_weight`, an alternative of weight zero counts only if its rule has no other way to end.
     pub fn new(rules: &[Rule], by_weight: bool) -> Result<Self, RuleId> {
         let is_shunned = |alternative: &Alternative| by_weight && alternative.weight == 0.0;
+        let nesting = nesting_rules(rules);
         let mut lengths = Self {
             rules: vec![0; rules.len()],
             alternatives: Vec::new(),
             exits: vec![usize::MAX; rules.len()],
-            nesting: nesting_rules(rules),
+            enclosing: enclosing_rules(rules, &nesting),
+            nesting,
         };
         let mut users = vec![Vec::new(); rules.len()];
         let mut unknown: Vec<Vec<usize>> = Vec::new();
@@ -107,6 +110,15 @@ impl Lengths {
         self.nesting[id.index()]
     }
 
+    /// Whether an item can use any amount of room for structure, and not just for one long token.
+    /// In a language without brackets of any kind, only lists do.
+    pub fn can_fill(&self, item: &Item) -> bool {
+        item.rule().is_some_and(|id| match self.enclosing[RuleId::START.index()] {
+            true => self.enclosing[id.index()],
+            false => self.nests(id) || item.repeat.max.is_none() && self.of_rule(id) > 1,
+        })
+    }
+
     fn sum(&self, alternative: &Alternative) -> usize {
         alternative.items.iter().fold(0, |sum, item| sum.saturating_add(self.of_item(item)))
     }
@@ -132,4 +144,30 @@ fn nesting_rules(rules: &[Rule]) -> Vec<bool> {
         }
     }
     open.into_iter().map(|count| count > 0).collect()
+}
+
+/// The rules that lead to a recursion between two literals, as in `"(" value ")"`. A number with any
+/// count of underscores may recurse too, but only at its ends.
+fn enclosing_rules(rules: &[Rule], nesting: &[bool]) -> Vec<bool> {
+    let encloses = |alternative: &Alternative| {
+        let mut items = alternative.items.iter();
+        let is_literal =
+            |item: &Item| matches!(item.symbol, Symbol::Literal(_) | Symbol::Caseless(_));
+        items.any(is_literal)
+            && items.any(|item| item.rule().is_some_and(|id| nesting[id.index()]))
+            && items.any(is_literal)
+    };
+    let mut users = vec![Vec::new(); rules.len()];
+    for (id, rule) in rules.iter().enumerate() {
+        rule.references().for_each(|used| users[used.index()].push(id));
+    }
+    let mut enclosing =
+        Vec::from_iter(rules.iter().map(|rule| rule.alternatives.iter().any(encloses)));
+    let mut pending = Vec::from_iter((0..rules.len()).filter(|&id| enclosing[id]));
+    while let Some(id) = pending.pop() {
+        pending.extend(
+            users[id].iter().filter(|&&user| !std::mem::replace(&mut enclosing[user], true)),
+        );
+    }
+    enclosing
 }

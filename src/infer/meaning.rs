@@ -24,7 +24,7 @@ const MAX_INPUT_LEN: usize = 1000;
 const MAX_NAMES: usize = 200;
 
 /// How many places of a rule a name is tried in.
-const MAX_PLACES: usize = 24;
+const MAX_PLACES: usize = 48;
 
 /// A valid input, and the range in it that some rule matches.
 type Place<'i> = (&'i [u8], Range<usize>);
@@ -42,9 +42,18 @@ pub fn with_names(
     // The places of each rule, by the bytes on either side.
     let mut places: BTreeMap<RuleId, BTreeMap<[Option<&u8>; 2], Place>> = BTreeMap::new();
     let mut tries: FxHashMap<(RuleId, &[u8]), u8> = FxHashMap::default();
-    let handy = inputs.iter().filter(|input| input.len() <= MAX_INPUT_LEN);
-    for &input in handy.take_while(|_| Instant::now() < halfway) {
-        let (Ok(tree), Some(trace)) = (grammar.parse(input), tracer.trace(input)?) else {
+    // The inputs show the names. Those that cover the grammar show every place where a name goes.
+    let covering = Generator::new(grammar, 0).brief().cover(Generator::default_max_len(grammar));
+    let early = super::part_way(deadline, 0.15);
+    let covering = covering
+        .iter()
+        .map(|(input, _)| (&input[..], false))
+        .take_while(|_| Instant::now() < early);
+    let handy =
+        inputs.iter().filter(|input| input.len() <= MAX_INPUT_LEN).map(|&input| (input, true));
+    for (input, has_names) in covering.chain(handy).take_while(|_| Instant::now() < halfway) {
+        let trace = tracer.trace(input)?.filter(|trace| has_names || trace.is_valid);
+        let (Ok(tree), Some(trace)) = (grammar.parse(input), trace) else {
             continue;
         };
         let words = tree.spans.iter().filter(|span| is_whole_word(input, span.range()));
@@ -61,7 +70,7 @@ pub fn with_names(
                 places.entry(span.rule).or_default().entry(sides).or_insert((input, range.clone()));
             }
             let tried = tries.entry((span.rule, name)).or_default();
-            if *tried >= 3 || name.len() < 2 {
+            if !has_names || *tried >= 3 || name.len() < 2 {
                 continue;
             }
             *tried += 1;
@@ -80,7 +89,8 @@ pub fn with_names(
         for rule in rules {
             let Some(places) = places.get(&rule) else { continue };
             let is_listed = names.get(&rule).is_some_and(|names| names.contains(name));
-            if is_listed || fits_everywhere(name, places.values().take(MAX_PLACES), tracer)? {
+            let places = places.values().step_by(places.len().div_ceil(MAX_PLACES));
+            if is_listed || fits_everywhere(name, places, tracer)? {
                 names.entry(rule).or_default().insert(name);
                 break;
             }
@@ -137,7 +147,7 @@ pub fn favour_finishing(
     const SAMPLES: usize = 1500;
     /// So many samples that do as well as the rest of the rule are imagined for each alternative.
     const DOUBT: f32 = 10.0;
-    let mut generator = Generator::new(grammar, 0);
+    let mut generator = Generator::new(grammar, 0).brief();
     // How many samples finished, and how many there were.
     let mut tallies: FxHashMap<Choice, [f32; 2]> = FxHashMap::default();
     for _ in (0..SAMPLES).take_while(|_| Instant::now() < deadline) {

@@ -46,3 +46,24 @@ fn arbitrary_inputs_follow_their_bytes() {
     assert_eq!(draw(&[200; 64]), draw(&[200; 64]));
     assert_eq!(draw(&[]), b"0");
 }
+
+#[test]
+fn inputs_use_most_of_their_room_for_structure_and_not_for_one_token() {
+    let rules = r#"arvada-fuzz grammar 1
+        value = number @8 | "[" (value ("," value)*)? "]"
+        number = [0-9] | number "_" [0-9]"#;
+    let grammar = arvada_fuzz::Grammar::from_text(rules).unwrap();
+    let text = Generator::new(&grammar, 0).corpus(200, 256).concat();
+    let count = |mark: u8| text.iter().filter(|&&byte| byte == mark).count();
+    assert!(text.len() > 200 * 120, "{}", text.len());
+    assert!(count(b',') > count(b'_') / 2, "{} and {}", count(b','), count(b'_'));
+}
+
+#[test]
+fn a_copy_does_not_take_the_padding_of_what_stands_before_its_source() {
+    let rules = r#"arvada-fuzz grammar 2
+        a = padded b "," same:b    b = padded    padded = d:"z"* <pad 3 d>"#;
+    let grammar = arvada_fuzz::Grammar::from_text(rules).unwrap();
+    let inputs = Generator::new(&grammar, 0).corpus(20, 40);
+    assert!(inputs.len() > 5 && inputs.iter().all(|input| grammar.accepts(input)), "{inputs:?}");
+}

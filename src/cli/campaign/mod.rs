@@ -171,8 +171,9 @@ impl Preparation {
         let max_len =
             Generator::default_max_len(grammar).min(self.limits.max_len.unwrap_or(usize::MAX));
         let mut oracle = Within(self.limits, &mut self.served);
-        let generated =
-            generate::inputs(grammar, GENERATED, max_len, self.options.seed, Some(&mut oracle))?;
+        // Short inputs run faster, and a mutation of one is more likely to change what matters.
+        let generator = Generator::new(grammar, self.options.seed).brief();
+        let generated = generate::inputs(generator, GENERATED, max_len, Some(&mut oracle))?;
         Ok([generated, self.seeds_among_fields()?].concat())
     }
 

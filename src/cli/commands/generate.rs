@@ -1,3 +1,4 @@
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
@@ -8,10 +9,13 @@ use crate::cli::options::{OracleOptions, Subject};
 use crate::cli::project::FuzzTarget;
 use crate::cli::scores::valid_among;
 use crate::cli::{corpus, seeds};
-use crate::{Generator, Grammar, Oracle};
+use crate::{Generator, Oracle};
 
 /// How many inputs are drawn for each one wanted before the oracle's rejections end the search.
 const DRAWS_PER_INPUT: usize = 20;
+
+/// How many draws of long inputs come before those.
+const LONG_DRAWS_PER_INPUT: usize = 2;
 
 /// Write distinct inputs that together cover the grammar's rules
 #[derive(Args)]
@@ -60,10 +64,9 @@ impl Generate {
             self.oracle.oracle_if_any(target.as_ref(), examples)?
         };
         let inputs = inputs(
-            &grammar,
+            Generator::new(&grammar, self.seed),
             self.count,
             max_len,
-            self.seed,
             oracle.as_mut().map(|oracle| &mut **oracle as _),
         )?;
         let found = inputs.len();
@@ -89,21 +92,25 @@ impl Generate {
 
 /// Up to `wanted` distinct inputs that the oracle, if there is one, accepts.
 pub fn inputs(
-    grammar: &Grammar,
+    mut generator: Generator,
     wanted: usize,
     max_len: usize,
-    seed: u64,
     oracle: Option<&mut dyn Oracle>,
 ) -> Result<Vec<Vec<u8>>> {
-    let mut generator = Generator::new(grammar, seed);
     let Some(oracle) = oracle else { return Ok(generator.corpus(wanted, max_len)) };
-    let mut drawn = generator.distinct(max_len).take(wanted.saturating_mul(DRAWS_PER_INPUT));
     let mut kept = Vec::new();
-    loop {
-        let batch: Vec<Vec<u8>> = drawn.by_ref().take(wanted - kept.len()).collect();
-        if batch.is_empty() {
-            return Ok(kept);
+    // If the grammar is so imprecise that long inputs are seldom valid, short ones make up the rest.
+    for draws_per_input in [LONG_DRAWS_PER_INPUT, DRAWS_PER_INPUT] {
+        let known = HashSet::<Vec<u8>>::from_iter(kept.iter().cloned());
+        let drawn = generator.distinct(max_len).take(wanted.saturating_mul(draws_per_input));
+        let mut drawn = drawn.filter(|input| !known.contains(input));
+        while let batch = Vec::from_iter(drawn.by_ref().take(wanted - kept.len()))
+            && !batch.is_empty()
+        {
+            kept.extend(valid_among(batch, oracle)?);
         }
-        kept.extend(valid_among(batch, oracle)?);
+        drop(drawn);
+        generator = generator.brief();
     }
+    Ok(kept)
 }

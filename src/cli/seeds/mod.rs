@@ -169,7 +169,8 @@ pub fn stand_ins(grammar: &Grammar, target: Option<&FuzzTarget>) -> Vec<Seed> {
     const ENOUGH: usize = 3;
     let mut seeds = in_corpus(target);
     if seeds.iter().filter(|seed| seed.is_chosen()).count() < ENOUGH {
-        let generated = Generator::new(grammar, 0).corpus(100, Generator::default_max_len(grammar));
+        let generated =
+            Generator::new(grammar, 0).brief().corpus(100, Generator::default_max_len(grammar));
         seeds.extend(generated.into_iter().map(|bytes| Seed::new(PathBuf::new(), bytes)));
     }
     seeds

@@ -48,7 +48,7 @@ impl Selection {
         let (chosen, found) = (distinct(true), distinct(false));
         let samples = old.map(|old| {
             let max_len = Generator::default_max_len(old);
-            Generator::new(old, 0).corpus(
+            Generator::new(old, 0).brief().corpus(
                 OLD_SAMPLES.min(200 + 2 * old.alternative_count()),
                 max_len.min(old.shortest_len() + 60),
             )

@@ -10,10 +10,10 @@ use crate::grammar::generate::{Choice, Dice, Random};
 use crate::grammar::{Generator, Grammar, Rule};
 use crate::oracle::judge::{Judge, Stop};
 
-const ROUNDS: usize = 30;
+const ROUNDS: usize = 20;
 
 /// Tuning ends at this share of valid samples. Going further would cost more variety than it gains.
-const GOOD_ENOUGH: f64 = 0.985;
+const GOOD_ENOUGH: f64 = 0.975;
 
 /// No weight falls below this part of its first value, so that everything is still generated.
 const FLOOR: f32 = 0.002;
@@ -43,7 +43,7 @@ pub fn tune_weights(
     random: &mut Random,
 ) -> Result<(), Stop> {
     let original: Vec<Rule> = grammar.rules().to_vec();
-    let count = original.iter().map(|rule| rule.alternatives.len()).sum::<usize>().clamp(300, 1500);
+    let count = original.iter().map(|rule| rule.alternatives.len()).sum::<usize>().clamp(300, 1000);
     for round in 0..ROUNDS {
         let count = if round == 0 { 300 } else { count };
         let mut generator = Generator::new(grammar, random.below(1 << 30) as u64);
