@@ -35,6 +35,11 @@ impl Template {
         self.text.len()
     }
 
+    /// The text before the first hole.
+    pub fn head(&self) -> &[u8] {
+        &self.text[..self.holes.first().copied().unwrap_or(0)]
+    }
+
     pub fn fill(&self, filler: &[u8]) -> Vec<u8> {
         let mut filled = Vec::with_capacity(self.text.len() + self.holes.len() * filler.len());
         let mut from = 0;

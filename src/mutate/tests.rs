@@ -214,7 +214,8 @@ fn the_text_and_the_fields_beside_it_are_mutated_apart() {
 
 #[test]
 fn a_block_is_indented_wherever_it_is_moved() {
-    let rules = "%indent 2 spaces\ns = line+\nline = \"b\\n\" | \"a:\\n\\x0e\" s \"\\x0f\"";
+    let rules =
+        "%indent 2 spaces\ns = line (\"\\n\" line)*\nline = \"b\" | \"a:\\n\\x0e\" s \"\\x0f\"";
     let mut fuzzer = Fuzzer::new(one_edge, &[b"a:\n    b\n    b\n"], 1).with_grammar(rules);
     fuzzer.fuzz(5000);
     for expected in ["b\nb\n", "a:\n  a:\n    a:\n      b\n      b\n", "a:\n  b\n  b\nb\n"] {

@@ -6,6 +6,8 @@
 
 use std::fmt;
 
+use super::continued::spans_of_lines;
+
 /// Blocks that are nested deeper than this are indented no further, since an input grows with the
 /// square of its depth.
 const MAX_DEPTH: usize = 4096;
@@ -18,17 +20,20 @@ pub(crate) struct Indentation {
     pub width: usize,
 }
 
-/// A line that is not blank.
+/// A line that is not blank, together with the lines that continue it.
 struct Line {
     /// Where its indentation starts and ends.
     start: usize,
     content: usize,
+    /// Where its last line end begins.
+    end: usize,
 }
 
 impl Indentation {
     /// The mark before the first line of a block.
     pub const OPEN: u8 = 0x0e;
-    /// The mark after the line end of the last line of a block.
+    /// The mark before the line end of the last line of a block. A statement with a block then ends
+    /// as any other does.
     pub const CLOSE: u8 = 0x0f;
 
     /// The widest step, in spaces or tabs.
@@ -39,7 +44,7 @@ impl Indentation {
     }
 
     /// Whether the marks of `text` are just where the blocks of the indented text are. Blank lines
-    /// may be on either side of a mark.
+    /// may be on either side of an opening mark.
     pub fn keeps_marks(&self, text: &[u8]) -> bool {
         fn without_blank_lines(text: &[u8]) -> impl Iterator<Item = &u8> {
             text.split_inclusive(|&byte| byte == b'\n').flat_map(|line| {
@@ -66,23 +71,26 @@ impl Indentation {
     /// Puts marks in place of the indentation of blocks, whatever its width.
     ///
     /// A block is a run of lines that are all indented further than the line before. It is as deep
-    /// as the least of them, and a line keeps whatever it has beyond that. A run that closes a
-    /// bracket of an earlier line is no block.
+    /// as the least of them, and a line keeps whatever it has beyond that. A line that continues
+    /// another neither begins nor ends a block.
     pub fn mark(written: &[u8]) -> Vec<u8> {
         let lines = lines(written);
         let mut text = Vec::with_capacity(written.len());
         // The width and the last line of each open block.
         let mut open: Vec<(usize, usize)> = Vec::new();
         let mut copied = 0;
-        for (index, (line, block)) in lines.iter().zip(blocks(written, &lines)).enumerate() {
+        for (index, (line, block)) in lines.iter().zip(blocks(&lines)).enumerate() {
             text.extend_from_slice(&written[copied..line.start]);
             if let Some(block) = block {
                 text.push(Self::OPEN);
                 open.push(block);
             }
-            let start = line.start + open.last().map_or(0, |(width, _)| *width);
-            copied = line_end(written, line.content);
-            text.extend_from_slice(&written[start..copied]);
+            let depth = open.last().map_or(0, |(width, _)| *width);
+            for row in written[line.start..line.end].split_inclusive(|&byte| byte == b'\n') {
+                let is_blank = row.trim_ascii().is_empty();
+                text.extend_from_slice(&row[if is_blank { 0 } else { width(row).min(depth) }..]);
+            }
+            copied = line.end;
             while open.pop_if(|(_, last)| *last == index).is_some() {
                 text.push(Self::CLOSE);
             }
@@ -118,42 +126,52 @@ fn line_end(text: &[u8], at: usize) -> usize {
     text[at..].iter().position(|&byte| byte == b'\n').map_or(text.len(), |len| at + len + 1)
 }
 
+/// How far a line is indented.
+fn width(line: &[u8]) -> usize {
+    line.iter().take_while(|byte| matches!(byte, b' ' | b'\t')).count()
+}
+
 fn lines(written: &[u8]) -> Vec<Line> {
-    let mut end = 0;
-    let lines = written.split_inclusive(|&byte| byte == b'\n').filter_map(|line| {
-        let start = end;
-        end += line.len();
-        let width = line.iter().take_while(|byte| matches!(byte, b' ' | b'\t')).count();
-        (!line.trim_ascii().is_empty()).then_some(Line { start, content: start + width })
-    });
-    lines.collect()
+    let mut spans = spans_of_lines(written).into_iter().peekable();
+    let (mut lines, mut start) = (Vec::new(), 0);
+    while start < written.len() {
+        let mut next = line_end(written, start);
+        while let Some(span) = spans.next_if(|span| span.start < next) {
+            if span.end >= next {
+                next = line_end(written, span.end);
+            }
+        }
+        let line = &written[start..next];
+        if !line.trim_ascii().is_empty() {
+            let line = line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(line);
+            lines.push(Line { start, content: start + width(line), end: start + line.len() });
+        }
+        start = next;
+    }
+    lines
 }
 
 /// For each line that begins a block, the width and the index of the last line of that block.
-fn blocks(written: &[u8], lines: &[Line]) -> Vec<Option<(usize, usize)>> {
+fn blocks(lines: &[Line]) -> Vec<Option<(usize, usize)>> {
     let mut blocks = vec![None; lines.len()];
-    // The width, the first line and the count of open brackets at the start of each open run.
-    let mut runs: Vec<(usize, usize, isize)> = Vec::new();
-    let (mut brackets, mut previous) = (0, usize::MAX);
+    // The width and the first line of each open run.
+    let mut runs: Vec<(usize, usize)> = Vec::new();
+    let mut previous = usize::MAX;
     for index in 0..=lines.len() {
         let width = lines.get(index).map_or(0, |line| line.content - line.start);
-        while let Some((depth, first, before)) = runs.pop_if(|(depth, ..)| *depth > width) {
+        while let Some((depth, first)) = runs.pop_if(|(depth, _)| *depth > width) {
             let opener = &lines[first - 1];
             if width > opener.content - opener.start {
                 // The run goes on, as it does after a comment that is indented too far.
-                runs.push((width, first, before));
-            } else if brackets >= before {
+                runs.push((width, first));
+            } else {
                 blocks[first] = Some((depth, index - 1));
             }
         }
-        let Some(line) = lines.get(index) else { break };
         if width > previous {
-            runs.push((width, index, brackets));
+            runs.push((width, index));
         }
         previous = width;
-        for byte in &written[line.content..line_end(written, line.content)] {
-            brackets += isize::from(b"([{".contains(byte)) - isize::from(b")]}".contains(byte));
-        }
     }
     blocks
 }
@@ -179,10 +197,12 @@ mod tests {
     #[test]
     fn blocks_are_marked_and_indented_again() {
         for (written, text) in [
-            ("a:\n  b:\n    c\n\n  d\ne\n", "a:\n<b:\n<c\n>\nd\n>e\n"),
-            ("a:\r\n  b:\r\n \r\n    c", "a:\r\n<b:\r\n \r\n<c>>"),
-            ("a:\n  f(b,\n     c)\n  d\n", "a:\n<f(b,\n   c)\nd\n>"),
-            ("a\n     b\n  c\nd", "a\n<   b\nc\n>d"),
+            ("a:\n  b:\n    c\n\n  d\ne\n", "a:\n<b:\n<c>\n\nd>\ne\n"),
+            ("a:\r\n  b:\r\n \r\n    c\r\n", "a:\r\n<b:\r\n \r\n<c>>\r\n"),
+            ("a:\n  f(b,\n     c)\n  d\n", "a:\n<f(b,\n   c)\nd>\n"),
+            ("a = [\n  b,\n]\nc \\\n  + d", "a = [\n  b,\n]\nc \\\n  + d"),
+            ("a:\n  '''b\n    (\n  '''\n  ')'", "a:\n<'''b\n  (\n'''\n')'>"),
+            ("a\n     b\n  c\nd", "a\n<   b\nc>\nd"),
             ("  a\nb\n", "  a\nb\n"),
         ] {
             assert_eq!(marked(written), text);
@@ -194,16 +214,17 @@ mod tests {
     fn marks_count_only_around_whole_lines() {
         let keeps =
             |text: &str| TWO.keeps_marks(text.replace('<', "\x0e").replace('>', "\x0f").as_bytes());
-        assert!(["a\n<b\n>c", "a\n<\nb\n\n>c", "a\n<b>"].into_iter().all(keeps));
+        assert!(["a\n<b>\nc", "a\n<\nb>\n\nc", "a\n<b>"].into_iter().all(keeps));
         let faulty = [
             "a\n<b\n",
             "a\n>b",
-            "a<\nb\n>",
+            "a<\nb>",
             "a\n<>b",
-            "a\n<<b\n>>",
+            "a\n<b>c",
+            "a\n<<b>>",
             "a\n b\n",
-            "<a\n>",
-            "a\n<b\n><c\n>",
+            "<a>",
+            "a\n<b>\n<c>",
         ];
         assert!(!faulty.into_iter().any(keeps));
     }
@@ -215,8 +236,7 @@ mod tests {
 
     #[test]
     fn nesting_comes_back_from_any_depth() {
-        let text =
-            [b"a:\n\x0e".repeat(200), b"b\n".to_vec(), vec![Indentation::CLOSE; 200]].concat();
+        let text = [b"a:\n\x0e".repeat(200), b"b".to_vec(), vec![Indentation::CLOSE; 200]].concat();
         assert_eq!(Indentation::mark(&TWO.indent(&text)), text);
     }
 }

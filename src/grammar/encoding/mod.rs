@@ -4,6 +4,7 @@
 //! an `Arbitrary` type, and its blocks may be written by [`Indentation`]. `docs/encodings.md`
 //! describes the lines that say so in a grammar file.
 
+mod continued;
 mod fields;
 mod indentation;
 
@@ -152,7 +153,7 @@ mod tests {
     #[test]
     fn an_indented_text_among_fields_comes_back() {
         let encoding = read("%fields ?? text:sized ??\n%indent 2 spaces").unwrap();
-        let text = b"a:\n\x0eb\n\x0fc\n";
+        let text = b"a:\n\x0eb\x0f\nc\n";
         let input = encoding.input_of(text, &mut Random::seed_from_u64(0));
         assert_eq!(&input[1..10], b"a:\n  b\nc\n");
         assert_eq!(*encoding.text_of(&input).unwrap(), *text);

@@ -234,5 +234,5 @@ fn indentation_is_found_where_it_makes_blocks() {
     };
     let Found { encoding, texts } = found(&["if a:\n   b = (1)\nc;\n", "x + y\n"], target).unwrap();
     assert_eq!(encoding.to_string(), "%fields text:sized\n%indent 3 spaces\n");
-    assert_eq!(texts, ["if a:\n\x0eb = (1)\n\x0fc;\n", "x + y\n"].map(Vec::from));
+    assert_eq!(texts, ["if a:\n\x0eb = (1)\x0f\nc;\n", "x + y\n"].map(Vec::from));
 }

@@ -219,6 +219,8 @@ impl<'l, 'j> Grower<'_, 'l, 'j> {
     pub fn splice(&mut self, seeds: &[&[u8]], count: usize) -> Result<(), Stop> {
         /// Splicing ends once this many valid inputs in a row have parsed.
         const PATIENCE: usize = 300;
+        /// How many valid splices are kept, to tell later which pairings people might use.
+        const MAX_KEPT: usize = 1000;
         let splicer = Splicer::new(seeds, &self.lab.lexicon);
         let mut parsed_in_a_row = 0;
         for _ in 0..count {
@@ -227,6 +229,9 @@ impl<'l, 'j> Grower<'_, 'l, 'j> {
                 || !self.lab.judge.accepts(&input)?
             {
                 continue;
+            }
+            if self.agenda.required.splices.len() < MAX_KEPT && input.len() <= MAX_EXAMPLE_LEN {
+                self.agenda.required.splices.push(input.clone());
             }
             if !self.lab.parses(&input) {
                 parsed_in_a_row = 0;
@@ -250,6 +255,13 @@ impl<'l, 'j> Grower<'_, 'l, 'j> {
     /// Learns again the examples that repair has lost.
     pub fn relearn_examples(&mut self) -> Result<(), Stop> {
         self.learn_all(&self.agenda.required.examples.clone(), Source::Guess)
+    }
+
+    /// Lets examples be explained again, however often repair has lost them.
+    pub fn start_afresh(&mut self) {
+        self.agenda.attempts.clear();
+        // A quick repair could lose them once more, so there is none unless much is new.
+        self.agenda.repaired_at = 2 * self.lab.model.productions.len();
     }
 
     /// Learns again what repair has lost of the seeds.

@@ -16,6 +16,7 @@
 //! | `lab` | Trials against the oracle, and changes that can be taken back | `Lab` |
 //! | `fit` | Which productions each slot takes | |
 //! | `repair` | Removing what makes invalid inputs | `Required` |
+//! | `merge` | Merging classes and productions that are nearly equal | |
 //! | `examples` | Reducing inputs to minimal examples | `Example` |
 //! | `explain` | The change that makes one example parse | `Explainer` |
 //! | `generalize` | Inputs to try beyond the seeds | `Splicer` |
@@ -31,6 +32,7 @@ mod generalize;
 mod grow;
 mod lab;
 mod lexical;
+mod merge;
 mod model;
 mod parse;
 mod repair;

@@ -46,7 +46,7 @@ fn find_needed_gaps(lab: &mut Lab, findings: &mut Findings) -> Result<(), Stop> 
     const TRIALS: usize = 8;
     for id in lab.model.reachable().iter() {
         let parts = lab.model.productions[id].parts.clone();
-        for index in (1..parts.len()).filter(|&index| parts[index].gap != Gap::Tight) {
+        for index in (1..parts.len()).filter(|&index| parts[index].gap.has_spaces()) {
             let ends_token = |index: usize| {
                 parts[index]
                     .literal()

@@ -8,7 +8,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::grammar::{
     Alternative, ByteSet, Constraint, Item, Repeat, Rule, RuleId, Symbol, is_word,
 };
-use crate::learn::incremental::lexical::{BYTE_ORDER_MARK, EditorMarks, Gap, Lexicon, Spacing};
+use crate::learn::incremental::lexical::{
+    BYTE_ORDER_MARK, EditorMarks, Gap, LINE_ENDS, Lexicon, Spacing,
+};
 use crate::learn::incremental::model::{
     Id, Model, Part, Piece, ProductionId, ProductionSet, ROOT, SlotId,
 };
@@ -307,7 +309,10 @@ impl Lowering<'_> {
         let Some(space) = self.space(gap) else { return Vec::new() };
         let before = edge_of(self.model, &self.edges, parts[..index].iter().rev(), 1);
         let after = edge_of(self.model, &self.edges, parts[index..].iter(), 0);
-        if after.is_subset(&b"\r\n".iter().copied().collect()) {
+        if gap == Gap::Lines {
+            return vec![space];
+        }
+        if after.is_subset(&LINE_ENDS) {
             let inline = self.space(Gap::Inline);
             return inline
                 .into_iter()

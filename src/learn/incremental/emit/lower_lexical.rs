@@ -5,7 +5,7 @@
 
 use super::lower::{Lowering, weighted};
 use crate::grammar::{Alternative, ByteSet, Item, Repeat};
-use crate::learn::incremental::lexical::{Comment, Gap, Token};
+use crate::learn::incremental::lexical::{Comment, Gap, LINE_ENDS, Token};
 
 fn crlf() -> Alternative {
     weighted(vec![Item::literal(*b"\r\n")], 0.05)
@@ -14,9 +14,34 @@ fn crlf() -> Alternative {
 impl Lowering<'_> {
     /// Any amount of what a gap is made of.
     pub fn space(&mut self, gap: Gap) -> Option<Item> {
+        if gap == Gap::Lines && self.spacing.exists() {
+            return Some(self.named("blank_lines", |this| {
+                vec![vec![this.blank_line().repeated(Repeat::ANY)].into()]
+            }));
+        }
         let name = if gap == Gap::Free { "space" } else { "inline_space" };
         (gap != Gap::Tight && self.spacing.exists()).then(|| {
             self.named(name, |this| vec![vec![this.blank(gap).repeated(Repeat::ANY)].into()])
+        })
+    }
+
+    /// A line that holds nothing but a comment, or not even that. Its spaces are not generated, as
+    /// they might be taken for indentation.
+    fn blank_line(&mut self) -> Item {
+        let spaces = Item::from(self.spacing.inline).repeated(Repeat::MANY);
+        let spaces = self.add(vec![Vec::new().into(), weighted(vec![spaces], 0.0)]);
+        let line_end = self.line_end();
+        self.group(vec![spaces.into(), line_end], Repeat::ONCE)
+    }
+
+    /// A line end, perhaps after a comment.
+    fn line_end(&mut self) -> Item {
+        self.named("line_end", |this| {
+            let newline =
+                if this.editor_marks.crlf { this.newline() } else { Item::literal(*b"\n") };
+            let commented =
+                this.line_comment().map(|comment| weighted(vec![comment, newline.clone()], 0.1));
+            [vec![newline].into()].into_iter().chain(commented).collect()
         })
     }
 
@@ -52,6 +77,15 @@ impl Lowering<'_> {
             ));
         }
         blanks.extend(
+            spacing
+                .joiner
+                .filter(|_| gap == Gap::Inline)
+                .map(|mark| weighted(vec![Item::literal([mark, b'\n'])], 0.2)),
+        );
+        blanks.extend(
+            (gap == Gap::Inline && spacing.wraps).then(|| weighted(vec![self.line_end()], 0.0)),
+        );
+        blanks.extend(
             self.comment("block_comment", false).map(|comment| weighted(vec![comment], 0.5)),
         );
         blanks
@@ -78,10 +112,9 @@ impl Lowering<'_> {
     fn comment_items(&mut self, Comment { open, close, body }: &Comment) -> Vec<Item> {
         let mut items = vec![Item::literal(open.clone())];
         match close[..] {
-            [] => items.push(
-                self.character(body.middle - b"\r\n".iter().copied().collect(), body.utf8)
-                    .repeated(Repeat::ANY),
-            ),
+            [] => {
+                items.push(self.character(body.middle - LINE_ENDS, body.utf8).repeated(Repeat::ANY))
+            }
             // The usual pattern for text without a two-byte closer, so that a comment ends at the first.
             [lead, end] if lead != end => {
                 let leads = Item::literal([lead]).repeated(Repeat::MANY);

@@ -10,7 +10,7 @@ use crate::grammar::{ByteSet, is_inside_word, is_word};
 use crate::learn::incremental::lab::Lab;
 use crate::learn::incremental::lexical::atoms::is_space;
 use crate::learn::incremental::lexical::{
-    Gap, Lexicon, Nesting, atoms, fences, gap_at, is_operator_mark,
+    Gap, JUNK, Lexicon, Nesting, atoms, fences, gap_at, is_operator_mark,
 };
 use crate::learn::incremental::model::{Part, ProductionSet, ROOT, SlotId};
 use crate::learn::incremental::parse::{Barred, Match};
@@ -36,6 +36,7 @@ pub struct Example {
     pub matches: Vec<Match>,
     /// Those that a new production could use.
     pub phrases: Vec<Match>,
+
     /// The ones that are an operator and its operand, such as `-b`.
     prefixed: Vec<Match>,
     /// The ones that are literals, and stay so unless they are all of a hole.
@@ -69,6 +70,15 @@ impl Example {
         let copies =
             |source: &Range<usize>| self.links.iter().filter(|[other, _]| other == source).count();
         self.links.iter().any(|[source, _]| copies(source) > 1)
+    }
+
+    /// The insides of the pairs of tripled quotes.
+    pub fn fenced(&self) -> impl Iterator<Item = Range<usize>> {
+        self.fences.iter().map(|[open, close]| open.end..close.start)
+    }
+
+    pub fn is_fenced(&self, range: &Range<usize>) -> bool {
+        self.fenced().any(|inside| inside == *range)
     }
 
     pub fn without_phrases(&self) -> Self {
@@ -136,6 +146,7 @@ pub fn study(lab: &mut Lab, text: Vec<u8>) -> Result<Example, Stop> {
         links,
         matches,
         phrases,
+
         prefixed,
         mere_literals,
         joints,
@@ -163,6 +174,10 @@ pub fn study(lab: &mut Lab, text: Vec<u8>) -> Result<Example, Stop> {
             (&lab.model.productions[found.production], found.start..found.end);
         let is_fragment =
             production.is_literal() && example.splits(&range, &(0..example.text.len())) > 0;
+        let may_be_text = example.is_spaced && !lab.model.is_inside_text(found.production);
+        if may_be_text && is_mere_text(lab.judge, &example.text, &range)? {
+            continue;
+        }
         if reachable.contains(found.production)
             && !production.private
             && !is_fragment
@@ -187,6 +202,12 @@ pub fn study(lab: &mut Lab, text: Vec<u8>) -> Result<Example, Stop> {
         }
     }
     Ok(example)
+}
+
+/// Whether `range` lies in a string or a comment, where it only looks like syntax.
+fn is_mere_text(judge: &mut Judge, text: &[u8], range: &Range<usize>) -> Result<bool, Stop> {
+    let with_junk = |offset: usize| Template::new(text, std::iter::once(offset..offset)).fill(JUNK);
+    judge.accepts_all([range.start, range.start + 1, range.end].map(with_junk))
 }
 
 /// Finds the words that no name can replace, and the offsets where there is no free text.
@@ -303,7 +324,8 @@ pub fn gap_in(
     if !lexicon.spacing.exists() || range.is_empty() && is_inside_word(&example.text, range.start) {
         return Ok(Gap::Tight);
     }
-    gap_at(&Template::new(&example.text, [range]), judge)
+    let gap = gap_at(&Template::new(&example.text, [range]), judge)?;
+    Ok(if gap == Gap::Free && lexicon.spacing.wraps { Gap::Inline } else { gap })
 }
 
 /// Whether what starts at `offset` must follow the byte before it directly.
@@ -332,7 +354,7 @@ pub fn template_in(
         text.extend_from_slice(&example.text[from..hole.start]);
         for (edge, outside) in [(hole.start, hole.start.wrapping_sub(1)), (hole.end, hole.end)] {
             let glues = example.text.get(outside).is_some_and(|&byte| !is_space(byte));
-            if glues && gap_in(lexicon, judge, example, edge..edge)? != Gap::Tight {
+            if glues && gap_in(lexicon, judge, example, edge..edge)?.has_spaces() {
                 text.push(b' ');
             }
             holes.extend((edge == hole.start).then_some(text.len()));

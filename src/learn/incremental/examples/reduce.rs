@@ -5,10 +5,12 @@
 
 use std::ops::Range;
 
+use rustc_hash::FxHashSet;
+
 use crate::grammar::{is_inside_word, is_word};
 use crate::learn::incremental::lab::Lab;
 use crate::learn::incremental::lexical::atoms::is_space;
-use crate::learn::incremental::lexical::{Lexicon, Nesting, atoms, closer, is_quote};
+use crate::learn::incremental::lexical::{Lexicon, Nesting, atoms, closer, fences, is_quote};
 use crate::oracle::judge::Stop;
 
 /// Inputs with more units than this lose large stretches first.
@@ -62,10 +64,14 @@ pub fn reduce(lab: &mut Lab, text: Vec<u8>, fault: usize) -> Result<Vec<Vec<u8>>
 
 fn units_of(lexicon: &Lexicon, text: &[u8]) -> Vec<Unit> {
     let mut units: Vec<Unit> = Vec::new();
+    let fences = FxHashSet::from_iter(fences(text).into_iter().flatten());
     for word in atoms::words(text) {
         match units.last_mut() {
             Some(last) if word.end <= last.end => {}
             Some(last) if is_space(text[word.start]) => last.end = word.end,
+            _ if fences.contains(&(word.start..word.start + 3)) => {
+                units.push(Unit { solid: word.start..word.start + 3, end: word.start + 3 })
+            }
             _ => {
                 let comment = lexicon
                     .spacing

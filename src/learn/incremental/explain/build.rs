@@ -124,6 +124,8 @@ fn choose_fillers(
         example.phrases_in(range).map(|found| (found.start..found.end, Some(found.production))),
     );
     let quoted = quoted_ranges(lab.judge, example, range)?;
+    candidates
+        .extend(example.fenced().filter(|inside| !inside.is_empty()).map(|inside| (inside, None)));
     let words = atoms::words(text).into_iter().chain(example.atoms.clone()).filter(|word| {
         !is_space(text[word.start]) && !text[word.start].is_ascii_punctuation()
             || is_word(text[word.start])
@@ -297,7 +299,8 @@ fn new_token(
     example: &Example,
     range: &Range<usize>,
 ) -> Result<Option<Token>, Stop> {
-    let word = &example.text[range.clone()];
+    // Text in tripled quotes may hold anything, so it is tried with a letter.
+    let word = if example.is_fenced(range) { b"h" } else { &example.text[range.clone()] };
     let is_one = word.iter().all(|&byte| is_word(byte))
         || atoms::char_len(word) == word.len() && !word[0].is_ascii_punctuation();
     if !is_one || lab.model.reserved().contains(word) && !is_inside_word(&example.text, range.start)

@@ -10,7 +10,9 @@ use super::holes::{Hole, Place};
 use crate::grammar::is_word;
 use crate::learn::incremental::examples::Example;
 use crate::learn::incremental::lexical::atoms::{Kind, is_space, kind};
-use crate::learn::incremental::lexical::{Nesting, atoms, closer, is_bracket, is_quote};
+use crate::learn::incremental::lexical::{
+    Gap, Nesting, atoms, closer, is_bracket, is_operator_mark, is_quote,
+};
 use crate::learn::incremental::model::{Model, Part, Piece, ProductionId, ProductionSet};
 
 pub type Cost = i32;
@@ -183,6 +185,11 @@ fn is_solid(part: &&Part) -> bool {
     part.literal().is_none_or(|bytes| !is_space(bytes[0]))
 }
 
+/// Whether a part may be one of the marks of an operator such as `<<=`, which is never cut up.
+fn is_glued_mark(part: &Part) -> bool {
+    part.gap == Gap::Tight && part.literal().is_some_and(|text| is_operator_mark(text[0]))
+}
+
 fn is_linked(model: &Model, part: &Part) -> bool {
     matches!(part.piece, Piece::Copy(_)) || part.slot().is_some_and(|slot| model.is_copied(slot))
 }
@@ -219,6 +226,9 @@ fn price_of_cut(
         old.is_empty() || is_more_than_a_slot(old.iter().filter(|part| !model.is_optional(part)));
     if model.productions[host].private
         || model.productions[host].is_escape
+        || example.is_spaced && parts.iter().all(is_glued_mark)
+        // What takes the place of a line end would not be followed by the start of a line.
+        || parts.get(run.end).is_some_and(|next| next.gap == Gap::Lines && !text.ends_with(b"\n"))
         || !balanced
         || !stands_alone
         || old.iter().any(|part| is_linked(model, part))
@@ -235,6 +245,7 @@ fn price_of_cut(
         return Some(if left || right { LAST_RESORT } else { 0 });
     }
     let is_literal = old.iter().all(|part| part.literal().is_some());
+
     let only_adds = is_literal
         && (text.starts_with(&own) && right || text.ends_with(&own) && left)
         && is_phrase;

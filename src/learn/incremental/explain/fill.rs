@@ -103,7 +103,8 @@ pub fn try_hole(
     // A long row of bytes is only one more spelling, and probing it would suggest a longer one.
     let is_in_row = |part: &&Part| part.slot().is_none() && part.gap == Gap::Tight;
     let row = lab.model.productions[id].parts.iter().filter(is_in_row);
-    if source == Source::Guess && row.count() > MAX_GUESSED_ROW {
+    if source == Source::Guess && row.count() > MAX_GUESSED_ROW && example.fenced().next().is_none()
+    {
         return Ok(None);
     }
     let mut sound = is_new || belongs(lab, slot, id, standard)?;

@@ -11,7 +11,7 @@ use super::cost::{Cost, price, spell};
 use super::holes::{Hole, Place};
 use crate::learn::incremental::examples::{Example, class_support, gap_in, is_glued};
 use crate::learn::incremental::lab::Lab;
-use crate::learn::incremental::lexical::{Gap, Lexicon, atoms};
+use crate::learn::incremental::lexical::{Lexicon, atoms};
 use crate::learn::incremental::model::SlotId;
 use crate::learn::template::Template;
 use crate::oracle::judge::{Judge, Stop};
@@ -85,10 +85,10 @@ fn repeats(
 ) -> Result<bool, Stop> {
     let (part, template) =
         (&example.text[range.clone()], Template::new(&example.text, [range.clone()]));
-    let joint: &[u8] = if gap_in(lexicon, judge, example, range.start..range.start)? == Gap::Tight {
-        b""
-    } else {
+    let joint: &[u8] = if gap_in(lexicon, judge, example, range.start..range.start)?.has_spaces() {
         b" "
+    } else {
+        b""
     };
     let renamed = [7, 14].map(|by| atoms::rename(part, b'a'..=b'l', by));
     Ok(template.takes(&[part, part, part].join(joint), judge)?

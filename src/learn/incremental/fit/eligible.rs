@@ -5,7 +5,7 @@
 
 use crate::grammar::ByteSet;
 use crate::learn::incremental::lab::Lab;
-use crate::learn::incremental::lexical::{Gap, JUNK, Lexicon};
+use crate::learn::incremental::lexical::{Gap, JUNK, Lexicon, is_quote};
 use crate::learn::incremental::model::{Model, Part, Pick, Piece, ProductionId, Slot, SlotId};
 use crate::oracle::judge::Stop;
 
@@ -27,26 +27,43 @@ pub fn mark_if_inside_token(lab: &mut Lab, slot: SlotId) -> Result<(), Stop> {
     Ok(())
 }
 
+/// Whether a pairing is new, has not been taken out before, and is worth a trial.
 pub fn is_eligible(
     model: &Model,
     lexicon: &Lexicon,
     slot: SlotId,
     production: ProductionId,
 ) -> bool {
+    let place = &model.slots[slot];
+    !place.fillers.contains(production)
+        && !place.banned.contains(production)
+        && may_fill(model, lexicon, slot, production)
+}
+
+/// Whether a pairing is worth a trial.
+pub fn may_fill(model: &Model, lexicon: &Lexicon, slot: SlotId, production: ProductionId) -> bool {
     let (candidate, place) = (&model.productions[production], &model.slots[slot]);
     // An operator is no operand, and a keyword is no value, although it may pass for a name.
     let is_operator = |slot: SlotId| model.takes_only_literals(slot);
     let takes_names = |slot: &Slot| slot.fillers.iter().any(|id| model.productions[id].is_name());
     let is_keyword = matches!(&candidate.parts[..], [part] if part.literal().is_some_and(|text| text.len() > 1 && text[0].is_ascii_alphabetic()));
     let takes_text = || place.fillers.iter().any(|id| model.productions[id].is_text());
+    // What begins as the slot's text does would pass any trial, as more of that text.
+    let passes_for_text = || {
+        let texts = place.fillers.iter().filter_map(|id| model.productions[id].token());
+        let mut texts = texts.filter(|token| token.is_text).peekable();
+        lexicon.spacing.exists() && texts.peek().is_some() && !model.is_inside_text(production) && {
+            let text = model.text(production, &[]);
+            texts.any(|token| token.middle.contains(text[0]) || is_quote(text[0]))
+        }
+    };
     !candidate.private
+        && !passes_for_text()
         && (!candidate.is_escape || !lexicon.spacing.exists() || takes_text())
         && (!is_keyword || !takes_names(place) || takes_names(&model.slots[candidate.home]))
         && !place.is_lexical
         && (!place.is_numeric
             || model.text(production, &[]).iter().all(|byte| b"0123456789+-._".contains(byte)))
-        && !place.fillers.contains(production)
-        && !place.banned.contains(production)
         && !only_adds_ambiguity(model, lexicon, slot, production)
         && (candidate.token().is_some() || !model.is_copied(slot))
         && if candidate.is_literal() {

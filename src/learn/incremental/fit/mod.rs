@@ -9,6 +9,6 @@ mod eligible;
 mod precedence;
 mod slots;
 
-pub use eligible::mark_if_inside_token;
+pub use eligible::{mark_if_inside_token, may_fill};
 pub use precedence::{nest_on_the_left, settle_edges};
 pub use slots::{fit_slot, place_production, restore_needed_pairings, test_all_pairings};

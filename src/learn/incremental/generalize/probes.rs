@@ -48,7 +48,7 @@ fn at_home(lab: &mut Lab, id: ProductionId, texts: &[Vec<u8>]) -> Result<Vec<Vec
 }
 
 fn space_before(part: &Part) -> &'static [u8] {
-    if part.gap == Gap::Tight { b"" } else { b" " }
+    if part.gap.has_spaces() { b" " } else { b"" }
 }
 
 /// Leaves out and repeats runs of a production's parts, to find options and lists.
@@ -120,7 +120,7 @@ pub fn other_spellings(lab: &mut Lab, id: ProductionId) -> Result<Vec<Vec<u8>>, 
         }
     }
     if matches!(texts.concat()[..], [open @ (b'"' | b'\''), .., close] if open == close) {
-        variants.extend(["\"h\"", "'h'", "\"\"\"h\"\"\"", "'''h'''"].map(Vec::from));
+        variants.extend(["\"h\"", "'h'", "\"\"\"h\nh\"\"\"", "'''h\nh'''"].map(Vec::from));
     }
     at_home(lab, id, &variants)
 }

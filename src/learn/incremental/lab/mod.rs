@@ -17,7 +17,7 @@ mod variations;
 
 use crate::grammar::generate::Random;
 use crate::learn::incremental::lexical::Lexicon;
-use crate::learn::incremental::model::Model;
+use crate::learn::incremental::model::{Model, ProductionSet};
 use crate::learn::incremental::parse::{Barred, Chart, Match, Parsed};
 use crate::oracle::judge::{Judge, Stop};
 pub use polling::Polling;
@@ -30,6 +30,7 @@ pub struct Lab<'l, 'j> {
     pub judge: &'l mut Judge<'j>,
     pub random: &'l mut Random,
     chart: Chart,
+
     variations: Variations,
 }
 
@@ -80,6 +81,7 @@ impl<'l, 'j> Lab<'l, 'j> {
     /// Puts another model in place of this one, which is returned.
     pub fn replace_model(&mut self, model: Model) -> Model {
         self.forget_all_variations();
+
         std::mem::replace(&mut self.model, model)
     }
 
@@ -90,6 +92,11 @@ impl<'l, 'j> Lab<'l, 'j> {
     /// A text that is too costly to parse counts as parsed, since nothing could be learned from it.
     pub fn parses(&mut self, text: &[u8]) -> bool {
         !matches!(self.parse(text), Parsed::UpTo(_))
+    }
+
+    /// The productions in one reading of `text`, if it parses.
+    pub fn productions_in(&mut self, text: &[u8]) -> Option<ProductionSet> {
+        (self.parse(text) == Parsed::Whole).then(|| self.chart.productions_in(text))
     }
 
     /// Every production that matches anywhere in a short text.

@@ -23,7 +23,7 @@ pub use brackets::{
 pub use editor_marks::{BYTE_ORDER_MARK, EditorMarks};
 pub use keywords::{find_keywords, misspell, vocabulary};
 use neighbours::Neighbours;
-pub use spacing::{Comment, Gap, JUNK, Spacing, gap_at};
+pub use spacing::{Comment, Gap, JUNK, LINE_ENDS, Spacing, gap_at};
 pub use token::{PUNCTUATION, Token};
 pub use token_finder::{TokenFinder, text_forms};
 
@@ -74,6 +74,22 @@ impl Lexicon {
 mod tests {
     use super::*;
     use crate::learn::incremental::testing::with_judge;
+
+    #[test]
+    fn line_ends_are_found_to_be_space_in_brackets_and_after_a_joining_mark() {
+        let rules = r#"a = (line | "") ("\n" (line | ""))*   line = n i "=" i sum i (";" i line)?
+            sum = term (i [+*] i term)*   term = n | "(" f inner f ")"
+            inner = term (f [+*,] f term)*   n = [a-z]+
+            i = (" " | "\\\n")*   f = (" " | "\\\n" | "\n")*"#;
+        with_judge(rules, |judge| {
+            let seeds: [&[u8]; 4] =
+                [b"a=b+c*d;e=f", b"a=(b+c,d*e)", b"x=y*(z,(v+w))", b"p=q;r=(s*t,u)"];
+            let (mut lexicon, mut margins) = (Lexicon::default(), [Gap::Tight; 2]);
+            lexicon.learn(&seeds, &mut margins, judge).unwrap();
+            assert_eq!((lexicon.spacing.wraps, lexicon.spacing.joiner), (true, Some(b'\\')));
+            assert_eq!(margins[0], Gap::Lines);
+        });
+    }
 
     #[test]
     fn spaces_comments_and_keywords_are_found_from_one_seed() {

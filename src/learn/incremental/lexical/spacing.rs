@@ -6,11 +6,14 @@
 
 use std::collections::BTreeSet;
 
+use rustc_hash::FxHashMap;
+
 use super::atoms;
 use super::atoms::is_space;
-use super::brackets::closer;
+use super::brackets::{Nesting, closer};
 use super::token::{PUNCTUATION, Token};
 use super::token_finder::TokenFinder;
+use crate::grammar::encoding::Indentation;
 use crate::grammar::{ByteSet, is_inside_word};
 use crate::learn::template::Template;
 use crate::oracle::judge::{Judge, Stop};
@@ -23,6 +26,10 @@ const ENOUGH_SITES: usize = 4;
 
 /// What only free text and comments can hold.
 pub const JUNK: &[u8] = b"q ,; @ q ~ ! q";
+
+/// The bytes that end a line, among which is the end of an indented block.
+pub const LINE_ENDS: ByteSet =
+    ByteSet::single(b'\r').union(ByteSet::single(b'\n')).union(ByteSet::single(Indentation::CLOSE));
 
 #[derive(Clone, Debug)]
 pub struct Comment {
@@ -39,6 +46,12 @@ pub struct Spacing {
     pub newlines: ByteSet,
     /// Whether `\r\n` ends a line although `\r` alone does not.
     pub crlf: bool,
+    /// The mark that joins two lines if it ends the first, as a backslash often does.
+    pub joiner: Option<u8>,
+    /// Whether a line end is a blank anywhere in brackets, but ends a statement outside them. Rules
+    /// that say so exactly would be twice as many. So gaps stay on one line when they are generated,
+    /// and may hold line ends when they are parsed.
+    pub wraps: bool,
     /// Longest openers first.
     pub comments: Vec<Comment>,
 }
@@ -53,7 +66,7 @@ impl Spacing {
         let comment = self.comments.iter().find(|comment| text.starts_with(&comment.open))?;
         let rest = &text[comment.open.len()..];
         let body = match &comment.close[..] {
-            [] => rest.iter().position(|byte| b"\r\n".contains(byte)).unwrap_or(rest.len()),
+            [] => rest.iter().position(|&byte| LINE_ENDS.contains(byte)).unwrap_or(rest.len()),
             close => rest.windows(close.len()).position(|window| window == close)?,
         };
         let allowed = |&byte: &u8| {
@@ -78,15 +91,16 @@ impl Spacing {
     /// The length of the blank byte, line end or comment that `text` starts with, or 0.
     #[inline]
     pub fn step(&self, gap: Gap, text: &[u8]) -> usize {
-        match text {
+        let has_lines = gap != Gap::Inline || self.wraps;
+        match *text {
             _ if gap == Gap::Tight => 0,
             [byte, ..]
-                if self.inline.contains(*byte)
-                    || gap == Gap::Free && self.newlines.contains(*byte) =>
+                if self.inline.contains(byte) || has_lines && self.newlines.contains(byte) =>
             {
                 1
             }
-            [b'\r', b'\n', ..] if self.crlf && gap == Gap::Free => 2,
+            [b'\r', b'\n', ..] if self.crlf && has_lines => 2,
+            [mark, b'\n', ..] if self.joiner == Some(mark) => 2,
             _ => self.comment_len(text).unwrap_or(0),
         }
     }
@@ -96,6 +110,16 @@ impl Spacing {
     #[inline]
     pub fn ends(&self, gap: Gap, text: &[u8], start: usize, mut found: impl FnMut(usize)) {
         let mut end = start;
+        if gap == Gap::Lines {
+            found(start);
+            while let step @ 1.. = self.step(gap, &text[end..]) {
+                end += step;
+                if text[end - 1] == b'\n' {
+                    found(end);
+                }
+            }
+            return;
+        }
         while let step @ 1.. = self.step(gap, &text[end..]) {
             if !self.inline.contains(text[end]) {
                 found(end);
@@ -113,12 +137,11 @@ impl Spacing {
         if sites.is_empty() {
             return Ok(spacing);
         }
-        let mut line_sites = Vec::new();
-        for (site, gap) in &sites {
-            if *gap == Gap::Free {
-                line_sites.push(site.clone());
-            }
-        }
+        let [inline_sites, line_sites] = [Gap::Inline, Gap::Free].map(|kind| {
+            Vec::from_iter(
+                sites.iter().filter(|(_, gap)| *gap == kind).map(|(site, _)| site.clone()),
+            )
+        });
         let sites: Vec<Template> = sites.into_iter().map(|(site, _)| site).collect();
         for byte in (0..=b' ').filter(|byte| !b"\r\n".contains(byte)) {
             if fits_most(&sites, &[byte], judge)? {
@@ -142,6 +165,15 @@ impl Spacing {
         }
         spacing.crlf = !spacing.newlines.contains(b'\r') && fits_most(&line_sites, b"\r\n", judge)?;
         spacing.learn_comments(seeds, &sites, &line_sites, judge)?;
+        if inline_sites.len() >= ENOUGH_SITES {
+            for mark in (PUNCTUATION - spacing.inline).iter() {
+                let joined = |site: &Template| site.fill(&[b' ', mark, b'\n', b' ', mark, b'\n']);
+                if judge.accepts_all(inline_sites.iter().map(joined))? {
+                    spacing.joiner = Some(mark);
+                }
+            }
+            spacing.wraps = wraps_in_brackets(seeds, judge)?;
+        }
         Ok(spacing)
     }
 
@@ -152,7 +184,7 @@ impl Spacing {
         line_sites: &[Template],
         judge: &mut Judge,
     ) -> Result<(), Stop> {
-        for (open, close) in comment_candidates(seeds) {
+        for (open, close) in comment_candidates(seeds, judge)? {
             let known = |comment: &Comment| {
                 open.starts_with(&comment.open) && (close.is_empty() || !comment.close.is_empty())
             };
@@ -170,7 +202,10 @@ impl Spacing {
                 continue;
             }
             // The body is probed with a line of junk after it, which a byte that ends it would expose.
-            let whole = sites[0].fill(&[b" ", &open[..], b"q\0\0", JUNK, end].concat());
+            let whole = line_sites
+                .first()
+                .unwrap_or(&sites[0])
+                .fill(&[b" ", &open[..], b"q\0\0", JUNK, end].concat());
             let hole =
                 whole.windows(3).position(|window| window == b"q\0\0").map_or(0, |at| at + 1);
             let template = Template::new(&whole, std::iter::once(hole..hole + 2));
@@ -187,11 +222,39 @@ impl Spacing {
 
 /// The kind of gap at the hole of a template that is valid with a space there or with nothing.
 pub fn gap_at(site: &Template, judge: &mut Judge) -> Result<Gap, Stop> {
+    if !site.takes(b"  ", judge)? {
+        let starts_line =
+            site.head().last().is_none_or(|&byte| byte == b'\n' || byte == Indentation::OPEN);
+        let has_lines = starts_line
+            && judge.accepts_all([&b"\n\n"[..], b"\n", b""].map(|gap| site.fill(gap)))?;
+        return Ok(if has_lines { Gap::Lines } else { Gap::Tight });
+    }
     // Where junk fits as well as a space does, the space is text.
-    if !site.takes(b"  ", judge)? || site.takes(&[b" ", JUNK].concat(), judge)? {
+    if site.takes(&[b" ", JUNK].concat(), judge)? {
         return Ok(Gap::Tight);
     }
     Ok(if site.takes(b"\n", judge)? { Gap::Free } else { Gap::Inline })
+}
+
+/// Whether line ends fit nearly every gap inside brackets, and few outside them.
+fn wraps_in_brackets(seeds: &[&[u8]], judge: &mut Judge) -> Result<bool, Stop> {
+    const SITES_PER_SEED: usize = 12;
+    // The inline gaps and the free ones, outside brackets and inside.
+    let mut counts = [[0; 2]; 2];
+    for seed in spread(seeds, 24).filter(|seed| seed.len() <= MAX_PROBED_LEN) {
+        let (nesting, words) = (Nesting::new(seed, false), atoms::words(seed));
+        for pair in words.windows(2).step_by(words.len().div_ceil(SITES_PER_SEED).max(1)) {
+            let offset = pair[1].start;
+            let is_inside = nesting.open_at(offset).any(|open| seed[open] != Indentation::OPEN);
+            if !is_space(seed[offset]) && !seed[pair[0].clone()].contains(&b'\n') {
+                let gap = gap_at(&Template::new(seed, std::iter::once(offset..offset)), judge)?;
+                counts[usize::from(is_inside)][usize::from(gap == Gap::Free)] +=
+                    usize::from(gap.has_spaces());
+            }
+        }
+    }
+    let [[inline_outside, free_outside], [inline_inside, free_inside]] = counts;
+    Ok(inline_outside > free_outside && free_inside > 10 * inline_inside.max(1))
 }
 
 /// The gaps that nearly every seed allows before and after it.
@@ -204,6 +267,8 @@ pub fn margins(seeds: &[&[u8]], judge: &mut Judge) -> Result<[Gap; 2], Stop> {
         let sites: Vec<Template> = spread(seeds, 8).map(site).collect();
         if fits_most(&sites, b" ", judge)? && !fits_most(&sites, JUNK, judge)? {
             *margin = if fits_most(&sites, b"\n", judge)? { Gap::Free } else { Gap::Inline };
+        } else if fits_most(&sites, b"\n\n", judge)? && !fits_most(&sites, JUNK, judge)? {
+            *margin = Gap::Lines;
         }
     }
     Ok(margins)
@@ -237,7 +302,7 @@ fn find_gaps(seeds: &[&[u8]], judge: &mut Judge) -> Result<Vec<(Template, Gap)>,
             }
             let site = Template::new(seed, std::iter::once(offset..offset));
             match gap_at(&site, judge)? {
-                Gap::Tight => {}
+                Gap::Tight | Gap::Lines => {}
                 gap if count(gap) < WANTED => sites.push((site, gap)),
                 _ => {}
             }
@@ -258,14 +323,21 @@ fn fits_most(sites: &[Template], text: &[u8], judge: &mut Judge) -> Result<bool,
     Ok(!sites.is_empty())
 }
 
+/// What opens a comment and what closes it, which is empty for the end of the line.
+type Delimiters = (Vec<u8>, Vec<u8>);
+
 /// Openers and closers worth a try, shortest first: each mark, each mark doubled, and how the runs
-/// of marks in the seeds begin. A closer is the opener's mirror image, or the end of a later run.
-fn comment_candidates(seeds: &[&[u8]]) -> Vec<(Vec<u8>, Vec<u8>)> {
+/// of marks begin that the seeds have before free text. A closer is the opener's mirror image, or the
+/// next run.
+fn comment_candidates(seeds: &[&[u8]], judge: &mut Judge) -> Result<Vec<Delimiters>, Stop> {
     const MAX_CANDIDATES: usize = 600;
+    // The first use of a run may be an operator, and a later one a comment.
+    const TRIES_PER_RUN: usize = 2;
+    let mut tries: FxHashMap<&[u8], usize> = FxHashMap::default();
     let mirror = |open: &[u8]| {
         open.iter().rev().map(|&byte| closer(byte).unwrap_or(byte)).collect::<Vec<u8>>()
     };
-    let mut found: BTreeSet<(Vec<u8>, Vec<u8>)> = BTreeSet::new();
+    let mut found: BTreeSet<Delimiters> = BTreeSet::new();
     found.extend(
         PUNCTUATION
             .iter()
@@ -273,16 +345,28 @@ fn comment_candidates(seeds: &[&[u8]]) -> Vec<(Vec<u8>, Vec<u8>)> {
             .map(|open| (open, Vec::new())),
     );
     for seed in seeds {
-        let runs =
-            seed[..seed.len().min(MAX_PROBED_LEN)].split(|&byte| !PUNCTUATION.contains(byte));
-        let runs: Vec<&[u8]> = runs.filter(|run| run.len() > 1).collect();
-        for (index, run) in runs.iter().enumerate().take(MAX_CANDIDATES.saturating_sub(found.len()))
-        {
+        let head = &seed[..seed.len().min(MAX_PROBED_LEN)];
+        let is_same_kind = |a: &u8, b: &u8| PUNCTUATION.contains(*a) == PUNCTUATION.contains(*b);
+        let mut end = 0;
+        let runs = head.chunk_by(is_same_kind).filter_map(|run| {
+            end += run.len();
+            (run.len() > 1 && PUNCTUATION.contains(run[0])).then_some((run, end))
+        });
+        let runs = Vec::from_iter(runs);
+        for (index, &(run, end)) in runs.iter().enumerate() {
+            let tried = tries.entry(run).or_default();
+            *tried += 1;
+            if *tried > TRIES_PER_RUN
+                || found.len() >= MAX_CANDIDATES
+                || !Template::new(seed, std::iter::once(end..end)).takes(JUNK, judge)?
+            {
+                continue;
+            }
             for open in (2..=run.len().min(4)).map(|length| &run[..length]) {
                 let later = runs
                     .get(index + 1)
                     .filter(|_| open.len() == run.len())
-                    .map(|later| later.to_vec());
+                    .map(|(later, _)| later.to_vec());
                 found.extend(
                     [Vec::new(), mirror(open)]
                         .into_iter()
@@ -294,7 +378,7 @@ fn comment_candidates(seeds: &[&[u8]]) -> Vec<(Vec<u8>, Vec<u8>)> {
     }
     let mut found = Vec::from_iter(found);
     found.sort_by_key(|(open, close)| (open.len(), close.len()));
-    found
+    Ok(found)
 }
 
 /// The whitespace and comments that may stand between two parts.
@@ -305,4 +389,12 @@ pub enum Gap {
     /// Any that stay on one line.
     Inline,
     Free,
+    /// Whole lines that are blank or hold a comment, at the start of a line that may not be indented.
+    Lines,
+}
+
+impl Gap {
+    pub fn has_spaces(self) -> bool {
+        matches!(self, Self::Inline | Self::Free)
+    }
 }

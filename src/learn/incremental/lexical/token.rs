@@ -57,6 +57,11 @@ impl Token {
         }
     }
 
+    pub fn has_same_texts(&self, other: &Self) -> bool {
+        let form = |token: &Self| Self { plain: Vec::new(), samples: Vec::new(), ..token.clone() };
+        form(self) == form(other)
+    }
+
     pub fn starts(&self) -> ByteSet {
         self.single
             | self.first

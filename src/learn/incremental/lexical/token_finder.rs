@@ -212,10 +212,18 @@ impl TokenFinder<'_, '_> {
     /// The token for a byte that cannot be followed by another of its kind.
     fn lone_byte(&mut self, word: &[u8]) -> Result<Option<Token>, Stop> {
         let [byte] = *word else { return Ok(None) };
-        let set = self.each(
-            if byte.is_ascii_digit() { ByteSet::DIGITS } else { ByteSet::LETTERS },
-            |byte| [vec![byte]],
-        )?;
+        // A character between quotes may be any that is printed.
+        let kind = match byte {
+            _ if self.spaced
+                && self.each(b"~@!,;".iter().copied().collect(), |mark| [vec![mark]])?.len()
+                    == 5 =>
+            {
+                ByteSet::range(b' ', b'~')
+            }
+            b'0'..=b'9' => ByteSet::DIGITS,
+            _ => ByteSet::LETTERS,
+        };
+        let set = self.each(kind, |byte| [vec![byte]])?;
         Ok((set.len() > 1).then(|| Token { single: set, plain: word.to_vec(), ..Token::default() }))
     }
 

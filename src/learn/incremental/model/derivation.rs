@@ -8,7 +8,6 @@ use super::Model;
 use super::production::{Part, Piece};
 use super::table::{ProductionId, ROOT, SlotId};
 use crate::grammar::generate::{Dice, Random};
-use crate::learn::incremental::lexical::Gap;
 use crate::learn::template::Template;
 
 /// What stands for one part of a production. Depth is bounded by the sampler and by homes.
@@ -74,7 +73,7 @@ impl Writer<'_> {
             {
                 continue;
             }
-            if std::mem::replace(&mut begun, true) && part.gap != Gap::Tight {
+            if std::mem::replace(&mut begun, true) && part.gap.has_spaces() {
                 self.text.push(b' ');
             }
             match (&part.piece, pick) {

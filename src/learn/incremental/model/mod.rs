@@ -176,6 +176,13 @@ impl Model {
         self.slots[slot].banned.insert(production);
     }
 
+    /// Makes a slot take these productions and no others.
+    pub fn set_fillers(&mut self, slot: SlotId, fillers: ProductionSet) {
+        let old = self.slots[slot].fillers;
+        (old - fillers).iter().for_each(|id| self.ban(slot, id));
+        (fillers - old).iter().for_each(|id| self.allow(slot, id));
+    }
+
     /// Takes a production out of every slot.
     pub fn ban_everywhere(&mut self, production: ProductionId) {
         for slot in Vec::from_iter(self.takers(production)) {
@@ -226,6 +233,13 @@ impl Model {
         self.slots[slot].owner.is_some_and(|owner| {
             self.productions[owner].edges().iter().all(|edge| edge.is_some_and(|edge| edge != slot))
         })
+    }
+
+    /// Whether a production was learned in a place that holds free text, such as a string.
+    pub fn is_inside_text(&self, production: ProductionId) -> bool {
+        let home = &self.slots[self.productions[production].home];
+        self.productions[production].is_text()
+            || home.fillers.iter().any(|id| self.productions[id].is_text())
     }
 
     pub fn takes_only_literals(&self, slot: SlotId) -> bool {

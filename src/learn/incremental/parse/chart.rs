@@ -8,7 +8,9 @@ use rustc_hash::FxHashSet;
 
 use super::readings::{Link, NONE, Reading, Readings, Trail};
 use crate::learn::incremental::lexical::{Gap, Spacing, Token};
-use crate::learn::incremental::model::{Id, Model, Piece, ProductionId, ROOT, SlotId, scan};
+use crate::learn::incremental::model::{
+    Id, Model, Piece, ProductionId, ProductionSet, ROOT, SlotId, scan,
+};
 use crate::oracle::judge::fingerprint;
 
 /// The steps allowed for one text: this many for each byte, and a base.
@@ -128,6 +130,11 @@ impl Chart {
         }
         let barred = Barred::default();
         Run { chart: self, model, spacing, text, key, everywhere: false, barred }.run()
+    }
+
+    /// The productions that were used when `text` was last parsed.
+    pub fn productions_in(&self, text: &[u8]) -> ProductionSet {
+        self.readings.productions(fingerprint(text))
     }
 
     /// Every production that matches anywhere in the text.

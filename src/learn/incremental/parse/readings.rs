@@ -9,7 +9,7 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use crate::learn::incremental::lexical::Spacing;
-use crate::learn::incremental::model::{Model, Piece, ProductionId, ROOT, scan};
+use crate::learn::incremental::model::{Model, Piece, ProductionId, ProductionSet, ROOT, scan};
 
 /// The most steps that are kept, which is about 50 MB.
 const MAX_STEPS: usize = 2 << 20;
@@ -139,6 +139,16 @@ pub struct Readings {
 impl Readings {
     pub fn still_parses(&self, key: u64, model: &Model, spacing: &Spacing, text: &[u8]) -> bool {
         self.known.get(&key).is_some_and(|reading| reading.holds(model, spacing, text))
+    }
+
+    /// The productions in the latest reading of a text.
+    pub fn productions(&self, key: u64) -> ProductionSet {
+        self.known
+            .get(&key)
+            .iter()
+            .flat_map(|reading| &reading.steps)
+            .map(|step| step.production)
+            .collect()
     }
 
     pub fn insert(&mut self, key: u64, reading: Reading) {

@@ -23,7 +23,7 @@ use crate::oracle::OracleError;
 use crate::oracle::judge::Judge;
 use attempt::Plan;
 use hints::learn_from_hints;
-use precision::measure_precision;
+use precision::{measure_precision, merge_rules, splice_again};
 
 /// The share of the whole budget that may be spent by the end of each stage.
 mod share {
@@ -33,14 +33,16 @@ mod share {
     pub const SECOND_ATTEMPT: f64 = 0.6;
     pub const GUESSING: f64 = 0.7;
     pub const SEEDS: f64 = 0.8;
-    pub const REPAIR: f64 = 0.88;
+    pub const REPAIR: f64 = 0.86;
     /// Takes the place of `REPAIR` if there are hints, to leave room for the next four.
     pub const REPAIR_BEFORE_HINTS: f64 = 0.72;
     pub const SIFTING_HINTS: f64 = 0.78;
     pub const HINTS: f64 = 0.8;
-    pub const COMBINING_HINTS: f64 = 0.86;
-    pub const REPAIR_AFTER_HINTS: f64 = 0.9;
-    pub const LAST_SEEDS: f64 = 0.93;
+    pub const COMBINING_HINTS: f64 = 0.85;
+    pub const REPAIR_AFTER_HINTS: f64 = 0.88;
+    pub const LAST_SPLICES: f64 = 0.86;
+    pub const LAST_SEEDS: f64 = 0.91;
+    pub const MERGING: f64 = 0.92;
     pub const CONSTRAINTS: f64 = 0.95;
     pub const WEIGHTS: f64 = 1.0;
     /// What a measurement of precision may take beyond the stage before it.
@@ -85,20 +87,27 @@ pub fn learn(
         let precision = precision.map_or_else(|| measure_precision(grower, repair_end), Ok)?;
         learn_from_hints(grower, &shortest_first(hints.iter().map(AsRef::as_ref)), precision)?;
     }
+
+    // 9. Win back what repair has lost.
+    splice_again(grower, seeds)?;
     // Repair has looked after only a sample of the seeds.
     grower.stage("explaining seeds", share::LAST_SEEDS, |grower| {
+        grower.start_afresh();
         grower.learn_all(seeds, Source::Seed)
     })?;
     let hit_a_limit = grower.lab.model.is_full() || grower.agenda.left_work_undone;
 
-    // 9. Find constraints.
+    // 10. Merge rules.
+    merge_rules(grower)?;
+
+    // 11. Find constraints.
     respell(&mut grower.lab.model, &grower.lab.lexicon);
     let mut findings = Findings::default();
     grower.stage("finding constraints", share::CONSTRAINTS, |grower| {
         find_constraints(grower.lab, seeds, &mut findings)
     })?;
 
-    // 10. Tidy and weigh.
+    // 12. Tidy and weigh.
     let mut grammar = finished_grammar(lab, given, &mut findings);
     judge.stage("weighing rules", share::WEIGHTS, |judge| {
         tune_weights(&mut grammar, judge, random)
