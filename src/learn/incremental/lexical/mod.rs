@@ -1,7 +1,7 @@
 //! What a language's tokens are, and what may stand between them. Nothing here knows the model.
 //!
 //! From the seed `if x then y -- why`, experiments show that `if` and `then` cannot be misspelt
-//! (`keywords`), that spaces and `--` comments may separate tokens (`spacing`), and that any run of
+//! (`keywords`), that spaces and `--` comments may separate tokens (`spacing_finder`), and that any run of
 //! letters may replace `x` (`token_finder`). The [`Lexicon`] holds what is true of the whole language.
 
 pub mod atoms;
@@ -10,6 +10,7 @@ mod editor_marks;
 mod keywords;
 mod neighbours;
 mod spacing;
+mod spacing_finder;
 mod token;
 mod token_finder;
 
@@ -23,7 +24,8 @@ pub use brackets::{
 pub use editor_marks::{BYTE_ORDER_MARK, EditorMarks};
 pub use keywords::{find_keywords, misspell, vocabulary};
 use neighbours::Neighbours;
-pub use spacing::{Comment, Gap, JUNK, LINE_ENDS, Spacing, gap_at};
+pub use spacing::{Comment, Gap, JUNK, LINE_ENDS, Spacing};
+pub use spacing_finder::gap_at;
 pub use token::{PUNCTUATION, Token};
 pub use token_finder::{TokenFinder, text_forms};
 
@@ -61,7 +63,7 @@ impl Lexicon {
     ) -> Result<(), Stop> {
         self.spacing = Spacing::learn(seeds, judge)?;
         if self.spacing.exists() {
-            *margins = spacing::margins(seeds, judge)?;
+            *margins = spacing_finder::margins(seeds, judge)?;
         }
         find_keywords(&mut self.keywords, judge, seeds)?;
         self.neighbours = Neighbours::new(&self.keywords);

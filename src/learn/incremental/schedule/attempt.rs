@@ -75,7 +75,6 @@ impl Plan<'_> {
                 test_all_pairings(grower.lab, polling)?;
                 settle_edges(grower.lab, polling)
             })?;
-
             // 6. Splice and explore.
             grower.stage("splicing seeds", guessing_end, |grower| {
                 grower.splice(self.seeds, 12_000)
@@ -122,7 +121,6 @@ impl Plan<'_> {
             grower.repair(Depth::Full)?;
         }
         simplify(grower.lab)?;
-
         round(grower)?;
 
         if may_guess {

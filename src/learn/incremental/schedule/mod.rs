@@ -7,6 +7,7 @@
 mod attempt;
 mod hints;
 mod precision;
+mod widen;
 
 use crate::grammar::Grammar;
 use crate::grammar::generate::Random;
@@ -23,7 +24,8 @@ use crate::oracle::OracleError;
 use crate::oracle::judge::Judge;
 use attempt::Plan;
 use hints::learn_from_hints;
-use precision::{measure_precision, merge_rules, splice_again};
+use precision::measure_precision;
+use widen::{merge_rules, splice_again};
 
 /// The share of the whole budget that may be spent by the end of each stage.
 mod share {

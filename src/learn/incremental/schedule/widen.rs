@@ -1,0 +1,68 @@
+//! Stages 9 and 10, which widen the repaired model as far as its precision allows.
+//!
+//! Repair takes out too much and leaves many near copies. It may have lost `f(a + b)` while it
+//! mended something else, and given arguments other fillers than list items have. No repair follows
+//! these stages, so each step is measured, and taken back if it did harm.
+
+use super::precision::{keep_if_precise, measure_precision};
+use super::share;
+use crate::learn::incremental::explain::Source;
+use crate::learn::incremental::grow::Grower;
+use crate::learn::incremental::lab::Lab;
+use crate::learn::incremental::merge::{merge_classes, merge_twins};
+use crate::learn::incremental::repair::Required;
+use crate::oracle::OracleError;
+use crate::oracle::judge::Stop;
+
+/// No step is asked to keep more precision than this.
+const NEARLY_EXACT: f64 = 0.98;
+
+/// Samples come out differently from other rules, so precision moves this much by chance.
+const NOISE: f64 = 0.04;
+
+/// Learns the splices that repair has lost, and new ones, unless that costs much precision.
+pub fn splice_again(grower: &mut Grower, seeds: &[&[u8]]) -> Result<(), OracleError> {
+    const SPLICES: usize = 20_000;
+    // If the budget is short, what is left of it is better spent on the seeds and the weights.
+    if grower.lab.judge.cut_short() {
+        return Ok(());
+    }
+    let least = measure_precision(grower, share::LAST_SPLICES)?.min(NEARLY_EXACT) - NOISE;
+    let kept = keep_if_precise(grower, least, |grower| {
+        grower.stage("splicing seeds", share::LAST_SPLICES, |grower| {
+            grower.start_afresh();
+            grower.learn_all(&grower.agenda.required.splices.clone(), Source::Guess)?;
+            grower.splice(seeds, SPLICES)
+        })?;
+        measure_precision(grower, share::LAST_SPLICES).map(Some)
+    });
+    kept.map(drop)
+}
+
+/// Merges rules in rounds, the closest first. A step is taken back if it costs much precision.
+/// Nothing is merged if the budget has proved short, as the weights need what is left of it.
+pub fn merge_rules(grower: &mut Grower) -> Result<(), OracleError> {
+    /// The share of its use that a class may lose in each round.
+    const LOSSES: [f32; 3] = [0.0, 0.05, 0.15];
+    if grower.lab.judge.cut_short() {
+        return Ok(());
+    }
+    let least = measure_precision(grower, share::MERGING)?.min(NEARLY_EXACT) - NOISE;
+    let mut step = |work: &dyn Fn(&mut Lab, &Required) -> Result<(), Stop>| {
+        let kept = keep_if_precise(grower, least, |grower| {
+            grower.lab.forget_all_variations();
+            grower.stage("merging rules", share::MERGING, |grower| {
+                work(grower.lab, &grower.agenda.required)
+            })?;
+            measure_precision(grower, share::MERGING).map(Some)
+        })?;
+        Ok::<_, OracleError>(kept.is_some())
+    };
+    // Productions that could not be joined once would be tried in just the same way again.
+    let mut may_join = true;
+    for max_loss in LOSSES {
+        may_join = may_join && step(&|lab, _| merge_twins(lab))?;
+        step(&|lab, required| merge_classes(lab, required, max_loss))?;
+    }
+    Ok(())
+}
