@@ -6,8 +6,7 @@ use std::fmt::Write;
 
 use rustc_hash::FxHashSet;
 
-use crate::grammar::{Grammar, Item, Symbol, is_word};
-use crate::learn::UNEXPLAINED_RULE;
+use crate::grammar::{Grammar, Item, Symbol, UNEXPLAINED_RULE, is_word};
 
 /// libFuzzer drops longer entries without a word.
 const MAX_ENTRY_LEN: usize = 64;

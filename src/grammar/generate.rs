@@ -16,7 +16,7 @@ use rand::{RngExt, SeedableRng};
 
 use super::layout::{Draft, Placed, Subtree, contains};
 use super::tree::{Role, Span};
-use super::{Constraint, Grammar, Item, RuleId, Symbol};
+use super::{Constraint, Grammar, Item, RuleId, Symbol, UNEXPLAINED_RULE};
 
 /// The random number generator used throughout. Its output is the same on every platform.
 pub(crate) type Random = Xoshiro256PlusPlus;
@@ -37,8 +37,11 @@ pub struct Generator<'g> {
 impl<'g> Generator<'g> {
     /// Makes a generator for `grammar`.
     pub fn new(grammar: &'g Grammar, seed: u64) -> Self {
-        // The counts and lengths of a layout already follow its seeds.
-        let deriver = Deriver { is_eager: !grammar.has_layout(), ..Deriver::default() };
+        // The counts and lengths of a layout already follow its seeds. A grammar that could not
+        // explain its seeds has too many faults for a long input to avoid them all.
+        let is_unfinished = grammar.rule_names().any(|name| name == UNEXPLAINED_RULE);
+        let deriver =
+            Deriver { is_eager: !grammar.has_layout() && !is_unfinished, ..Deriver::default() };
         Self { grammar, random: Random::seed_from_u64(seed), deriver }
     }
 
@@ -60,7 +63,7 @@ impl<'g> Generator<'g> {
     }
 
     /// An input of at most `max_len` bytes, or `None` if the language has none that short. If the
-    /// language allows, inputs have half of that length or more on average.
+    /// grammar allows, inputs have half of that length or more on average.
     pub fn generate(&mut self, max_len: usize) -> Option<Vec<u8>> {
         let limit = self.draw_limit(self.grammar.shortest_len(), max_len)?;
         self.deriver.derive_fitting(self.grammar, limit, &mut self.random, |text, random| {

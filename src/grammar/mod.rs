@@ -27,6 +27,9 @@ pub use parse::ParseError;
 pub use text::ReadError;
 pub use tree::{Node, Tree};
 
+/// The rule in which the learner lists the seeds that it could not explain.
+pub(crate) const UNEXPLAINED_RULE: &str = "unexplained_seed";
+
 /// A grammar over bytes: context-free rules and, for a binary format, fields such as lengths.
 ///
 /// Read one with [`Grammar::from_text`] and write it with [`Display`](std::fmt::Display). Every

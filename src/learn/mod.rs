@@ -28,9 +28,6 @@ pub(crate) use seeds::MAX_SEED_LEN;
 #[cfg(feature = "cli")]
 pub(crate) use seeds::{MAX_TOTAL_LEN, junk};
 
-/// The rule that lists the seeds that could not be explained.
-pub(crate) const UNEXPLAINED_RULE: &str = "unexplained_seed";
-
 /// A way to learn.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]

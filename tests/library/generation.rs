@@ -57,6 +57,10 @@ fn inputs_use_most_of_their_room_for_structure_and_not_for_one_token() {
     let count = |mark: u8| text.iter().filter(|&&byte| byte == mark).count();
     assert!(text.len() > 200 * 120, "{}", text.len());
     assert!(count(b',') > count(b'_') / 2, "{} and {}", count(b','), count(b'_'));
+
+    let unfinished = format!("{rules} | unexplained_seed @0.01   unexplained_seed = \"?\"");
+    let unfinished = arvada_fuzz::Grammar::from_text(unfinished).unwrap();
+    assert!(Generator::new(&unfinished, 0).corpus(200, 256).concat().len() < text.len() / 2);
 }
 
 #[test]

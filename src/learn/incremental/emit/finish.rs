@@ -8,12 +8,12 @@ use rustc_hash::FxHashSet;
 use super::lower::{Findings, lower};
 use super::weights::follow_seeds;
 use crate::grammar::parse::{Outcome, Parser};
-use crate::grammar::{Alternative, Grammar, Item, Rule, RuleId};
+use crate::grammar::{Alternative, Grammar, Item, Rule, RuleId, UNEXPLAINED_RULE};
 use crate::learn::incremental::lab::Lab;
 use crate::learn::incremental::lexical::Lexicon;
 use crate::learn::incremental::model::Model;
 use crate::learn::incremental::parse::Parsed;
-use crate::learn::{UNEXPLAINED_RULE, tidy};
+use crate::learn::tidy;
 use crate::oracle::judge::Judge;
 
 /// The tidy grammar. Seeds that the model does not explain are kept in it as they are.
