@@ -6,10 +6,7 @@ use std::collections::BinaryHeap;
 use rustc_hash::FxHashSet;
 
 use super::generate::{Choice, Goal, draw_limit};
-use super::{Constraint, Generator, Grammar, RuleId};
-
-/// The least weight of an alternative that is aimed at.
-const RELIABLE: f32 = 0.1;
+use super::{Constraint, Generator, Grammar, RELIABLE, RuleId};
 
 /// The cheapest place where a rule is used on the way from the start rule.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -14,6 +14,7 @@ pub(crate) struct Lengths {
     exits: Vec<usize>,
     nesting: Vec<bool>,
     enclosing: Vec<bool>,
+    tokens: Vec<bool>,
 }
 
 impl Lengths {
@@ -29,6 +30,7 @@ impl Lengths {
             exits: vec![usize::MAX; rules.len()],
             enclosing: enclosing_rules(rules, &nesting),
             nesting,
+            tokens: Vec::new(),
         };
         let mut users = vec![Vec::new(); rules.len()];
         let mut unknown: Vec<Vec<usize>> = Vec::new();
@@ -77,6 +79,10 @@ impl Lengths {
             .iter()
             .map(|rule| rule.alternatives.iter().map(|each| lengths.sum(each)).collect())
             .collect();
+        let is_run =
+            |item: &Item| item.repeat.max.is_none() && lengths.of_symbol(&item.symbol) == 1;
+        let is_token = |(rule, nests): (&Rule, &bool)| !nests && rule.items().any(is_run);
+        lengths.tokens = rules.iter().zip(&lengths.nesting).map(is_token).collect();
         Ok(lengths)
     }
 
@@ -108,6 +114,11 @@ impl Lengths {
     /// Whether the rule leads to a recursion, and so can use any amount of room.
     pub fn nests(&self, id: RuleId) -> bool {
         self.nesting[id.index()]
+    }
+
+    /// Whether the rule has a run of single characters and no recursion, as names and strings do.
+    pub fn is_token(&self, id: RuleId) -> bool {
+        self.tokens[id.index()]
     }
 
     /// Whether an item can use any amount of room for structure, and not just for one long token.

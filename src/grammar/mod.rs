@@ -30,6 +30,9 @@ pub use tree::{Node, Tree};
 /// The rule in which the learner lists the seeds that it could not explain.
 pub(crate) const UNEXPLAINED_RULE: &str = "unexplained_seed";
 
+/// An alternative with a lower weight than this often makes an input invalid.
+pub(crate) const RELIABLE: f32 = 0.1;
+
 /// A grammar over bytes: context-free rules and, for a binary format, fields such as lengths.
 ///
 /// Read one with [`Grammar::from_text`] and write it with [`Display`](std::fmt::Display). Every
@@ -56,14 +59,15 @@ pub struct Grammar {
     encoding: Encoding,
     lengths: Lengths,
     automaton: OnceLock<Automaton>,
+    text_rules: OnceLock<Vec<bool>>,
 }
 
 impl Grammar {
     /// Makes a grammar that starts at the first rule, or names a rule that never ends.
     pub(crate) fn new(rules: Vec<Rule>) -> Result<Self, RuleId> {
         let lengths = Lengths::new(&rules, true)?;
-        let (layout, encoding) = Default::default();
-        Ok(Self { rules, layout, encoding, lengths, automaton: OnceLock::new() })
+        let (layout, encoding, automaton, text_rules) = Default::default();
+        Ok(Self { rules, layout, encoding, lengths, automaton, text_rules })
     }
 
     /// The same grammar with the weights of `rules`, which differ from its own in nothing else.
@@ -74,7 +78,7 @@ impl Grammar {
 
     /// The same rules, in which some items stand in for the fields of `layout`.
     pub(crate) fn with_layout(self, layout: Layout) -> Self {
-        Self { layout, ..self }
+        Self { layout, text_rules: OnceLock::new(), ..self }
     }
 
     pub(crate) fn layout(&self) -> &Layout {
@@ -122,6 +126,12 @@ impl Grammar {
 
     pub(crate) fn lengths(&self) -> &Lengths {
         &self.lengths
+    }
+
+    /// Whether a rule describes a text inside a layout.
+    fn is_text_rule(&self, id: RuleId) -> bool {
+        self.text_rules.get_or_init(|| layout::text_rules(&self.rules, &self.layout, &self.lengths))
+            [id.index()]
     }
 
     fn automaton(&self) -> &Automaton {

@@ -102,7 +102,7 @@ impl Session<'_> {
         }
         let seeds = best_seeds(files);
         // For text, the search for a layout is too short to be worth a verdict.
-        let source = match layout::is_binary(&seeds) {
+        let source = match layout::has_binary_fields(&seeds) {
             true => console::quietly(|| self.settle_for_layout(files))?,
             false => Source::Nothing,
         };

@@ -8,6 +8,7 @@ mod checksum;
 mod coding;
 mod draft;
 mod parse;
+mod texts;
 
 use std::ops::RangeInclusive;
 
@@ -15,6 +16,7 @@ pub(crate) use checksum::Checksum;
 pub(crate) use coding::{Coding, Notation};
 pub(crate) use draft::{Draft, Host, Placed, Subtree, contains};
 pub(crate) use parse::{LayoutParser, Strictness};
+pub(super) use texts::text_rules;
 
 use super::{Alternative, Grammar, RuleId};
 

@@ -6,6 +6,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::texts::Texts;
 use super::{Draft, Field, Measure, Subtree};
 use crate::grammar::tree::{Role, Span};
 use crate::grammar::{
@@ -15,11 +16,14 @@ use crate::grammar::{
 /// The most places that are remembered as tried. Past that, parsing is only slower.
 const MAX_TRIED: usize = 1 << 21;
 
+/// This many steps of the Earley parser count as one.
+const TEXT_STEPS: usize = 4;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Strictness {
     /// The input must be in the language.
     Exact,
-    /// Checksums, and fields that follow their parts, may be wrong.
+    /// Checksums, texts, and fields that follow their parts may be wrong.
     Unchecked,
     /// Also, where a list stops parsing, the rest of the enclosing part is passed over.
     Partial,
@@ -39,6 +43,8 @@ struct Frame {
     slots: usize,
     /// The same for all alternatives of one use of a rule.
     call: u32,
+    /// Whether its tree is among the [`Texts`], and it has no frames below it.
+    is_text: bool,
 }
 
 /// A place in the grammar and in the input.
@@ -76,6 +82,7 @@ pub(crate) struct LayoutParser {
     retries: Vec<(Retry, usize)>,
     /// The offsets at which a call or a list has ended before. What follows them has failed.
     tried: FxHashSet<(u32, usize)>,
+    texts: Texts,
     /// The steps of all parses so far.
     work: usize,
 }
@@ -92,6 +99,7 @@ impl LayoutParser {
         self.frames.clear();
         self.retries.clear();
         self.tried.clear();
+        self.texts.clear();
         let fault = Fault::default();
         Run { memory: self, grammar, input, strictness, budget, ids: 0, fault }.finish()
     }
@@ -103,12 +111,28 @@ impl LayoutParser {
 
     /// The tree of the input that was just parsed.
     pub fn spans(&self, grammar: &Grammar) -> Vec<Span> {
-        let mut spans: Vec<Span> =
-            (0..self.frames.len()).map(|index| self.span(grammar, index)).collect();
+        let mut spans =
+            Vec::from_iter((0..self.frames.len()).map(|index| self.span(grammar, index)));
         for (index, frame) in self.frames.iter().enumerate().skip(1).rev() {
             spans[frame.caller.frame].descendants += spans[index].descendants + 1;
         }
-        spans
+        let with_text =
+            |(span, frame)| std::iter::once(span).chain(self.below(frame).iter().copied());
+        spans.into_iter().zip(&self.frames).flat_map(with_text).collect()
+    }
+
+    /// The tree of a frame that is a text, if it parsed.
+    fn text_of(&self, frame: &Frame) -> &[Span] {
+        if frame.is_text {
+            self.texts.tree(frame.rule, frame.caller.offset..frame.limit)
+        } else {
+            &[]
+        }
+    }
+
+    /// The spans of that tree but for its root.
+    fn below(&self, frame: &Frame) -> &[Span] {
+        self.text_of(frame).get(1..).unwrap_or_default()
     }
 
     /// Makes `draft` the input that was just parsed.
@@ -123,6 +147,7 @@ impl LayoutParser {
                     draft.fields.push(placed);
                 }
             }
+            draft.subtrees.extend(self.below(frame).iter().map(Subtree::from));
             draft.subtrees.push(Subtree::from(&self.span(grammar, index)));
         }
     }
@@ -132,10 +157,13 @@ impl LayoutParser {
         let (parent, item) = (&self.frames[frame.caller.frame], frame.caller.item);
         Span {
             rule: frame.rule,
-            alternative: frame.alternative as u32,
+            alternative: self
+                .text_of(frame)
+                .first()
+                .map_or(frame.alternative as u32, |root| root.alternative),
             start: frame.caller.offset as u32,
             end: self.starts[frame.slots + items_of(grammar, frame).len()] as u32,
-            descendants: 0,
+            descendants: self.below(frame).len() as u32,
             role: match index {
                 0 => Role::default(),
                 _ => Role {
@@ -162,6 +190,8 @@ struct Fault {
     expected: ByteSet,
     could_end: bool,
     field: Option<(usize, Measure)>,
+    /// The rule and the end of a text that begins here and does not parse.
+    text: Option<(RuleId, usize)>,
 }
 
 impl Fault {
@@ -173,7 +203,10 @@ impl Fault {
         (offset == self.reached).then_some(self)
     }
 
-    fn error(&self) -> ParseError {
+    fn error(&self, grammar: &Grammar, input: &[u8]) -> ParseError {
+        if let Some((rule, end)) = self.text {
+            return Texts::explain(grammar, rule, (input, self.reached..end));
+        }
         match self.field {
             Some((offset, measure)) => ParseError::WrongField { offset, measure: measure.name() },
             None => ParseError::Mismatch {
@@ -225,8 +258,11 @@ impl Run<'_> {
                     }
                 }
                 None => {
-                    let (retry, frames) =
-                        self.memory.retries.pop().ok_or_else(|| self.fault.error())?;
+                    let (retry, frames) = self
+                        .memory
+                        .retries
+                        .pop()
+                        .ok_or_else(|| self.fault.error(self.grammar, self.input))?;
                     self.memory.frames.truncate(frames);
                     self.retry(retry)
                 }
@@ -289,11 +325,33 @@ impl Run<'_> {
             return None;
         }
         let call = self.new_id();
-        self.open(Frame { rule, alternative: 0, caller, limit, is_exact, slots: 0, call })
+        let is_text = is_exact && rule != RuleId::START && self.grammar.is_text_rule(rule);
+        let frame =
+            Frame { rule, alternative: 0, caller, limit, is_exact, slots: 0, call, is_text };
+        if is_text { self.read_text(frame) } else { self.open(frame) }
+    }
+
+    /// Parses all of a frame at once, and returns the state at its end.
+    fn read_text(&mut self, frame: Frame) -> Option<State> {
+        let (text, budget) = (
+            (self.input, frame.caller.offset..frame.limit),
+            self.budget.saturating_mul(TEXT_STEPS),
+        );
+        let (steps, is_match) = self.memory.texts.parse(self.grammar, frame.rule, text, budget);
+        self.spend(steps / TEXT_STEPS);
+        if !is_match && self.strictness == Strictness::Exact {
+            return self
+                .fail(frame.caller.offset, |fault| fault.text = Some((frame.rule, frame.limit)));
+        }
+        let (state, item) = (self.open(frame)?, items_of(self.grammar, &frame).len());
+        self.memory.starts[self.memory.frames[state.frame].slots + item] = frame.limit;
+        Some(State { item, offset: frame.limit, ..state })
     }
 
     fn open(&mut self, mut frame: Frame) -> Option<State> {
-        if frame.alternative + 1 < self.grammar.rule(frame.rule).alternatives.len() {
+        if !frame.is_text
+            && frame.alternative + 1 < self.grammar.rule(frame.rule).alternatives.len()
+        {
             self.keep(Retry::Alternative(Frame { alternative: frame.alternative + 1, ..frame }));
         }
         let (grammar, offset) = (self.grammar, frame.caller.offset);

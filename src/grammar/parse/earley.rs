@@ -71,6 +71,8 @@ pub(crate) struct Parser {
     /// Whether only the rules that began with the input are followed.
     is_flat: bool,
     thinning: Vec<Thread>,
+    /// The index of the rule that the whole input must match.
+    root: usize,
     /// Whether a rule may end before a byte that cannot follow it.
     fragment: bool,
     keep_children: bool,
@@ -88,7 +90,7 @@ impl Parser {
     }
 
     pub fn recognise(&mut self, grammar: &Grammar, input: &[u8], budget: usize) -> Outcome {
-        (self.fragment, self.keep_children) = (false, false);
+        (self.root, self.fragment, self.keep_children) = (RuleId::START.index(), false, false);
         self.run_to_end(grammar.automaton(), input, budget)
     }
 
@@ -100,7 +102,19 @@ impl Parser {
         budget: usize,
         spans: &mut Vec<Span>,
     ) -> Outcome {
-        (self.fragment, self.keep_children) = (false, true);
+        self.parse_as(grammar, RuleId::START, input, budget, spans)
+    }
+
+    /// The same for any rule.
+    pub fn parse_as(
+        &mut self,
+        grammar: &Grammar,
+        rule: RuleId,
+        input: &[u8],
+        budget: usize,
+        spans: &mut Vec<Span>,
+    ) -> Outcome {
+        (self.root, self.fragment, self.keep_children) = (rule.index(), false, true);
         let outcome = self.run_to_end(grammar.automaton(), input, budget);
         if outcome == Outcome::Match {
             self.append_tree(grammar.automaton(), 0, spans);
@@ -129,8 +143,8 @@ impl Parser {
         }
     }
 
-    /// Says what could follow `prefix`.
-    pub(super) fn explain(&mut self, grammar: &Grammar, prefix: &[u8]) -> ParseError {
+    /// Says what could follow `prefix` in the rule that was just parsed. It is at `start` in the input.
+    pub fn explain(&mut self, grammar: &Grammar, prefix: &[u8], start: usize) -> ParseError {
         (self.keep_children, self.may_thin) = (false, false);
         let could_end = match self.run(grammar.automaton(), prefix, default_budget(prefix)) {
             Outcome::OverBudget => return ParseError::OverBudget,
@@ -144,7 +158,7 @@ impl Parser {
             }
         }
         ParseError::Mismatch {
-            offset: prefix.len(),
+            offset: start + prefix.len(),
             expected: expected.iter().collect(),
             could_end,
         }
@@ -183,8 +197,9 @@ impl Parser {
             return Outcome::OverBudget;
         }
         self.enter_offset(0, input);
-        let roots = if self.fragment { automaton.entries.len() } else { 1 };
-        for rule in 0..roots {
+        let (first, roots) =
+            if self.fragment { (0, automaton.entries.len()) } else { (self.root, 1) };
+        for rule in first..first + roots {
             self.call(automaton, RuleId::new(rule));
         }
         let mut collect_at = FIRST_COLLECTION;

@@ -85,7 +85,7 @@ impl Grammar {
         let mut spans = Vec::new();
         match parser.parse(self, input, default_budget(input), &mut spans) {
             Outcome::Match => Ok(Tree { grammar: self, spans }),
-            Outcome::Mismatch(offset) => Err(parser.explain(self, &input[..offset])),
+            Outcome::Mismatch(offset) => Err(parser.explain(self, &input[..offset], 0)),
             Outcome::OverBudget => Err(ParseError::OverBudget),
         }
     }
@@ -106,7 +106,7 @@ impl Grammar {
     }
 }
 
-fn default_budget(input: &[u8]) -> usize {
+pub(super) fn default_budget(input: &[u8]) -> usize {
     100_000_000 + 1000 * input.len()
 }
 

@@ -1,6 +1,6 @@
 //! Runs edited seeds, and tells how each run differs from the seed's own.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -104,6 +104,11 @@ impl<'t> Lab<'t> {
     pub fn begin_stage(&mut self, share: f64) {
         let now = Instant::now();
         self.stage_end = now + self.deadline.saturating_duration_since(now).mul_f64(share);
+    }
+
+    /// The time that the present stage has left.
+    pub fn time_left(&self) -> Duration {
+        self.stage_end.saturating_duration_since(Instant::now())
     }
 
     pub fn is_over(&self) -> bool {

@@ -8,6 +8,7 @@ use super::framing::Framing;
 use super::lab::{Effect, Lab};
 use super::numbers::{self, Number};
 use super::sample::{Sample, crosses, extent, overlaps};
+use super::texts;
 use crate::grammar::layout::{Coding, Draft, Host, Measure, Notation, Placed, contains};
 
 /// A byte that is valid in most text, and in few headers.
@@ -97,14 +98,13 @@ fn nested(lab: &mut Lab, sample: &mut Sample, framing: Framing, at: usize) -> Op
 pub(super) fn grows_somewhere(lab: &mut Lab, sample: &Sample, index: usize) -> bool {
     let Range { start, end } = sample.draft.fields[index].payload();
     let places = [end, end.saturating_sub(1), start + 1, start + 2, start.midpoint(end)];
+    let places = places.into_iter().filter(|at| (start..=end).contains(at)).map(|at| (at, FILLER));
+    let in_text = texts::place_to_grow(sample, &(start..end)).map(|at| (at, sample.bytes()[at]));
     // The larger size is a multiple of most units.
-    let mut edits = places
-        .into_iter()
-        .filter(|at| (start..=end).contains(at))
-        .flat_map(|at| [(at, 1), (at, 24)]);
-    edits.any(|(at, added)| {
+    let mut edits = places.chain(in_text).flat_map(|place| [(place, 1), (place, 24)]);
+    edits.any(|((at, filler), added)| {
         let grow =
-            |draft: &mut Draft| draft.replace(at..at, &vec![FILLER; added], &Host::Within(index));
+            |draft: &mut Draft| draft.replace(at..at, &vec![filler; added], &Host::Within(index));
         if !lab.try_edit(sample, grow).is_similar() {
             return false;
         }
@@ -174,14 +174,33 @@ impl Search<'_, '_> {
                     || field.part.end <= at.start && field.part.start + MAX_GAP < at.start)
                 && (*value == 0
                     || self.number.is_text()
+                    || texts::has_syntax(sample, &payload) && !self.cuts_text(&payload)
                     || sample.is_sensitive[payload].iter().rev().take(2).any(|is| !is))
                 && !sample.draft.fields.iter().any(is_taken)
         };
         starts.into_iter().map(place).filter(is_possible).collect()
     }
 
+    /// Whether a text goes on after the end of `payload`. No experiment at its ends would show that.
+    fn cuts_text(&self, payload: &Range<usize>) -> bool {
+        let rest = &self.sample.bytes()[payload.end..];
+        !rest.is_empty() && texts::is_text(&rest[..1]) && texts::is_text(&rest[..rest.len().min(2)])
+    }
+
+    /// Where filler goes into a payload that is a text with a syntax, which takes none at its ends.
+    fn place_in_text(&self, field: &Placed) -> Option<usize> {
+        texts::place_to_grow(self.sample, &field.payload())
+    }
+
+    fn filler(&self, field: &Placed) -> u8 {
+        self.place_in_text(field).map_or(FILLER, |at| self.sample.bytes()[at])
+    }
+
     /// Where the payload ends, less a byte that looks like a terminator.
     fn end_of(&self, field: &Placed) -> usize {
+        if let Some(at) = self.place_in_text(field) {
+            return at;
+        }
         let payload = field.payload();
         let is_terminator = |last: &usize| {
             self.sample.is_sensitive[*last] && matches!(self.sample.bytes()[*last], 0 | b'\n')
@@ -191,10 +210,11 @@ impl Search<'_, '_> {
 
     /// Runs the sample with `fields` added and `range` replaced by filler within the first of them.
     fn resize(&mut self, fields: &[Placed], range: Range<usize>, len: usize) -> Effect {
+        let filler = self.filler(&fields[0]);
         self.lab.try_edit(self.sample, |draft| {
             let host = Host::Within(draft.fields.len());
             draft.fields.extend_from_slice(fields);
-            draft.replace(range, &vec![FILLER; len], &host);
+            draft.replace(range, &vec![filler; len], &host);
         })
     }
 
@@ -207,7 +227,8 @@ impl Search<'_, '_> {
     fn confirm(&mut self, mut fields: Vec<Placed>) -> Option<Vec<Placed>> {
         self.grow(&fields, 1).is_similar().then_some(())?;
         let (field, end) = (fields[0].clone(), self.end_of(&fields[0]));
-        let (start, unit) = (field.payload().start, usize::from(field.coding.unit));
+        let start = self.place_in_text(&field).unwrap_or(field.payload().start);
+        let unit = usize::from(field.coding.unit);
         let raised = self.lab.try_edit(self.sample, |draft| {
             let index = draft.fields.len();
             draft.fields.push(field.clone());
@@ -231,11 +252,12 @@ impl Search<'_, '_> {
     /// Whether filler mends the run even if the length promises more. Compressed data can be so.
     fn takes_too_few(&mut self, fields: &[Placed]) -> bool {
         let (end, unit) = (self.end_of(&fields[0]), usize::from(fields[0].coding.unit));
+        let filler = self.filler(&fields[0]);
         let mut is_taken = |added: usize| {
             let effect = self.lab.try_edit(self.sample, |draft| {
                 let index = draft.fields.len();
                 draft.fields.extend_from_slice(fields);
-                draft.replace(end..end, &vec![FILLER; added * unit], &Host::Within(index));
+                draft.replace(end..end, &vec![filler; added * unit], &Host::Within(index));
                 let number = draft.fields.get(index).and_then(|field| field.number(&draft.bytes));
                 if let Some(number) = number {
                     draft.write(index, number + 1);
@@ -250,8 +272,8 @@ impl Search<'_, '_> {
     /// Tries a length of free bytes together with fields that may enclose it or point past it.
     fn with_companions(&mut self, field: &Placed) -> Option<Vec<Placed>> {
         let sensitive = self.sample.is_sensitive[field.payload()].iter().filter(|is| **is).count();
-        (field.part.len() >= 2 && 4 * sensitive <= field.part.len() && field.coding.unit == 1)
-            .then_some(())?;
+        let is_free = 4 * sensitive <= field.part.len() || self.place_in_text(field).is_some();
+        (field.part.len() >= 2 && is_free && field.coding.unit == 1).then_some(())?;
         let companions = self.companions(field);
         let wide: Vec<Placed> =
             companions.iter().filter(|other| other.at.len() >= 4).cloned().collect();
@@ -294,9 +316,15 @@ impl Search<'_, '_> {
         for at in far.filter(|at| !inner.contains(at)) {
             let place = |Number { at, value, coding }: Number| {
                 let is_wide = matches!(coding.notation, Notation::Little(2..) | Notation::Big(_));
-                let fits =
-                    is_wide && value >= inner.end && sample.is_sensitive.get(value) == Some(&true);
-                fits.then(|| Placed::new(at, value..value + 1, Measure::Offset, coding))
+                // Growth moves what follows it from the start, and what precedes it from the end.
+                let ahead = Some((value, Measure::Offset)).filter(|_| value >= inner.end);
+                let behind = Some((sample.len() - value, Measure::OffsetFromEnd));
+                let behind =
+                    behind.filter(|(start, _)| *start <= inner.start && at.start >= inner.end);
+                let is_heeded =
+                    |(start, _): &(usize, Measure)| sample.is_sensitive.get(*start) == Some(&true);
+                let (start, measure) = ahead.into_iter().chain(behind).find(is_heeded)?;
+                is_wide.then(|| Placed::new(at, start..start + 1, measure, coding))
             };
             let offset = numbers(at).into_iter().find_map(place);
             found.extend(offset.filter(|new| !found.iter().any(|old| overlaps(&old.at, &new.at))));

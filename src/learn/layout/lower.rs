@@ -9,7 +9,7 @@ use crate::grammar::text::MAX_COUNT;
 use crate::grammar::text::fields::MAX_FIELDS;
 use crate::grammar::{Alternative, ByteSet, Grammar, Item, Repeat, Rule, RuleId, Symbol};
 
-/// The largest grammar, in bytes of its file and in named rules.
+/// The largest grammar, in bytes of its file and in named rules, apart from its text languages.
 const MAX_TEXT_LEN: usize = 19_000;
 const MAX_RULES: usize = 140;
 
@@ -25,9 +25,14 @@ pub(super) fn grammar(plan: &Plan) -> Option<Grammar> {
     let rooms = std::iter::successors(Some(MAX_TEXT_LEN / 2), |room| Some(room * 3 / 4));
     let mut grammars =
         rooms.take_while(|room| *room > 200).filter_map(|room| Writer::new(plan, room).finish());
-    grammars.find(|grammar| {
-        grammar.rule_names().count() <= MAX_RULES && grammar.to_string().len() <= MAX_TEXT_LEN
-    })
+    let size = |grammar: &Grammar| [grammar.rule_names().count(), grammar.to_string().len()];
+    // The rules of a text get a prefix, which makes them longer.
+    let add =
+        |[rules, len]: [usize; 2], [more, longer]: [usize; 2]| [rules + more, len + 2 * longer];
+    let [max_rules, max_len] = plan.texts.iter().map(size).fold([MAX_RULES, MAX_TEXT_LEN], add);
+    grammars.find(
+        |grammar| matches!(size(grammar), [rules, len] if rules <= max_rules && len <= max_len),
+    )
 }
 
 /// What a named rule stands for.
@@ -49,6 +54,8 @@ struct Writer<'p> {
     /// The named rules, in the order of their first use.
     named: Vec<Subject<'p>>,
     names: Names,
+    /// The start rule of each text language that has been used.
+    texts: BTreeMap<usize, RuleId>,
 }
 
 /// Hands out names, with a number after those that are taken.
@@ -65,8 +72,8 @@ impl Names {
 
 impl<'p> Writer<'p> {
     fn new(plan: &'p Plan, room: usize) -> Self {
-        let (rules, layout, ids, named, names) = Default::default();
-        Self { plan, room, rules, layout, ids, named, names }
+        let (rules, layout, ids, named, names, texts) = Default::default();
+        Self { plan, room, rules, layout, ids, named, names, texts }
     }
 
     fn finish(mut self) -> Option<Grammar> {
@@ -148,6 +155,26 @@ impl<'p> Writer<'p> {
         id
     }
 
+    /// The start rule of a text language, whose rules are added at its first use.
+    fn text(&mut self, language: usize) -> RuleId {
+        if let Some(&id) = self.texts.get(&language) {
+            return id;
+        }
+        let first = self.rules.len();
+        let prefix = if self.texts.is_empty() {
+            "text".into()
+        } else {
+            format!("text{}", self.texts.len() + 1)
+        };
+        for mut rule in self.plan.texts[language].rules().iter().cloned() {
+            rule.retarget(|id| RuleId::new(first + id.index()));
+            rule.name = rule.name.map(|name| format!("{prefix}_{name}"));
+            self.rules.push(rule);
+        }
+        self.rules[first].name = Some(prefix);
+        *self.texts.entry(language).or_insert(RuleId::new(first))
+    }
+
     fn group(&mut self, pattern: &'p Pattern, names_records: bool) -> Item {
         let id = self.new_rule(None);
         self.add(id, pattern, 1.0, names_records);
@@ -193,7 +220,11 @@ impl<'p> Writer<'p> {
                     }))
                 }
                 Piece::Field { coding, .. } => Some(coding.stand_in()),
-                Piece::Payload(inner) => Some(self.group(inner, false)),
+                Piece::Payload(inner) => Some(match inner[..] {
+                    [Piece::Text(language)] => self.text(language).into(),
+                    _ => self.group(inner, false),
+                }),
+                Piece::Text(language) => Some(self.text(*language).into()),
                 Piece::Record(_, Repeat { max: None, .. }) if is_repeated => None,
                 Piece::Record(inner, repeat) if names_records => {
                     Some(Item::from(self.rule_for(Subject::Record(inner))).repeated(*repeat))

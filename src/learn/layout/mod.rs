@@ -5,10 +5,11 @@
 //!
 //! | Stage | Finds |
 //! |---|---|
-//! | `tagged` | A format of items that each begin with a tag, which needs none of the next five |
+//! | `tagged` | A format of items that each begin with a tag, which needs none of the next six |
 //! | `checksums` | Checksums, without which no other edit gets far |
 //! | `framing` | The one form of record that fills the seeds, if there is one |
 //! | `lengths` | The other lengths, and offsets |
+//! | `texts` | Payloads in a text language, and its grammar |
 //! | `lists` | Items that repeat, and their counts |
 //! | `values` | What the remaining bytes may be |
 //! | `plan` | The `pattern` of each seed, their `general` forms, and more `tags` |
@@ -29,6 +30,7 @@ mod tagged;
 mod tags;
 #[cfg(test)]
 mod tests;
+mod texts;
 mod values;
 mod weights;
 
@@ -94,6 +96,12 @@ pub(crate) fn is_binary(seeds: &[Vec<u8>]) -> bool {
     2 * seeds.iter().filter(is_binary).count() > seeds.len()
 }
 
+/// Whether most seeds have binary fields, even if the rest of them is text.
+pub(crate) fn has_binary_fields(seeds: &[Vec<u8>]) -> bool {
+    is_binary(seeds)
+        || 2 * seeds.iter().filter(|seed| texts::has_measured_text(seed)).count() > seeds.len()
+}
+
 /// The layout of the target's inputs, if experiments show that it has one. At `deadline` the
 /// result is made of what has been found.
 pub(crate) fn learn(
@@ -108,7 +116,7 @@ pub(crate) fn learn(
 }
 
 fn study(lab: &mut Lab, seeds: &[Vec<u8>], random: &mut Random) -> Option<Grammar> {
-    let is_text = !is_binary(seeds);
+    let is_text = !has_binary_fields(seeds);
     lab.begin_stage(0.2);
     let mut samples = lab.samples(&chosen(seeds, is_text));
     lab.begin_stage(0.2);
@@ -117,7 +125,7 @@ fn study(lab: &mut Lab, seeds: &[Vec<u8>], random: &mut Random) -> Option<Gramma
     let grammar = match tagged.filter(|grammar| 5 * parsed(grammar, &samples) >= 4 * samples.len())
     {
         Some(grammar) => grammar,
-        None => lower::grammar(&plan_from_samples(lab, &mut samples, is_text)?)?,
+        None => lower::grammar(&plan_from_samples(lab, &mut samples, is_text, random)?)?,
     };
     lab.begin_stage(0.2);
     if !grammar.has_layout()
@@ -157,7 +165,12 @@ fn is_too_loose(lab: &mut Lab, grammar: &Grammar, samples: &[Sample], random: &m
 }
 
 /// Finds the fields, lists and values of each sample, and drops those that teach nothing.
-fn plan_from_samples(lab: &mut Lab, samples: &mut Vec<Sample>, is_text: bool) -> Option<Plan> {
+fn plan_from_samples(
+    lab: &mut Lab,
+    samples: &mut Vec<Sample>,
+    is_text: bool,
+    random: &mut Random,
+) -> Option<Plan> {
     let framing = find_fields(lab, samples, is_text);
     // In text, a number that happens to work as a length in a few seeds is no layout.
     let with_fields = samples.iter().filter(|sample| !sample.draft.fields.is_empty()).count();
@@ -166,6 +179,8 @@ fn plan_from_samples(lab: &mut Lab, samples: &mut Vec<Sample>, is_text: bool) ->
     }
     // A long sample without a field would only be copied.
     samples.retain(|sample| !sample.draft.fields.is_empty() || sample.len() <= 16);
+    lab.begin_stage(0.5);
+    let texts = texts::learn(lab, samples, random);
     lab.begin_stage(0.7);
     each_in_time(lab, samples, |lab, sample| {
         if is_text {
@@ -176,7 +191,7 @@ fn plan_from_samples(lab: &mut Lab, samples: &mut Vec<Sample>, is_text: bool) ->
         values::find(lab, sample);
     });
     lab.begin_stage(0.5);
-    Some(Plan::new(lab, samples, framing))
+    Some(Plan::new(lab, samples, framing, texts))
 }
 
 fn find_fields(lab: &mut Lab, samples: &mut Vec<Sample>, is_text: bool) -> Option<Framing> {

@@ -33,6 +33,8 @@ pub(super) enum Piece {
     List(usize),
     /// One of them.
     Item(usize),
+    /// A text of the language with this index.
+    Text(usize),
 }
 
 /// An item of a list, and where a sample has it.
@@ -214,7 +216,16 @@ impl<'b> Builder<'b> {
 
     fn piece(&mut self, node: usize) -> Piece {
         match self.nodes[node].kind {
-            Kind::Input | Kind::Payload => Piece::Payload(self.pattern(node)),
+            Kind::Input | Kind::Payload => {
+                let text =
+                    self.sample.texts.iter().find(|text| text.range == self.nodes[node].range);
+                Piece::Payload(
+                    text.map_or_else(
+                        || self.pattern(node),
+                        |text| vec![Piece::Text(text.language)],
+                    ),
+                )
+            }
             Kind::Record(repeat) => Piece::Record(self.pattern(node), repeat),
             Kind::List { index, .. } => {
                 let (sample, is_counted) = (self.index, self.sample.lists[index].is_counted);

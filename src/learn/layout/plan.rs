@@ -9,7 +9,7 @@ use super::pattern::{self, ListItem, Pattern, Piece};
 use super::sample::Sample;
 use super::tags;
 use crate::grammar::layout::Coding;
-use crate::grammar::{ByteSet, Repeat};
+use crate::grammar::{ByteSet, Grammar, Repeat};
 
 /// The alternatives of a rule, in the order in which they are worth keeping.
 #[derive(Clone, Default)]
@@ -27,10 +27,17 @@ pub(super) struct Plan {
     pub any_record: Vec<Pattern>,
     /// For each list, its items.
     pub items: Vec<Choices>,
+    /// The languages of the payloads that are text.
+    pub texts: Vec<Grammar>,
 }
 
 impl Plan {
-    pub fn new(lab: &mut Lab, samples: &[Sample], framing: Option<Framing>) -> Self {
+    pub fn new(
+        lab: &mut Lab,
+        samples: &[Sample],
+        framing: Option<Framing>,
+        texts: Vec<Grammar>,
+    ) -> Self {
         let mut lists = Vec::new();
         // Each sample gives one pattern to generalise, and then one to generate from.
         let examples = Vec::from_iter(samples.iter().map(Sample::as_example));
@@ -66,11 +73,17 @@ impl Plan {
                 Some(_) => records.clear(),
                 None => {}
             }
+            any_record.retain(|any| !records.iter().any(|known| is_with_text(any, known)));
         }
         drop_left_recursion(&mut lists);
         let items = lists.iter().map(|items| item_choices(lab, samples, items)).collect();
-        let mut plan =
-            Self { input: input_choices(&inputs, &examples, samples), records, any_record, items };
+        let mut plan = Self {
+            input: input_choices(&inputs, &examples, samples),
+            records,
+            any_record,
+            items,
+            texts,
+        };
         plan.share_input_with_list();
         plan
     }
@@ -192,8 +205,8 @@ fn outlines(patterns: &[Pattern]) -> Vec<Pattern> {
     outlines
 }
 
-/// There is one of `inputs` and of `examples` for each of the `samples`. The first examples are those that bring the
-/// most edges for the room that they take.
+/// There is one of `inputs` and of `examples` for each of the `samples`. The first examples are
+/// those that bring the most edges for the room that they take.
 fn input_choices(inputs: &[Pattern], examples: &[Pattern], samples: &[Sample]) -> Choices {
     let general = kinds(&outlines(inputs), Tags::First).into_iter().map(|(kind, _)| kind).collect();
     let mut left = Vec::from_iter(examples.iter().zip(samples).map(|(pattern, sample)| {
@@ -271,6 +284,16 @@ fn with_any_tag(outlines: &[Pattern], framing: Framing) -> Vec<Pattern> {
     let nesting = with_payload(&any, &records)
         .filter(|_| outlines.iter().any(|each| each.get(payload) == Some(&records)));
     nesting.into_iter().chain([any]).collect()
+}
+
+/// Whether `known` is `any` with a text as its payload. Then there is no other tag for `any` to parse.
+fn is_with_text(any: &Pattern, known: &Pattern) -> bool {
+    let is_text = |piece: &Piece| matches!(piece, Piece::Payload(inner) if matches!(inner[..], [Piece::Text(_)]));
+    any != known
+        && any
+            .iter()
+            .cloned()
+            .eq(known.iter().map(|piece| if is_text(piece) { opaque() } else { piece.clone() }))
 }
 
 /// `any` record with each tag of several bytes that the target knows and no sample has.

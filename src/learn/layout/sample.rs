@@ -18,6 +18,14 @@ pub(super) struct Sample {
     /// For each byte, the values that it may have.
     pub values: Vec<ByteSet>,
     pub runs: Vec<Run>,
+    pub texts: Vec<Text>,
+}
+
+/// A payload in one of the text languages that have been learned.
+#[derive(Clone, Debug)]
+pub(super) struct Text {
+    pub range: Range<usize>,
+    pub language: usize,
 }
 
 /// A header with a length, a payload and a trailer, in the framing that the format uses throughout.
@@ -54,7 +62,7 @@ pub(super) struct Run {
 impl Sample {
     pub fn new(seed: &[u8], baseline: Baseline) -> Self {
         let draft = Draft { bytes: seed.to_vec(), ..Draft::default() };
-        let (records, lists, values, runs) = Default::default();
+        let (records, lists, values, runs, texts) = Default::default();
         Self {
             draft,
             baseline,
@@ -63,6 +71,7 @@ impl Sample {
             lists,
             values,
             runs,
+            texts,
         }
     }
 
@@ -96,10 +105,11 @@ impl Sample {
         !self.draft.fields.iter().any(|field| overlaps(&field.at, range))
     }
 
-    /// For each byte, whether it is in no known field.
+    /// For each byte, whether it is in no known field or text.
     pub fn unclaimed(&self) -> Vec<bool> {
         let mut is_unclaimed = vec![true; self.len()];
         self.draft.fields.iter().for_each(|field| is_unclaimed[field.at.clone()].fill(false));
+        self.texts.iter().for_each(|text| is_unclaimed[text.range.clone()].fill(false));
         is_unclaimed
     }
 

@@ -155,7 +155,7 @@ impl<'b> Writer<'b> {
             });
         }
         let input = only(vec![Piece::Item(0)]);
-        Plan { input, records: Vec::new(), any_record: Vec::new(), items }
+        Plan { input, records: Vec::new(), any_record: Vec::new(), items, texts: Vec::new() }
     }
 
     fn list(&mut self, tags: ByteSet, step: usize) -> usize {

@@ -175,3 +175,71 @@ fn items_that_a_tag_describes_are_learned_to_any_depth() {
     let unseen = b"\x21\x21\x21\x24\x0f\x15hello\x20\x21\x10";
     check(tagged, &seeds.map(Vec::from), unseen, b"\x23\x01\x12ab");
 }
+
+/// Nested lists of words, as in `(ab,(c))`. Returns what follows one.
+fn list<'i>(text: &'i [u8], take: &mut dyn FnMut(u32)) -> Option<&'i [u8]> {
+    let Some(mut rest) = text.strip_prefix(b"(") else {
+        let len = text.iter().take_while(|byte| byte.is_ascii_lowercase()).count();
+        take(10);
+        return (len > 0).then(|| &text[len..]);
+    };
+    loop {
+        take(11);
+        match list(rest, take)?.split_first()? {
+            (b',', after) => rest = after,
+            (b')', after) => return Some(after),
+            _ => return None,
+        }
+    }
+}
+
+const LISTS: [&str; 4] = ["(ab,(cd),e)", "((first,x),y)", "(one,two,(three))", "(k,(l,(m,n)))"];
+
+#[test]
+fn a_text_in_a_record_gets_a_grammar_of_its_own() {
+    let parser: Parser = |input, take| {
+        chunks(input, take)?;
+        let len = u32::from_be_bytes(*input[4..].first_chunk()?) as usize;
+        list(input[8..].strip_prefix(b"head")?.get(..len)?, take)?.is_empty().then_some(())
+    };
+    let file = |text: &str| chunk_file(&[("head", text), ("data", &"\x01\x02".repeat(text.len()))]);
+    let text = check(parser, &LISTS.map(file), &file("((((a))),b,c,d,e)"), &file("(a,b")[..30]);
+    assert!(text.contains(r#""head" text <u32be crc32"#), "{text}");
+}
+
+#[test]
+fn a_header_before_a_text_is_a_layout_and_errors_in_the_text_are_located() {
+    let parser: Parser = |input, take| {
+        let (len, text) = input.strip_prefix(b"TX")?.split_first_chunk()?;
+        (text.len() == usize::from(u16::from_le_bytes(*len))).then(|| take(1))?;
+        list(text, take)?.is_empty().then_some(())
+    };
+    let file = |text: &str| [b"TX", &(text.len() as u16).to_le_bytes(), text.as_bytes()].concat();
+    let text = check(parser, &LISTS.map(file), &file("((((a))),b,c,d,e)"), &file("(a,,b)"));
+    let grammar = Grammar::from_text(text).unwrap();
+    let error = grammar.parse(&file("(a,,b)")).unwrap_err();
+    assert!(matches!(error, crate::ParseError::Mismatch { offset: 7, .. }), "{error}");
+    assert!(grammar.parse(&file("(a,(b))")).unwrap().nodes().any(|node| node.range == (7..10)));
+}
+
+#[test]
+fn an_offset_from_the_end_is_learned() {
+    // Anything, a mark, a name with its length, and how far the mark is from the end.
+    let parser: Parser = |input, take| {
+        let back = usize::from(u16::from_be_bytes(*input.last_chunk()?));
+        let [0xf7, len, ref name @ .., _, _] = input[input.len().checked_sub(back)?..] else {
+            return None;
+        };
+        take(1);
+        (name.len() == usize::from(len)).then_some(())
+    };
+    let file = |name: &str| {
+        let back = (name.len() as u16 + 4).to_be_bytes();
+        [&[1, 2, 3, 0xf7, name.len() as u8][..], name.as_bytes(), &back].concat()
+    };
+    let mut wrong = file("other");
+    wrong[11] += 1;
+    let text =
+        check(parser, &["name", "longer", "the third"].map(file), &file("a new one"), &wrong);
+    assert!(text.contains("offset_from_end"), "{text}");
+}
