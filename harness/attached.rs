@@ -65,7 +65,10 @@ macro_rules! __define_real_target {
                     |input: $($input)*| -> $crate::__private::real::Corpus {
                         match $run(input) {
                             $crate::__private::Answer::Rejected => $crate::__private::real::Corpus::Reject,
-                            _ => $crate::__private::real::Corpus::Keep,
+                            answer => {
+                                $crate::__private::note_answer(answer);
+                                $crate::__private::real::Corpus::Keep
+                            }
                         }
                     }
                 );
@@ -144,6 +147,7 @@ pub mod __private {
     extern "C" {
         fn arvada_fuzz_attach(run: extern "C" fn(&Bytes) -> Run, watch_panics: extern "C" fn());
         fn arvada_fuzz_catches_panics() -> bool;
+        fn arvada_fuzz_note_invalid();
         fn arvada_fuzz_note_panic(place: &Bytes, message: &Bytes);
     }
 
@@ -151,6 +155,15 @@ pub mod __private {
     pub fn attach(run: extern "C" fn(&Bytes) -> Run) {
         // SAFETY: the engine defines the function with this signature.
         unsafe { arvada_fuzz_attach(run, watch_panics) };
+    }
+
+    /// Tells the engine of an invalid input that libFuzzer is told to keep.
+    #[inline(never)]
+    pub fn note_answer(answer: Answer) {
+        if answer == Answer::Invalid {
+            // SAFETY: the engine defines the function with this signature.
+            unsafe { arvada_fuzz_note_invalid() };
+        }
     }
 
     /// If the engine wants it, replaces libfuzzer-sys's panic hook, which aborts. This comes before

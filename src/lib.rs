@@ -44,9 +44,9 @@ pub mod wire;
 
 pub use grammar::{Generator, Grammar, Node, ParseError, ReadError, Tree};
 pub use learn::{Algorithm, LearnError, Learned, Learner, Progress, Report};
-#[doc(hidden)]
-pub use mutate::Campaign;
 pub use mutate::{ByteMutation, Mutator};
+#[doc(hidden)]
+pub use mutate::{Campaign, Standing};
 #[cfg(feature = "command")]
 pub use oracle::CommandOracle;
 pub use oracle::{Oracle, OracleError, Verdict};

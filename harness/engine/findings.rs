@@ -5,14 +5,19 @@
 
 use std::collections::{HashMap, HashSet};
 use std::hash::BuildHasher;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{LazyLock, Mutex, PoisonError};
-use std::{env, fs, process};
+use std::{env, fs};
 
 use arvada_core::protocol;
 use rustc_hash::FxBuildHasher;
 
 use crate::body::{self, Ending, Panic};
+use crate::files::write_whole;
+use crate::validity;
+
+/// A known fault on an input of more bytes than this is taken to come from its size.
+const LONG: usize = 1024;
 
 /// `None` unless the campaign keeps going.
 pub static FINDINGS: LazyLock<Option<Findings>> =
@@ -34,13 +39,22 @@ impl Findings {
         Self { folder, known, shortest: Mutex::default() }
     }
 
+    /// Whether a very long input is among the known faults. More of those would end this process too.
+    pub fn has_long_input(&self) -> bool {
+        self.known.iter().any(|input| input.len() > LONG)
+    }
+
     /// Runs the target, and says whether libFuzzer may keep the input.
     pub fn run(&self, input: &[u8]) -> bool {
         if self.known.contains(input) {
             return false;
         }
         match body::run_in_place(input) {
-            Ending::Valid | Ending::Invalid => true,
+            Ending::Valid => true,
+            Ending::Invalid => {
+                validity::arvada_fuzz_note_invalid();
+                true
+            }
             Ending::Rejected => false,
             Ending::Panicked(panic) => {
                 self.note(input, panic);
@@ -67,10 +81,4 @@ impl Findings {
         }
         shortest.insert(place, input.len());
     }
-}
-
-fn write_whole(path: &Path, contents: &[u8]) -> std::io::Result<()> {
-    let draft = path.with_file_name(format!(".{}", process::id()));
-    fs::write(&draft, contents)?;
-    fs::rename(draft, path)
 }

@@ -19,11 +19,13 @@ mod body;
 mod compares;
 mod coverage;
 mod crash_site;
+mod files;
 mod findings;
 mod flags;
 mod mutation;
 mod probe;
 mod supervised;
+mod validity;
 mod wrapped;
 
 use std::sync::LazyLock;

@@ -9,8 +9,10 @@ use std::time::SystemTime;
 use std::{env, fs};
 
 use arvada_core::wire::{read_dictionary, Comparison, GRAMMAR_VARIABLE};
-use arvada_core::{Campaign, Grammar, Mutator};
+use arvada_core::{Campaign, Grammar, Mutator, Standing};
 
+use super::findings::FINDINGS;
+use super::validity::Validity;
 use super::{coverage, flags};
 
 /// After this many mutations, the grammar and the dictionary are read again if they have changed.
@@ -26,6 +28,7 @@ struct State {
     /// `None` once it has panicked.
     mutator: Option<Mutator>,
     mutations: u64,
+    validity: Validity,
     /// The grammar file and the dictionary file, where they are named.
     files: [Option<PathBuf>; 2],
     /// When each of the files had been written, as it was last read.
@@ -56,10 +59,12 @@ impl State {
             chain_len: flags::value("mutate_depth")
                 .and_then(|depth| depth.parse().ok())
                 .unwrap_or(5),
+            stretches: FINDINGS.as_ref().is_none_or(|findings| !findings.has_long_input()),
         };
         let files =
             [env::var_os(GRAMMAR_VARIABLE).map(Into::into), flags::value("dict").map(Into::into)];
-        Self { mutator: Some(Mutator::for_campaign(campaign)), mutations: 0, files, written: None }
+        let mutator = Some(Mutator::for_campaign(campaign));
+        Self { mutator, mutations: 0, validity: Validity::new(), files, written: None }
     }
 
     /// Reads the grammar and the words, each unless it is as it was the last time.
@@ -155,11 +160,16 @@ pub fn wants_comparisons() -> bool {
 }
 
 /// Tells the mutator of a run that has just ended.
-pub fn note_run(input: &[u8], is_rejected: bool, comparisons: Option<Vec<Comparison>>) {
+pub fn note_run(input: &[u8], is_kept: bool, comparisons: Option<Vec<Comparison>>) {
     with_state(|state| {
+        let standing = match state.validity.judge(is_kept) {
+            true => Standing::Valid,
+            false if is_kept => Standing::Invalid,
+            false => Standing::Rejected,
+        };
         state.with_mutator(|mutator| {
             comparisons.into_iter().for_each(|comparisons| mutator.note_comparisons(comparisons));
-            mutator.note_run(input, is_rejected);
+            mutator.note_run(input, standing);
         })
     });
 }

@@ -154,7 +154,7 @@ unsafe extern "C" fn __wrap_LLVMFuzzerTestOneInput(data: *const u8, size: usize)
     };
     // The engine's own comparisons are of no use to libFuzzer.
     let mode = compares::stop();
-    without_memory_checks(|| mutation::note_run(input, !is_kept, comparisons));
+    without_memory_checks(|| mutation::note_run(input, is_kept, comparisons));
     compares::set_mode(mode);
     if is_kept {
         0

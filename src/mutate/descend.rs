@@ -1,70 +1,93 @@
-//! A path down through the grammar, with as little as possible on either side of it.
+//! A path of constructs, each inside the one before, with as little as possible beside it.
 //!
 //! A random tree spends its bytes on breadth and follows the weights, so it seldom has one rare
-//! construct right inside another. Here the weights are ignored, and the input stays short.
+//! construct right inside another. Here [`Paths`](super::paths::Paths) chooses the constructs, and
+//! the input stays short.
 
+use super::constructs::{Construct, Passage};
+use super::paths::Surroundings;
 use super::trees::TreeEditor;
+use crate::grammar::RuleId;
 use crate::grammar::generate::{Dice, Goal};
-use crate::grammar::{Item, RuleId};
 
-/// Each step may have this many bytes more than it needs, so that what is beside the path varies.
-const SLACK: usize = 4;
+/// The most constructs on a path. One that is wrong in the grammar spoils the whole input.
+const MAX_PATH_LEN: usize = 7;
+
+/// A construct gets one of these numbers of spare bytes, so that what is beside the path varies.
+const SLACKS: [usize; 4] = [0, 2, 4, 24];
+
+/// One path in this many makes a whole new input, which is short and so runs fast.
+const WHOLE_ONE_IN: usize = 3;
 
 impl TreeEditor<'_> {
     pub(super) fn descend(&mut self) -> Option<()> {
+        if self.random.below(WHOLE_ONE_IN) == 0 {
+            self.derive_path(RuleId::START, self.max_size)?;
+            return self.put_whole();
+        }
         let lengths = self.grammar.lengths();
         let index = self.pick(|span| lengths.nests(span.rule))?;
-        let (room, mut end) = (self.room(index)?, 0);
-        let mut rule = self.input.spans[index].rule;
-        for steps_left in (0..2 << self.random.below(5)).rev() {
-            let used = self.piece.text.len();
-            let Some(goal) = self.step(rule, steps_left > 0, room.saturating_sub(used)) else {
-                break;
-            };
-            self.spare.clear();
-            self.spare.append_derived(self.deriver, self.grammar, goal, self.random);
-            if self.piece.spans.is_empty() {
-                self.piece.append(self.spare, 0);
-            } else {
-                self.piece.replace(end, self.spare);
-            }
-            let next = goal.item.and_then(|_| {
-                self.spare.spans[1..].iter().position(|span| span.range() == self.deriver.marked)
-            });
-            match next.map(|next| end + 1 + next) {
-                Some(next) if !self.piece.spans[next].role.linked => {
-                    (end, rule) = (next, self.piece.spans[next].rule)
-                }
-                _ => break,
-            }
-        }
-        (!self.piece.spans.is_empty()).then(|| self.put(index))?
+        self.derive_path(self.input.spans[index].rule, self.room(index)?)?;
+        self.put(index)
     }
 
-    /// An alternative of `rule`, and the item in it where the path goes on.
-    fn step(&mut self, rule: RuleId, goes_on: bool, room: usize) -> Option<Goal> {
-        let (lengths, alternatives) =
-            (self.grammar.lengths(), &self.grammar.rule(rule).alternatives);
-        let nests = |item: &Item| {
-            item.repeat.max != Some(0) && item.rule().is_some_and(|used| lengths.nests(used))
-        };
-        let draws = (0..3).map(|_| self.random.below(alternatives.len()));
-        let mut index = None;
-        for drawn in draws.filter(|&drawn| alternatives[drawn].weight > 0.0) {
-            index = Some(drawn);
-            if !goes_on || alternatives[drawn].items.iter().any(nests) {
+    /// Makes the piece a tree of `rule` along a path.
+    fn derive_path(&mut self, mut rule: RuleId, room: usize) -> Option<()> {
+        let (grammar, mut around, mut end) = (self.grammar, Surroundings::default(), 0);
+        'path: for left in (0..=self.random.below(MAX_PATH_LEN)).rev() {
+            let Some(construct) = self.paths.choose(grammar, rule, around, left > 0, self.random)
+            else {
                 break;
+            };
+            while let Some(Passage { from, slot }) = self.paths.next_passage() {
+                let Some(next) = self.extend_path(end, from, Some(slot), 0, room) else {
+                    break 'path;
+                };
+                end = next;
             }
+            let mut slots = construct.slots(grammar);
+            let slot =
+                slots.nth(self.random.below(slots.clone().count().max(1))).filter(|_| left > 0);
+            let slack = SLACKS[self.random.below(SLACKS.len())];
+            let Some((next, slot)) = self.extend_path(end, construct, slot, slack, room).zip(slot)
+            else {
+                break;
+            };
+            around.enter(construct, slot);
+            (end, rule) = (next, self.piece.spans[next].rule);
         }
-        let items = &alternatives[index?].items;
-        let ways = (0..items.len()).filter(|&item| nests(&items[item]));
-        let mut draw = || ways.clone().nth(self.random.below(ways.clone().count().max(1)));
-        // The tail of a list leads to the same things as its head, by a longer way.
-        let item = draw().filter(|&item| items[item].repeat.max.is_some()).or_else(draw);
-        let optional = item.map(|item| &items[item]).filter(|item| item.repeat.min == 0);
-        let least = lengths.of_alternatives(rule)[index?]
+        (!self.piece.spans.is_empty()).then(|| self.reuse_names())
+    }
+
+    /// Derives an alternative in place of the span `end` of the piece, and returns the span in its
+    /// `slot` if the path can go on there.
+    fn extend_path(
+        &mut self,
+        end: usize,
+        construct: Construct,
+        slot: Option<usize>,
+        slack: usize,
+        room: usize,
+    ) -> Option<usize> {
+        let (lengths, Construct { rule, alternative, .. }) = (self.grammar.lengths(), construct);
+        let item = slot.map(|slot| &construct.body(self.grammar).items[slot]);
+        let optional = item.filter(|item| item.repeat.min == 0);
+        let least = lengths.of_alternatives(rule)[alternative]
             .saturating_add(optional.map_or(0, |item| lengths.of_symbol(&item.symbol)));
-        let limit = least + room.checked_sub(least)?.min(self.random.below(SLACK + 1));
-        Some(Goal { rule, limit, alternative: index, item })
+        let limit =
+            least + room.checked_sub(self.piece.text.len().saturating_add(least))?.min(slack);
+        let goal = Goal { rule, limit, alternative: Some(alternative), item: slot };
+        self.spare.clear();
+        self.spare.append_derived(self.deriver, self.grammar, goal, self.random);
+        if self.piece.spans.is_empty() {
+            self.piece.append(self.spare, 0);
+        } else {
+            self.piece.replace(end, self.spare);
+        }
+        let used = item?.rule()?;
+        let next = self.spare.spans[1..]
+            .iter()
+            .position(|span| span.rule == used && span.range() == self.deriver.marked)?;
+        Some(end + 1 + next).filter(|&next| !self.piece.spans[next].role.linked)
     }
 }

@@ -7,6 +7,7 @@ use super::frontier::Frontier;
 use super::input::Input;
 use super::layout::{self, Bases, LayoutEditor};
 use super::operators::{FUZZING, Operator, TokenEdit};
+use super::paths::Paths;
 use super::schedule::Chain;
 use super::tokens::TokenEditor;
 use super::trees::TreeEditor;
@@ -28,6 +29,7 @@ pub(super) struct Editor {
     /// Token edits are made only if this is present. It may be empty.
     words: Option<Vec<Vec<u8>>>,
     cache: Cache,
+    paths: Paths,
     /// Present if the grammar has a layout. It takes the place of tree and token edits.
     layout: Option<LayoutEditor>,
     /// The text of the chain's first input after its tree edits so far, if `has_tree`.
@@ -49,7 +51,8 @@ impl Editor {
         self.encoding = grammar.encoding().clone();
         self.layout =
             (grammar.has_layout() && self.encoding.is_plain()).then(LayoutEditor::default);
-        (self.grammar, self.cache, self.has_tree) = (Some(grammar), Cache::default(), false);
+        (self.cache, self.paths) = Default::default();
+        (self.grammar, self.has_tree) = (Some(grammar), false);
     }
 
     pub fn set_words(&mut self, words: Vec<Vec<u8>>) {
@@ -64,7 +67,7 @@ impl Editor {
             Operator::Layout(_) => self.layout.is_some(),
             _ if self.layout.is_some() => false,
             Operator::Fields => self.encoding.fields.is_some(),
-            Operator::Tree(_) => self.grammar.is_some(),
+            Operator::Tree(_) | Operator::Stretch => self.grammar.is_some(),
             Operator::Token(TokenEdit::Phrase) => self.grammar.is_some() && self.words.is_some(),
             Operator::Token(_) => self.words.is_some(),
         })
@@ -84,6 +87,10 @@ impl Editor {
     pub fn earn(&mut self) {
         self.cache.earn();
         self.layout.iter_mut().for_each(LayoutEditor::earn);
+    }
+
+    pub fn has_untried_paths(&self) -> bool {
+        self.paths.has_untried()
     }
 
     pub fn forget_tree(&mut self) {
@@ -175,6 +182,11 @@ impl Editor {
                 .apply(edit, &encoding.text_of(latest)?)?;
                 encode(encoding, latest, bytes, encoded)
             }
+            (Operator::Stretch, _) => {
+                self.load_tree(&chain.first, random)?;
+                self.tree_editor(&chain.first, limit, random)?.stretch()?;
+                encode(&self.encoding, &chain.first, &self.bytes, &mut self.encoded)
+            }
             // This passes over the chain's edits of bytes and tokens, which mostly spoil an input.
             (Operator::Tree(edit), _) => {
                 self.load_tree(&chain.first, random)?;
@@ -237,15 +249,29 @@ impl Editor {
         limit: usize,
         random: &'m mut Random,
     ) -> Option<TreeEditor<'m>> {
-        let Self { grammar, cache, tree: input, pieces: [piece, spare], deriver, bytes, .. } = self;
+        let Self {
+            grammar, cache, paths, tree: input, pieces: [piece, spare], deriver, bytes, ..
+        } = self;
         let max_size = match &self.encoding.fields {
             Some(fields) => {
                 fields.room(model, fields.text_of(model).map_or(0, |text| text.len()), limit)?
             }
             None => limit,
         };
-        let grammar = grammar.as_ref()?;
-        Some(TreeEditor { grammar, cache, input, piece, spare, deriver, bytes, random, max_size })
+        let (grammar, words) = (grammar.as_ref()?, self.words.as_deref().unwrap_or_default());
+        Some(TreeEditor {
+            grammar,
+            cache,
+            paths,
+            words,
+            input,
+            piece,
+            spare,
+            deriver,
+            bytes,
+            random,
+            max_size,
+        })
     }
 
     fn copy_tree(&mut self, model: &[u8], out: &mut [u8]) -> Option<usize> {

@@ -16,6 +16,9 @@ const SHARES: [usize; 2] = [7, 3];
 /// Finding is taken to have stopped after this many chains without a new edge.
 const PATIENCE: usize = 20_000;
 
+/// How many inputs are drawn to find a valid one.
+const VALID_DRAWS: usize = 2;
+
 #[derive(Default)]
 pub(super) struct Frontier {
     /// The latest first.
@@ -28,13 +31,14 @@ pub(super) struct Frontier {
 
 struct Entry {
     input: Vec<u8>,
+    is_valid: bool,
     /// Whether it has been run to see what the target compares.
     is_examined: bool,
 }
 
 impl Frontier {
-    pub fn add(&mut self, input: &[u8]) {
-        self.inputs.push_front(Entry { input: input.to_vec(), is_examined: false });
+    pub fn add(&mut self, input: &[u8], is_valid: bool) {
+        self.inputs.push_front(Entry { input: input.to_vec(), is_valid, is_examined: false });
         self.unexamined += 1;
         (self.size, self.fruitless) = (self.size + input.len(), 0);
         while self.size > CAPACITY
@@ -52,9 +56,14 @@ impl Frontier {
         random.below(10) < share
     }
 
+    /// One of the inputs, most often a recent one that is valid. Only those get past the parser.
     pub fn draw(&self, random: &mut Random) -> Option<&[u8]> {
-        let reach = (self.inputs.len() >> random.below(4)).max(1);
-        self.inputs.get(random.below(reach)).map(|entry| &entry.input[..])
+        let mut draw = || {
+            let reach = (self.inputs.len() >> random.below(4)).max(1);
+            self.inputs.get(random.below(reach))
+        };
+        let valid = (0..VALID_DRAWS).filter_map(|_| draw()).find(|entry| entry.is_valid);
+        valid.or_else(draw).map(|entry| &entry.input[..])
     }
 
     /// Any of the inputs, however old.

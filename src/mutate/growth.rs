@@ -9,11 +9,13 @@ const PATIENCE: usize = 100;
 pub(super) struct Growth {
     limit: usize,
     fruitless: usize,
+    /// How many mutations must pass before the next may be stretched past the limit.
+    wait: usize,
 }
 
 impl Default for Growth {
     fn default() -> Self {
-        Self { limit: 128, fruitless: 0 }
+        Self { limit: 128, fruitless: 0, wait: 0 }
     }
 }
 
@@ -22,10 +24,20 @@ impl Growth {
         self.fruitless = 0;
     }
 
+    pub fn may_stretch(&self) -> bool {
+        self.wait == 0
+    }
+
+    /// A stretched input costs one mutation of waiting for each byte, so that all of them together
+    /// take a small share of the time.
+    pub fn note_stretch(&mut self, size: usize) {
+        self.wait = size;
+    }
+
     /// The most bytes for the next mutation of an input of `size` bytes.
     pub fn allow(&mut self, size: usize, random: &mut Random) -> usize {
         let bits = self.limit.ilog2() as usize;
-        self.fruitless += 1;
+        (self.fruitless, self.wait) = (self.fruitless + 1, self.wait.saturating_sub(1));
         if self.fruitless > PATIENCE * bits {
             (self.limit, self.fruitless) = (self.limit + bits, 0);
         }

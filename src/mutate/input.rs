@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use crate::grammar::Grammar;
 use crate::grammar::generate::{Deriver, Goal, Random};
-use crate::grammar::tree::Span;
+use crate::grammar::tree::{Role, Span};
+use crate::grammar::{Grammar, RuleId};
 
 /// Text with trees over some or all of it, in preorder. Bytes outside every leaf are opaque.
 #[derive(Clone, Default)]
@@ -40,6 +40,20 @@ impl Input {
     /// Appends a subtree of `source`.
     pub fn append(&mut self, source: &Self, index: usize) {
         self.append_tree(source.text_of(index), &source.spans[source.subtree(index)]);
+    }
+
+    /// Appends all the trees of `source`, of which there must be one at its start.
+    pub fn append_all(&mut self, source: &Self) {
+        self.append_tree(&source.text, &source.spans);
+    }
+
+    /// Appends `text` as a use of `rule` with nothing below it.
+    pub fn append_token(&mut self, rule: RuleId, text: &[u8]) {
+        let (end, role) = (text.len() as u32, Role::default());
+        self.append_tree(
+            text,
+            &[Span { rule, alternative: 0, start: 0, end, descendants: 0, role }],
+        );
     }
 
     /// Appends a fresh tree.

@@ -6,6 +6,7 @@
 
 mod cache;
 mod compared;
+mod constructs;
 mod descend;
 mod editor;
 mod frontier;
@@ -13,9 +14,12 @@ mod growth;
 mod input;
 mod layout;
 mod mix;
+mod names;
 mod operators;
 mod pace;
+mod paths;
 mod schedule;
+pub(crate) mod stretch;
 #[cfg(test)]
 mod tests;
 mod tokens;
@@ -29,7 +33,7 @@ use crate::oracle::trace::Comparison;
 use compared::Compared;
 use editor::Editor;
 use operators::{Operator, SHRINKING, Strategy};
-pub use schedule::Campaign;
+pub use schedule::{Campaign, Standing};
 use schedule::{Outcome, Schedule};
 
 /// A mutation of plain bytes with the signature of libFuzzer's: it gets a buffer, the size of the
@@ -89,7 +93,8 @@ impl Mutator {
     /// For the harness of the first release, of which projects have a copy.
     #[doc(hidden)]
     pub fn with_feedback(mut self, new_edges: fn() -> usize, is_timed: bool) -> Self {
-        self.schedule = Schedule::new(Some(Campaign { new_edges, is_timed, chain_len: 5 }));
+        self.schedule =
+            Schedule::new(Some(Campaign { new_edges, is_timed, chain_len: 5, stretches: true }));
         self.schedule.offer(&self.editor);
         self
     }
@@ -125,11 +130,10 @@ impl Mutator {
         self.compared.note(comparisons);
     }
 
-    /// For the harness: the target has just run `input`, which may be a seed or a mutation, and may
-    /// have asked libFuzzer not to keep it.
+    /// For the harness: the target has just run `input`, which may be a seed or a mutation.
     #[doc(hidden)]
-    pub fn note_run(&mut self, input: &[u8], is_rejected: bool) {
-        self.schedule.note_run(input, is_rejected);
+    pub fn note_run(&mut self, input: &[u8], standing: Standing) {
+        self.schedule.note_run(input, standing);
     }
 
     /// Mutates `data[..size]` in place and returns the new size, which is at most `max_size`.
@@ -228,7 +232,12 @@ impl Mutator {
         let Self { schedule, editor, .. } = self;
         let attempts = if editor.suits(&schedule.chain().first) { ATTEMPTS } else { 0 };
         for _ in 0..attempts {
-            let operator = schedule.operator(random);
+            let operator = schedule.operator(editor.has_untried_paths(), random);
+            let limit = match operator {
+                Operator::Stretch if schedule.may_stretch() => data.len(),
+                Operator::Stretch => continue,
+                _ => limit,
+            };
             let (chain, donors) = (schedule.chain(), schedule.frontier());
             let size = editor.apply(operator, chain, donors, data, limit, random, mutate_bytes);
             if let Some(size) = size {

@@ -10,7 +10,7 @@ pub(super) enum TreeEdit {
     Regenerate,
     /// Derive a subtree by any other alternative, however rare.
     Alternative,
-    /// Derive a subtree that is one long, thin path through the rules.
+    /// Derive a subtree that is one thin path of constructs that have seldom been tried in each other.
     Descend,
     /// Replace a subtree with the shortest of its rule.
     Shorten,
@@ -30,6 +30,8 @@ pub(super) enum TreeEdit {
     Enclose,
     /// Replace a subtree with a descendant of the same rule.
     Hoist,
+    /// Put a name that the input has, or a word of the target's, in place of a name.
+    Rename,
     /// Mutate the bytes of one subtree, which is usually a token.
     Bytes,
 }
@@ -55,6 +57,8 @@ pub(super) enum TokenEdit {
 pub(super) enum Operator {
     Tree(TreeEdit),
     Token(TokenEdit),
+    /// Nest a subtree, or repeat a list item or a character, up to thousands of times.
+    Stretch,
     /// An edit that repairs lengths and checksums.
     Layout(layout::Edit),
     /// The fuzzer's own mutation of the whole text.
@@ -93,7 +97,7 @@ pub(super) fn strategies(grammar: Option<&Grammar>) -> [(Strategy, f32); 3] {
 use Operator::{Bytes, Fields, Token, Tree};
 
 /// Each operator with its weight before anything is known about the target.
-pub(super) const FUZZING: [(Operator, f32); 21] = [
+pub(super) const FUZZING: [(Operator, f32); 23] = [
     (Bytes, 30.0),
     (Fields, 4.0),
     (Tree(TreeEdit::Regenerate), 6.0),
@@ -107,7 +111,9 @@ pub(super) const FUZZING: [(Operator, f32); 21] = [
     (Tree(TreeEdit::Nest), 1.0),
     (Tree(TreeEdit::Enclose), 4.0),
     (Tree(TreeEdit::Hoist), 1.0),
+    (Tree(TreeEdit::Rename), 4.0),
     (Tree(TreeEdit::Bytes), 3.0),
+    (Operator::Stretch, 1.0),
     (Token(TokenEdit::ReplaceWithWord), 7.0),
     (Token(TokenEdit::InsertWord), 7.0),
     (Token(TokenEdit::EndWithWord), 4.0),

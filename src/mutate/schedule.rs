@@ -4,7 +4,7 @@ use super::editor::Editor;
 use super::frontier::Frontier;
 use super::growth::{Growth, PlainGrowth};
 use super::mix::Mix;
-use super::operators::{self, Operator, Strategy};
+use super::operators::{self, Operator, Strategy, TreeEdit};
 use super::pace::Pace;
 use crate::grammar::generate::{Dice, Random};
 
@@ -13,6 +13,10 @@ const REDRAWS: usize = 4;
 
 /// What a find without a new edge is worth, such as a shorter input or a new count for a loop.
 const SMALL_REWARD: f32 = 0.02;
+
+/// After this many mutations without a new edge, one edit in so many goes to untried paths.
+const STALL: usize = 1000;
+const PATHS_ONE_IN: usize = 3;
 
 /// How the mutator hears from a libFuzzer campaign.
 #[derive(Clone, Copy, Debug)]
@@ -24,6 +28,19 @@ pub struct Campaign {
     pub is_timed: bool,
     /// libFuzzer's `-mutate_depth`.
     pub chain_len: usize,
+    /// Whether some inputs may be stretched to the greatest length that libFuzzer allows.
+    pub stretches: bool,
+}
+
+/// What the target made of an input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    /// It is valid, or there is no verdict.
+    Valid,
+    /// It is invalid, but may join the corpus.
+    Invalid,
+    /// It must stay out of the corpus.
+    Rejected,
 }
 
 /// The mutations of one corpus entry, of which each may build on the one before.
@@ -38,6 +55,7 @@ pub(super) struct Chain {
     /// The operator that made the latest input, if the strategy has any.
     operator: Option<Operator>,
     run: Run,
+    is_valid: bool,
 }
 
 /// How far the chain's latest input has got.
@@ -70,6 +88,8 @@ pub(super) struct Schedule {
     strategies: Mix<Strategy>,
     operators: Mix<Operator>,
     frontier: Frontier,
+    /// The mutations since the latest new edge.
+    fruitless: usize,
     growth: Growth,
     plain_growth: PlainGrowth,
     pace: Option<Pace>,
@@ -84,6 +104,7 @@ impl Schedule {
             strategies: Mix::new([(Strategy::Edited, 1.0)]),
             operators: Mix::new([(Operator::Bytes, 1.0)]),
             frontier: Frontier::default(),
+            fruitless: 0,
             growth: Growth::default(),
             plain_growth: PlainGrowth::default(),
             pace: campaign.filter(|campaign| campaign.is_timed).map(|_| Pace::new()),
@@ -110,8 +131,9 @@ impl Schedule {
         }
     }
 
-    pub fn note_run(&mut self, input: &[u8], is_rejected: bool) {
+    pub fn note_run(&mut self, input: &[u8], standing: Standing) {
         let Some(campaign) = self.campaign else { return };
+        let (is_valid, is_rejected) = (standing == Standing::Valid, standing == Standing::Rejected);
         self.hears_of_runs = true;
         if self.chain.run == Run::Delivered {
             // With `-only_ascii`, libFuzzer changes an input once more before it runs it.
@@ -119,6 +141,7 @@ impl Schedule {
                 set(&mut self.chain.latest, input);
             }
             self.chain.run = if is_rejected { Run::Rejected } else { Run::Done };
+            self.chain.is_valid = is_valid;
         } else if !is_rejected {
             self.plain_growth.note_seed(input.len());
             if (campaign.new_edges)() == 0 || input.is_empty() {
@@ -128,7 +151,7 @@ impl Schedule {
             if self.chain.run == Run::Done && self.chain.latest == input {
                 self.chain.run = Run::Found;
             } else {
-                self.frontier.add(input);
+                self.frontier.add(input, is_valid);
             }
         }
     }
@@ -155,9 +178,10 @@ impl Schedule {
         self.chain.strategy.inspect(|&strategy| self.strategies.note(strategy, cost, reward));
         self.chain.operator.inspect(|&operator| self.operators.note(operator, cost, reward));
         self.plain_growth.note_run(has_joined);
+        self.fruitless = if is_new { 0 } else { self.fruitless + 1 };
         if is_new {
             self.growth.note_find();
-            self.frontier.add(&self.chain.latest);
+            self.frontier.add(&self.chain.latest, self.chain.is_valid);
         }
         if has_joined { Outcome::Joined } else { unjoined }
     }
@@ -178,13 +202,22 @@ impl Schedule {
         })
     }
 
-    pub fn operator(&self, random: &mut Random) -> Operator {
+    /// The next operator. When edges no longer lead anywhere, untried paths of constructs do.
+    pub fn operator(&self, has_untried_paths: bool, random: &mut Random) -> Operator {
+        if has_untried_paths && self.fruitless > STALL && random.below(PATHS_ONE_IN) == 0 {
+            return Operator::Tree(TreeEdit::Descend);
+        }
         self.operators.draw(random)
     }
 
     /// The most bytes for the next edit.
     pub fn limit(&mut self, random: &mut Random) -> usize {
         self.growth.allow(self.chain.latest.len(), random)
+    }
+
+    /// Whether the next edit may stretch an input past that limit.
+    pub fn may_stretch(&self) -> bool {
+        self.campaign.is_some_and(|campaign| campaign.stretches) && self.growth.may_stretch()
     }
 
     /// The most bytes that libFuzzer alone would allow now.
@@ -222,7 +255,9 @@ impl Schedule {
                     break;
                 }
             }
-        } else if self.campaign.is_none() || random.below(2) == 0 {
+        } else if self.campaign.is_none()
+            || chain.operator != Some(Operator::Stretch) && random.below(2) == 0
+        {
             // Stacked edits reach further, but each one may undo what made the entry worth keeping.
             return false;
         }
@@ -237,6 +272,10 @@ impl Schedule {
         set(&mut self.chain.latest, input);
         self.chain.len += 1;
         (self.chain.operator, self.chain.run) = (operator, Run::Delivered);
+        self.chain.is_valid = true;
+        if operator == Some(Operator::Stretch) {
+            self.growth.note_stretch(input.len());
+        }
         input.len()
     }
 }

@@ -39,7 +39,12 @@ impl Fuzzer {
     fn new(target: Target, seeds: &[&[u8]], chain_len: usize) -> Self {
         EDGES.take();
         let mut fuzzer = Self {
-            mutator: Mutator::for_campaign(Campaign { new_edges, is_timed: false, chain_len }),
+            mutator: Mutator::for_campaign(Campaign {
+                new_edges,
+                is_timed: false,
+                chain_len,
+                stretches: true,
+            }),
             target,
             chain_len,
             corpus: Vec::new(),
@@ -67,7 +72,7 @@ impl Fuzzer {
         if self.mutator.wants_comparisons() {
             self.mutator.note_comparisons(comparisons);
         }
-        self.mutator.note_run(input, false);
+        self.mutator.note_run(input, Standing::Valid);
         self.corpus.extend(is_new.then(|| input.to_vec()));
         self.runs.push(input.to_vec());
         is_new
@@ -131,7 +136,7 @@ fn every_seed_and_find_reaches_the_frontier_whatever_the_length_of_chains() {
 fn an_input_that_the_target_rejects_stays_out_of_the_frontier() {
     let mut fuzzer = Fuzzer::new(first_byte, &[b"a"], 5);
     EDGES.with_borrow_mut(|(latest, _)| *latest = vec![999]);
-    fuzzer.mutator.note_run(b"rejected", true);
+    fuzzer.mutator.note_run(b"rejected", Standing::Rejected);
     assert_eq!(fuzzer.frontier(), [b"a".to_vec()].into());
 }
 
@@ -221,4 +226,48 @@ fn a_block_is_indented_wherever_it_is_moved() {
     for expected in ["b\nb\n", "a:\n  a:\n    a:\n      b\n      b\n", "a:\n  b\n  b\nb\n"] {
         assert!(fuzzer.runs.contains(&expected.into()), "{expected}");
     }
+}
+
+#[test]
+fn names_come_from_the_input_and_from_the_targets_words() {
+    let rules = r#"s = ("let " name ";" | "use " name ";")+
+                   name = [a-z]+"#;
+    let mut fuzzer = Fuzzer::new(one_edge, &[b"let defined;use other;"], 1).with_grammar(rules);
+    fuzzer.mutator.set_words(vec![b"builtin".to_vec()]);
+    fuzzer.fuzz(4000);
+    let count = |text: &str| fuzzer.runs.iter().filter(|input| *input == text.as_bytes()).count();
+    let counts = ["let defined;use defined;", "let defined;use builtin;"].map(count);
+    assert!(counts.iter().all(|count| *count >= 10), "{counts:?}");
+}
+
+#[test]
+fn every_path_of_three_constructs_is_tried_although_no_edge_leads_there() {
+    let forms = Vec::from_iter(('a'..='j').map(|letter| format!(r#""{letter}(" s ")""#)));
+    let rules = format!(r#"s = "x" @1000 | {}"#, forms.join(" | "));
+    let mut fuzzer = Fuzzer::new(one_edge, &[b"a(x)"], 1).with_grammar(&rules);
+    fuzzer.fuzz(8000);
+    let is_path = |text: &&[u8]| {
+        text.chunks(2).all(|pair| (b'a'..=b'j').contains(&pair[0]) && pair[1] == b'(')
+    };
+    let paths = fuzzer.runs.iter().flat_map(|input| input.windows(6)).filter(is_path);
+    assert_eq!(paths.collect::<HashSet<_>>().len(), 1000);
+}
+
+#[test]
+fn a_few_inputs_are_stretched_far_past_the_limit_of_the_others() {
+    let mut fuzzer = Fuzzer::new(one_edge, &[b"((x))"], 1).with_grammar(r#"s = "(" s ")" | "x""#);
+    fuzzer.fuzz(20_000);
+    let long = Vec::from_iter(fuzzer.runs.iter().filter(|input| input.len() > 2000));
+    assert!((1..20).contains(&long.len()), "{}", long.len());
+    assert!(long.iter().any(|input| input.starts_with(&[b'('; 1000]) && input.ends_with(b")")));
+}
+
+#[test]
+fn valid_inputs_are_drawn_from_the_frontier_more_often_than_invalid_ones() {
+    let (mut frontier, mut random) = (frontier::Frontier::default(), Random::seed_from_u64(0));
+    for index in 0..64 {
+        frontier.add(&[index % 2], index % 2 == 1);
+    }
+    let valid = (0..1000).filter(|_| frontier.draw(&mut random) == Some(&[1])).count();
+    assert!((800..950).contains(&valid), "{valid}");
 }

@@ -158,8 +158,8 @@ impl<'m> TokenEditor<'m> {
         }
     }
 
-    /// A word of the dictionary, which is ranked, so that its first words are drawn more often.
-    /// The fewer words it has, the more often a token of the corpus stands in for one.
+    /// A word of the dictionary. The fewer words that has, the more often a token of the corpus
+    /// stands in for one.
     fn word(&mut self) -> Option<Cow<'m, [u8]>> {
         if self.random.below(self.words.len() + CORPUS_WORDS) < CORPUS_WORDS
             && let Some(donor) = self.donor()
@@ -172,8 +172,7 @@ impl<'m> TokenEditor<'m> {
                 Cow::Owned(donor) => donor[token].to_vec().into(),
             });
         }
-        let reach = (self.words.len() >> (2 * self.random.below(3))).max(self.words.len().min(64));
-        self.words.get(self.random.below(reach.max(1))).map(|word| word[..].into())
+        ranked_word(self.words, self.random).map(Into::into)
     }
 
     /// The start of a token, or the end of the text.
@@ -198,6 +197,12 @@ impl<'m> TokenEditor<'m> {
         }
         Some(())
     }
+}
+
+/// A word of the dictionary, which is ranked, so that its first words are drawn more often.
+pub(super) fn ranked_word<'w>(words: &'w [Vec<u8>], random: &mut Random) -> Option<&'w [u8]> {
+    let reach = (words.len() >> (2 * random.below(3))).max(words.len().min(64));
+    words.get(random.below(reach.max(1))).map(Vec::as_slice)
 }
 
 /// Whether two bytes are in one word or one character.

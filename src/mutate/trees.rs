@@ -4,6 +4,8 @@ use super::ByteMutation;
 use super::cache::Cache;
 use super::input::Input;
 use super::operators::TreeEdit;
+use super::paths::Paths;
+use super::stretch::Stretch;
 use crate::grammar::generate::{Deriver, Dice, Goal, Random, draw_limit};
 use crate::grammar::tree::Span;
 use crate::grammar::{Grammar, RuleId};
@@ -12,6 +14,8 @@ use crate::grammar::{Grammar, RuleId};
 pub(super) struct TreeEditor<'m> {
     pub grammar: &'m Grammar,
     pub cache: &'m Cache,
+    pub paths: &'m mut Paths,
+    pub words: &'m [Vec<u8>],
     pub input: &'m mut Input,
     /// What is about to be put in.
     pub piece: &'m mut Input,
@@ -40,6 +44,7 @@ impl TreeEditor<'_> {
             TreeEdit::Nest => self.nest(),
             TreeEdit::Enclose => self.enclose(),
             TreeEdit::Hoist => self.hoist(),
+            TreeEdit::Rename => self.rename(),
             TreeEdit::Bytes => {
                 let index = self.pick(|span| span.len() > 0)?;
                 self.mutate_bytes(self.input.spans[index].range(), mutate_bytes)
@@ -57,6 +62,30 @@ impl TreeEditor<'_> {
         self.put(index)
     }
 
+    /// Writes the text to `bytes` with one part of it repeated many times. The tree stays as it is.
+    pub fn stretch(&mut self) -> Option<()> {
+        let lengths = self.grammar.lengths();
+        let stretch = match self.random.below(5) {
+            0 => {
+                let index = self.pick(|span| span.len() > 0 && lengths.is_token(span.rule))?;
+                Stretch::token(&self.input.spans[index])
+            }
+            kind @ (1 | 2) => {
+                let index = self.pick(|span| span.len() > 1 && span.role.repeatable)?;
+                Stretch::list(&self.input.spans[index], kind == 2)
+            }
+            _ => {
+                let (outer, inner) = self.pick_recursion()?;
+                Stretch::nesting(&self.input.spans[outer], &self.input.spans[inner])
+            }
+        };
+        // Limits and counters tend to end near a power of two.
+        let copies = (32 << self.random.below(8)) - 2 + self.random.below(4);
+        let most = stretch.most_copies(self.grammar, &self.input.text, self.max_size);
+        stretch.write(&self.input.text, copies.min(most), self.bytes);
+        Some(())
+    }
+
     fn splice(&mut self) -> Option<()> {
         let index = self.pick_subtree()?;
         let (donor, found) = self.cache.subtree(self.input.spans[index].rule, self.random)?;
@@ -72,6 +101,7 @@ impl TreeEditor<'_> {
         (self.grammar.rule(rule).alternatives[new].weight > 0.0).then_some(())?;
         let limit = draw_limit(lengths[new], self.room(index)?, self.random)?;
         self.derive_goal(Goal { rule, limit, alternative: Some(new), item: None });
+        self.reuse_names();
         self.put(index)
     }
 
@@ -100,11 +130,12 @@ impl TreeEditor<'_> {
     fn regenerate(&mut self) -> Option<()> {
         if self.input.spans.is_empty() || self.random.below(64) == 0 {
             self.derive(RuleId::START, self.max_size)?;
-            std::mem::swap(self.input, self.piece);
-            return Some(());
+            self.reuse_names();
+            return self.put_whole();
         }
         let index = self.pick_subtree()?;
         self.derive(self.input.spans[index].rule, self.room(index)?)?;
+        self.reuse_names();
         self.put(index)
     }
 
@@ -123,12 +154,16 @@ impl TreeEditor<'_> {
         // Copies would not fill a table, so many fresh items are sometimes wanted at once.
         let shortest = self.grammar.lengths().of_rule(item.rule);
         let count = self.few(room / (shortest + 2)).unwrap_or(1);
-        let is_first = self.random.below(2) == 0;
-        if is_first {
-            self.piece.append(self.input, index);
-        }
         (0..count).try_for_each(|_| self.derive(item.rule, room / count))?;
-        if !is_first {
+        if count == 1 {
+            self.reuse_names();
+        }
+        if self.random.below(2) == 0 {
+            std::mem::swap(self.piece, self.spare);
+            self.piece.clear();
+            self.piece.append(self.input, index);
+            self.piece.append_all(self.spare);
+        } else {
             self.piece.append(self.input, index);
         }
         self.put(index)
@@ -164,6 +199,7 @@ impl TreeEditor<'_> {
         let inner = (0..4).find_map(|_| {
             self.piece.clear();
             self.derive(span.rule, room)?;
+            self.reuse_names();
             let descendants = self.piece.spans.get(1..)?;
             find(descendants, self.random, |other| other.rule == span.rule && !other.role.linked)
         })?;
@@ -199,7 +235,13 @@ impl TreeEditor<'_> {
     /// A span that passes `test` and is not part of a pair that must stay equal.
     pub(super) fn pick(&mut self, test: impl Fn(&Span) -> bool) -> Option<usize> {
         let index = find(&self.input.spans, self.random, |span| !span.role.linked && test(span))?;
-        self.name_around(index, |span| span.role.linked).is_none().then_some(index)
+        self.is_free(index).then_some(index)
+    }
+
+    /// Whether a span may change alone.
+    pub(super) fn is_free(&self, index: usize) -> bool {
+        !self.input.spans[index].role.linked
+            && self.name_around(index, |span| span.role.linked).is_none()
     }
 
     /// Any span, but mostly one that can nest. Most spans are single characters and spaces.
@@ -252,6 +294,14 @@ impl TreeEditor<'_> {
         self.piece.append_derived(self.deriver, self.grammar, goal, self.random);
     }
 
+    /// Puts the piece in place of the whole input, if it fits.
+    pub(super) fn put_whole(&mut self) -> Option<()> {
+        (self.piece.text.len() <= self.max_size).then(|| {
+            std::mem::swap(self.input, self.piece);
+            self.keep_unique(0);
+        })
+    }
+
     /// Puts the piece in place of a span, if that changes the text and does not overgrow it.
     pub(super) fn put(&mut self, index: usize) -> Option<()> {
         let old = self.input.text_of(index);
@@ -295,7 +345,11 @@ impl TreeEditor<'_> {
 }
 
 /// One of the spans that pass `test`, each with the same chance.
-fn find(spans: &[Span], random: &mut Random, test: impl Fn(&Span) -> bool) -> Option<usize> {
+pub(super) fn find(
+    spans: &[Span],
+    random: &mut Random,
+    test: impl Fn(&Span) -> bool,
+) -> Option<usize> {
     // A few draws mostly find one, and save counting them all.
     const DRAWS: usize = 12;
     let mut draws = (0..DRAWS.min(spans.len())).map(|_| random.below(spans.len()));

@@ -32,6 +32,16 @@ pub const PANIC_NOTICE: &str = "INFO: arvada-fuzz: going on after a panic at ";
 /// was linked by hand can get wrong.
 pub const GREETING: &str = concat!("arvada-fuzz protocol 4 ", env!("CARGO_PKG_VERSION"), "\n");
 
+/// The files through which the command line and the processes of a campaign keep each other up to date.
+pub mod live {
+    /// Names the folder that has them.
+    pub const VARIABLE: &str = "ARVADA_FUZZ_LIVE";
+    /// From the command line: an [`EdgeVerdict`](super::EdgeVerdict), as [`send`](super::send) writes it.
+    pub const VERDICT: &str = "verdict";
+    /// From the campaign: how many of its latest 100 runs were valid on average, in decimal.
+    pub const VALID_PERCENT: &str = "valid-percent";
+}
+
 /// The layout of the file that a learning target maps, so that its supervisor can tell which
 /// input killed or hung it.
 pub mod probe {

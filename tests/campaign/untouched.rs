@@ -4,7 +4,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use crate::build_lock;
-use crate::support::{Folder, Outcome};
+use crate::support::{Folder, Outcome, Running};
 
 /// A workspace whose fuzz package is a member, in a folder that is not named `fuzz`.
 fn project() -> Folder {
@@ -185,4 +185,22 @@ fn a_campaign_keeps_going_and_lists_each_fault_once() {
     let again = faults(&line.replace("100000", "1000"));
     assert!(again.len() == 4 && again.iter().all(|fault| fault["new"] == false), "{again:#?}");
     project.arvada("run in_macro -s none --seeds seeds --keep-going -- -runs=1000").succeeds();
+}
+
+#[test]
+fn a_campaign_that_keeps_going_nests_deeper_than_libfuzzers_inputs_can() {
+    let _lock = build_lock();
+    let project = project();
+    project.write_seeds("nested", &["x", "(x)", "((x))"]);
+    project.arvada("learn deep -s none --seeds nested").succeeds();
+    let line = "run deep -s none --seeds nested --keep-going --json";
+    let campaign = Running::start(&mut project.arvada_command(line))
+        .until(|| !project.files("checks/artifacts/deep").is_empty());
+    campaign.signal("INT");
+    let faults = campaign.outcome().fails().json()["faults"].take();
+    assert_eq!(faults.as_array().unwrap().len(), 1, "{faults}");
+    assert_eq!(faults[0]["kind"], "stack-overflow");
+    assert!(std::fs::read(faults[0]["file"].as_str().unwrap()).unwrap().len() > 4096);
+    let reproduce = shlex::try_quote(faults[0]["reproduce"].as_str().unwrap()).unwrap();
+    project.run("sh", &format!("-c {reproduce}")).fails().says("Fuzz target exited with");
 }

@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use super::Preparation;
+use super::extremes::{self, Extreme};
 use super::live::LiveFiles;
 use crate::cli::console::{self, count};
 use crate::cli::seeds::{self, Seed};
@@ -34,11 +35,16 @@ const LONGEST_WAIT: Duration = Duration::from_secs(4 * 3600);
 /// How often the words that have been found are handed over, until there is a grammar.
 const LOOK_EVERY: Duration = Duration::from_millis(100);
 
+/// After an extreme input, the thread rests this many times as long as that took.
+const EXTREMES_REST: u32 = 15;
+
 pub struct Background {
-    pub preparation: Preparation,
-    pub live: Arc<LiveFiles>,
+    preparation: Preparation,
+    live: Arc<LiveFiles>,
     /// The wait before the campaign's finds are first learned from, if they ever are.
-    pub relearn_after: Option<Duration>,
+    relearn_after: Option<Duration>,
+    /// The extreme inputs that are still to be tried, the next one last. `None` if none are wanted.
+    extremes: Option<Vec<Extreme>>,
 }
 
 /// Lets a campaign that ends early wait for its first grammar.
@@ -51,6 +57,15 @@ impl FirstGrammar {
 }
 
 impl Background {
+    pub fn new(
+        preparation: Preparation,
+        live: Arc<LiveFiles>,
+        relearn_after: Option<Duration>,
+        tries_extremes: bool,
+    ) -> Self {
+        Self { preparation, live, relearn_after, extremes: tries_extremes.then(Vec::new) }
+    }
+
     /// Hands over what there is before any learning: the seeds, and the grammar or the words.
     pub fn begin(&self) -> Result<()> {
         self.add_seeds()?;
@@ -124,8 +139,40 @@ impl Background {
             }
         }
         self.preparation.save_dictionary()?;
+        self.add_generated()
+    }
+
+    /// Adds inputs of the latest grammar to the corpus, and hands over the verdict that judged them.
+    fn add_generated(&mut self) -> Result<()> {
         let generated = self.preparation.generate()?;
-        self.add_to_corpus(&[("", generated.iter().collect())])
+        self.live.replace_verdict(self.preparation.served.edges())?;
+        self.add_to_corpus(&[("", generated.iter().collect())])?;
+        if let Some((extremes, grammar)) =
+            self.extremes.as_mut().zip(self.preparation.grammar.as_ref())
+        {
+            *extremes = extremes::of(grammar, generated);
+            extremes.reverse();
+        }
+        Ok(())
+    }
+
+    /// Tries extreme inputs, in a small share of the time, for up to `time` or to the last of them.
+    fn try_extremes(&mut self, time: Duration) {
+        let began = Instant::now();
+        let Preparation { grammar: Some(grammar), limits, served, .. } = &mut self.preparation
+        else {
+            return;
+        };
+        while began.elapsed() < time
+            && !interrupt::happened()
+            && let Some(extreme) = self.extremes.as_mut().and_then(Vec::pop)
+        {
+            let started = Instant::now();
+            if let Err(error) = extreme.run(grammar, *limits, served) {
+                return console::warn(format_args!("no more extreme inputs are tried: {error:#}"));
+            }
+            thread::sleep(started.elapsed() * EXTREMES_REST);
+        }
     }
 
     /// Finishes a hurried grammar, and then learns from the campaign's finds for as long as it runs.
@@ -134,13 +181,15 @@ impl Background {
             let seeds = self.preparation.seeds.clone();
             self.learn_again(&seeds);
         }
-        let Some(mut wait) = self.relearn_after else { return };
+        let Some(mut wait) = self.relearn_after else { return self.try_extremes(Duration::MAX) };
         let has_seeds = self.preparation.seeds.iter().any(Seed::is_chosen);
         if self.preparation.grammar.is_none() && !has_seeds {
             wait = wait.min(WAIT_FOR_FINDS);
         }
         while !interrupt::happened() {
-            thread::sleep(wait);
+            let began = Instant::now();
+            self.try_extremes(wait);
+            thread::sleep(wait.saturating_sub(began.elapsed()));
             let started = Instant::now();
             self.learn_again(&seeds::in_corpus(Some(self.preparation.target())));
             wait = (wait * BACKOFF).max(started.elapsed() * REST).min(LONGEST_WAIT);
@@ -198,8 +247,7 @@ impl Background {
         self.preparation.grammar = Some(grammar);
         is_replaceable.then(|| self.preparation.save_dictionary()).transpose()?;
         self.mark_unfinished(false)?;
-        let generated = self.preparation.generate()?;
-        self.add_to_corpus(&[("", generated.iter().collect())])?;
+        self.add_generated()?;
         Ok(rules)
     }
 

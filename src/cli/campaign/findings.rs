@@ -11,11 +11,12 @@ use anyhow::Result;
 use serde_json::json;
 
 use super::fuzzer::is_only_slow;
-use super::shrink::shrink;
+use super::shrink::{MoreStack, shrink};
 use crate::Grammar;
 use crate::cli::target::artifacts::Fault;
 use crate::cli::target::served::ServedTarget;
 use crate::cli::{console, files};
+use crate::protocol::Site;
 
 /// The time for shrinking one input.
 const SHRINK_TIME: Duration = Duration::from_secs(3);
@@ -116,10 +117,14 @@ impl Finding {
                 let found = served.fault_of(input).ok().flatten();
                 found.filter(|(fault, _)| served.is_same_bug(fault, &self.fault))
             };
+            let is_overflow = matches!(self.fault, Fault::Death(_, Some(Site::Recursion { .. })));
+            let more_stack = is_overflow.then(MoreStack::begin);
+            served.restart();
             let deadline = Instant::now() + SHRINK_TIME;
             let small = shrink(self.input.clone(), grammar, deadline, &mut |input| {
                 has_fault(served, input).is_some()
             });
+            drop(more_stack);
             // Earlier panics may have left the target in a state that a new process does not have.
             served.restart();
             if let Some((_, message)) = has_fault(served, &small) {

@@ -119,11 +119,12 @@ impl Fuzzer {
         // libFuzzer writes to the first folder, which must never be one of the user's.
         command.args((!self.flags.replays()).then(|| target.corpus())).args(&self.flags.paths);
         command.args(&self.flags.flags[end..]).env(wire::GRAMMAR_VARIABLE, self.live.grammar());
+        command.env(protocol::live::VARIABLE, self.live.folder());
         Ok(command)
     }
 
     fn summary(&self) -> Arc<Summary> {
-        Arc::new(Summary::new(self.is_summarised))
+        Arc::new(Summary::new(self.is_summarised, self.live.clone()))
     }
 
     fn watch(&self, mut command: Command, summary: &Arc<Summary>) -> Result<Ended> {

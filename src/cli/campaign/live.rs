@@ -1,4 +1,4 @@
-//! The grammar and dictionary that a running fuzzer reads, which are replaced while it runs.
+//! The grammar, dictionary and verdict that a running fuzzer reads, which are replaced while it runs.
 
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
@@ -9,13 +9,14 @@ use crate::Grammar;
 use crate::cli::target::build::Binary;
 use crate::cli::{console, files, words};
 use crate::export::dictionary;
+use crate::protocol::{self, EdgeVerdict, live};
 
 pub struct LiveFiles {
     folder: tempfile::TempDir,
     /// The user's own dictionary. Only the last `-dict=` counts, so it is merged with ours.
     own: Vec<u8>,
-    /// Held while the files are written, which two threads do.
-    has_grammar: Mutex<bool>,
+    /// How many rules the grammar has. It is held while the files are written, which two threads do.
+    rules: Mutex<Option<usize>>,
 }
 
 impl LiveFiles {
@@ -25,11 +26,32 @@ impl LiveFiles {
             |parent| std::fs::create_dir_all(parent).and_then(|()| tempfile::tempdir_in(parent));
         let folder = make(&binary.scratch)
             .with_context(|| format!("cannot write in {}", console::path(&binary.scratch)))?;
-        let live = Self { folder, own, has_grammar: Mutex::new(false) };
+        let live = Self { folder, own, rules: Mutex::default() };
         // To the engine, an empty file is no grammar.
         files::write(&live.grammar(), "")?;
         live.write_dictionary("")?;
         Ok(live)
+    }
+
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
+    /// How many rules the fuzzer's grammar has, if it has one.
+    pub fn rules(&self) -> Option<usize> {
+        *self.rules.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The share of the fuzzer's latest inputs that were valid, if it has a verdict.
+    pub fn valid_percent(&self) -> Option<u8> {
+        std::fs::read_to_string(self.folder().join(live::VALID_PERCENT)).ok()?.parse().ok()
+    }
+
+    /// Hands over the edges that tell valid inputs from invalid ones.
+    pub fn replace_verdict(&self, verdict: &EdgeVerdict) -> Result<()> {
+        let mut bytes = Vec::new();
+        protocol::send(&mut bytes, verdict)?;
+        files::write(&self.folder().join(live::VERDICT), bytes).map(drop)
     }
 
     pub fn grammar(&self) -> PathBuf {
@@ -47,16 +69,16 @@ impl LiveFiles {
 
     /// Hands over the grammar that is saved at `path`, with its dictionary.
     pub fn replace(&self, grammar: &Grammar, path: &Path) -> Result<()> {
-        let mut has_grammar = self.has_grammar.lock().unwrap_or_else(PoisonError::into_inner);
-        *has_grammar = true;
+        let mut rules = self.rules.lock().unwrap_or_else(PoisonError::into_inner);
+        *rules = Some(grammar.rule_names().count());
         self.write_dictionary(&words::dictionary(grammar, path))?;
         files::write(&self.grammar(), files::read(path)?).map(drop)
     }
 
     /// While there is no grammar, hands over the words that are saved beside `path`.
     pub fn replace_words(&self, path: &Path) -> Result<()> {
-        let has_grammar = self.has_grammar.lock().unwrap_or_else(PoisonError::into_inner);
-        if *has_grammar {
+        let rules = self.rules.lock().unwrap_or_else(PoisonError::into_inner);
+        if rules.is_some() {
             return Ok(());
         }
         self.write_dictionary(&dictionary::write(&words::saved(path)))

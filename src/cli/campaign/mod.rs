@@ -5,6 +5,7 @@
 //! the results over in `live` files. With `--keep-going`, it ends with a table of `findings`.
 
 pub mod background;
+mod extremes;
 pub mod findings;
 pub mod flags;
 pub mod fuzzer;

@@ -1,8 +1,9 @@
 //! What the user sees of libFuzzer's output: all of it, or at a terminal one line that sums it up.
 
 use std::collections::{HashSet, VecDeque};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
+use super::live::LiveFiles;
 use crate::cli::console::{self, StatusLine, count};
 use crate::protocol::PANIC_NOTICE;
 
@@ -13,6 +14,7 @@ pub struct Summary {
     /// `None` if libFuzzer's own lines are shown.
     line: Option<StatusLine>,
     figures: Mutex<Figures>,
+    live: Arc<LiveFiles>,
 }
 
 #[derive(Default)]
@@ -21,7 +23,8 @@ struct Figures {
     earlier_runs: u64,
     runs: u64,
     edges: u64,
-    rules: Option<u64>,
+    valid_percent: Option<u8>,
+    rules: Option<usize>,
     /// How each fault was announced.
     faults: HashSet<String>,
     /// The lines since the last one of figures.
@@ -29,8 +32,12 @@ struct Figures {
 }
 
 impl Summary {
-    pub fn new(is_shown: bool) -> Self {
-        Self { line: is_shown.then(|| StatusLine::start("Fuzzing")), figures: Mutex::default() }
+    pub fn new(is_shown: bool, live: Arc<LiveFiles>) -> Self {
+        Self {
+            line: is_shown.then(|| StatusLine::start("Fuzzing")),
+            figures: Mutex::default(),
+            live,
+        }
     }
 
     /// Takes in one line of libFuzzer's.
@@ -38,7 +45,11 @@ impl Summary {
         let mut figures = self.figures.lock().unwrap_or_else(PoisonError::into_inner);
         figures.read(line);
         match &self.line {
-            Some(status) => status.set(figures.to_string()),
+            Some(status) => {
+                (figures.valid_percent, figures.rules) =
+                    (self.live.valid_percent(), self.live.rules());
+                status.set(figures.to_string());
+            }
             None => console::pass_on(line),
         }
     }
@@ -91,7 +102,7 @@ impl Figures {
             self.recent.clear();
             return;
         }
-        self.rules = number_after("arvada-fuzz: mutating with a grammar of ").or(self.rules);
+
         self.faults.extend(line.strip_prefix(PANIC_NOTICE).map(String::from));
         if self.recent.len() == KEPT_LINES {
             self.recent.pop_front();
@@ -102,11 +113,13 @@ impl Figures {
 
 impl std::fmt::Display for Figures {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let grammar = self.rules.map_or("no grammar".into(), |rules| count(rules as usize, "rule"));
+        let grammar = self.rules.map_or("no grammar".into(), |rules| count(rules, "rule"));
+        let valid =
+            self.valid_percent.map(|percent| format!("{percent}% valid, ")).unwrap_or_default();
         let runs = count((self.earlier_runs + self.runs) as usize, "run");
         let (edges, faults) =
             (count(self.edges as usize, "edge"), count(self.faults.len(), "fault"));
-        write!(f, "{runs}, {edges}, {grammar}, {faults}")
+        write!(f, "{runs}, {edges}, {valid}{grammar}, {faults}")
     }
 }
 
@@ -119,9 +132,9 @@ mod tests {
         let mut figures = Figures::default();
         figures.read(b"#2\tINITED cov: 7 ft: 8 corp: 1/1b exec/s: 0 rss: 30Mb");
         assert_eq!(figures.to_string(), "2 runs, 7 edges, no grammar, 0 faults");
-        figures.read(b"INFO: arvada-fuzz: mutating with a grammar of 1 rule");
+        (figures.valid_percent, figures.rules) = (Some(40), Some(1));
         figures.read(format!("{PANIC_NOTICE}src/lib.rs:1:2").as_bytes());
         figures.read(b"#9000: cov: 55 ft: 90 corp: 12 exec/s: 4500 oom/timeout/crash: 0/0/0");
-        assert_eq!(figures.to_string(), "9000 runs, 55 edges, 1 rule, 1 fault");
+        assert_eq!(figures.to_string(), "9000 runs, 55 edges, 40% valid, 1 rule, 1 fault");
     }
 }

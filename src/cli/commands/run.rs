@@ -67,7 +67,7 @@ impl Run {
         let binary = preparation.served.binary.clone();
         let live = Arc::new(LiveFiles::new(&binary, own)?);
         let relearn_after = (!self.no_relearn).then_some(self.relearn_after);
-        let background = Background { preparation, live: live.clone(), relearn_after };
+        let background = Background::new(preparation, live.clone(), relearn_after, self.keep_going);
         background.begin()?;
 
         let has_own_mutator = binary.has_own_mutator();

@@ -14,10 +14,11 @@ use crate::cli::files;
 const HOOKS: [&str; 2] = ["LLVMFuzzerCustomMutator", "LLVMFuzzerCustomCrossOver"];
 
 /// What the `fuzz_target!` macros call.
-const ENTRY_POINTS: [&str; 4] = [
+const ENTRY_POINTS: [&str; 5] = [
     "arvada_fuzz_embed",
     "arvada_fuzz_attach",
     "arvada_fuzz_catches_panics",
+    "arvada_fuzz_note_invalid",
     "arvada_fuzz_note_panic",
 ];
 

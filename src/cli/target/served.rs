@@ -173,6 +173,11 @@ impl ServedTarget {
         self.attempt(request, self.limit())
     }
 
+    /// How long the latest answer took, without the time to start a process for it.
+    pub fn latest(&self) -> Duration {
+        self.latest
+    }
+
     /// How long a query may take.
     pub fn limit(&self) -> Duration {
         match self.hangs {
