@@ -8,6 +8,8 @@
 # charged to our campaign. Both go on after a fault. Edges are counted on the plain binary. The
 # target's corpus, artifacts and grammar are deleted before each trial.
 #
+# If EARLY is set, the row begins with the edges that the same campaigns had after so many seconds.
+#
 # If RIVAL is set, that command takes libFuzzer's place. It is given SEEDS and a folder for its
 # corpus, and is started again whenever it ends before the time is up.
 set -euo pipefail
@@ -49,20 +51,35 @@ plainly() {
     done > /dev/null 2>&1
 }
 
+# Keeps both corpora as they are now, under a name.
+snapshot() {
+    rm -rf "$work/$1" && mkdir -p "$work/$1"/{theirs,ours}
+    cp -r "$work/corpus/." "$work/$1/theirs" 2> /dev/null &
+    cp -r "$dir/corpus/$name/." "$work/$1/ours" 2> /dev/null || true
+    wait $! || true
+}
+
+times=(${EARLY:+early} final)
 for _ in $(seq "$trials"); do
-    rm -rf "$work"/{corpus,in-time} "$dir"/{corpus,artifacts}/"$name" "$dir/grammars/$name".*
+    rm -rf "$work/corpus" "$dir"/{corpus,artifacts}/"$name" "$dir/grammars/$name".*
     mkdir "$work/corpus"
     taskset -c 1 cargo arvada-fuzz run "${ours[@]}" --seeds "$seeds" --keep-going \
         -- -max_total_time="$seconds" > "${LOG:-/dev/null}" 2>&1 &
+    [ -z "${EARLY:-}" ] || { sleep "$EARLY" && snapshot early; } &
     plainly || true
     # `run` may still be finishing its first grammar, whose inputs would come too late to count.
-    cp -r "$dir/corpus/$name" "$work/in-time" 2> /dev/null || true
+    snapshot final
+    for time in "${times[@]}"; do
+        for arm in theirs ours; do edges "$work/$time/$arm" >> "$work/$time-$arm"; done
+    done
     wait
-    edges "$work/corpus" >> "$work/theirs"
-    edges "$work/in-time" >> "$work/ours"
 done
 
 median() { sort -n "$1" | awk '{ all[NR] = $1 } END { print (all[int((NR + 1) / 2)] + all[int(NR / 2) + 1]) / 2 }'; }
 cell() { echo "$(median "$1")$( ((trials == 1)) || echo " ($(sort -n "$1" | sed -n '1p;$p' | paste -sd' ' | sed 's/ / to /'))")"; }
-ratio=$(awk "BEGIN { printf \"%.2f\", $(median "$work/ours") / $(median "$work/theirs") }")
-echo "| $name | $(cell "$work/theirs") | $(cell "$work/ours") | $ratio |"
+row="| $name |"
+for time in "${times[@]}"; do
+    ratio=$(awk "BEGIN { printf \"%.2f\", $(median "$work/$time-ours") / $(median "$work/$time-theirs") }")
+    row+=" $(cell "$work/$time-theirs") | $(cell "$work/$time-ours") | $ratio |"
+done
+echo "$row"

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use libafl::corpus::{Corpus, InMemoryCorpus};
+use libafl::corpus::{Corpus, InMemoryCorpus, OnDiskCorpus};
 use libafl::events::NopEventManager;
 use libafl::executors::{ExitKind, InProcessExecutor, ShadowExecutor};
 use libafl::feedbacks::{CrashFeedback, MaxMapFeedback};
@@ -26,7 +26,8 @@ pub fn fuzz(run: &dyn Fn(&[u8]), seeds: &Path, corpus: &Path) -> Result<(), Erro
     let (edges, time) = (edges().track_indices().track_novelties(), TimeObserver::new("time"));
     let mut feedback = feedback_or!(MaxMapFeedback::new(&edges), TimeFeedback::new(&time));
     let mut objective = CrashFeedback::new();
-    let (kept, crashes) = (InMemoryCorpus::<BytesInput>::new(), InMemoryCorpus::new());
+    let kept = InMemoryCorpus::<BytesInput>::new();
+    let crashes = OnDiskCorpus::no_meta(corpus.with_extension("crashes"))?;
     let mut state = StdState::new(StdRand::new(), kept, crashes, &mut feedback, &mut objective)?;
     state.set_max_size(MAX_LEN);
 

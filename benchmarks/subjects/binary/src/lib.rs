@@ -2,6 +2,8 @@
 //!
 //! The functions are inline, so that a fuzz target holds the code of its own parser alone.
 
+pub mod made_up;
+
 use std::io::{self, Cursor, Read};
 
 /// The most bytes that one compressed part may expand to.

@@ -15,6 +15,9 @@ fn is_valid(subject: &str, data: &[u8]) -> bool {
         "wav" => binary_subjects::wav(data).is_ok(),
         "x509" => binary_subjects::x509(data).is_ok(),
         "zip" => binary_subjects::zip(data).is_ok(),
+        "checksum" => binary_subjects::made_up::checksum(data).is_some(),
+        "container" => binary_subjects::made_up::container(data).is_some(),
+        "length" => binary_subjects::made_up::length(data).is_some(),
         _ => panic!("there is no subject named {subject}"),
     }
 }
