@@ -142,10 +142,29 @@ impl Framing {
         Some(records)
     }
 
+    /// The length among the first `prefix` bytes that gives the size of the whole input, or of all
+    /// that follows it or the prefix. No record can grow unless it is repaired too.
+    fn total(&self, sample: &Sample, prefix: usize) -> Option<Placed> {
+        let width = self.notation.width().filter(|width| *width > 1)?;
+        let header = sample.bytes().get(..prefix)?;
+        (0..prefix).find_map(|start| {
+            let (size, _) = self.notation.read(&header[start..])?;
+            let first = sample.len().checked_sub(size.try_into().ok()?)?;
+            let at = start..start + width;
+            let fits = [0, at.start, at.end, prefix].contains(&first)
+                && !sample.is_sensitive[at.clone()].contains(&false);
+            fits.then(|| {
+                Placed::new(at, first..sample.len(), Measure::Length, self.notation.into())
+            })
+        })
+    }
+
     /// The sample with its records from `prefix` on, if it has them.
     fn applied(&self, sample: &Sample, prefix: usize) -> Sample {
         let mut sample = sample.clone();
-        for framed in self.fill_nested(&sample, prefix).into_iter().flatten() {
+        let Some(records) = self.fill_nested(&sample, prefix) else { return sample };
+        sample.draft.fields.extend(self.total(&sample, prefix));
+        for framed in records {
             sample.draft.fields.extend(framed.fields);
             sample.records.push(framed.record);
         }

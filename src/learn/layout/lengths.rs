@@ -303,7 +303,9 @@ impl Search<'_, '_> {
         let mut found: Vec<Placed> = Vec::new();
         for at in (region.start..inner.start).rev().take(REACH) {
             let place = |number: Number| {
-                let part = number.at.end..number.at.end + number.value;
+                // A length that is as large as its region counts the header that it stands in.
+                let start = if number.value == region.len() { region.start } else { number.at.end };
+                let part = start..start + number.value;
                 let fits =
                     number.coding.bias == 0 && contains(&region, &part) && contains(&part, &inner);
                 fits.then(|| Placed::new(number.at, part, Measure::Length, number.coding))

@@ -89,6 +89,32 @@ fn chunks_with_checksums_are_learned() {
     );
 }
 
+#[test]
+fn a_header_with_the_size_of_the_whole_input_is_learned() {
+    let parser: Parser = |input, take| {
+        let (size, rest) = input.strip_prefix(b"ALL\x01")?.split_first_chunk()?;
+        (u32::from_be_bytes(*size) as usize == input.len()).then(|| take(5))?;
+        let mut rest = rest;
+        while let Some((len, after)) = rest.split_first_chunk() {
+            take(1);
+            rest = after.strip_prefix(b"data")?.get(u32::from_be_bytes(*len) as usize..)?;
+        }
+        rest.is_empty().then_some(())
+    };
+    let file = |parts: &[&str]| {
+        let part = |data: &&str| {
+            [&(data.len() as u32).to_be_bytes()[..], b"data", data.as_bytes()].concat()
+        };
+        let body: Vec<u8> = parts.iter().flat_map(part).collect();
+        [&b"ALL\x01"[..], &(body.len() as u32 + 8).to_be_bytes(), &body].concat()
+    };
+    let seeds = [file(&["one"]), file(&["%2", "three"]), file(&["=four", "", "\x01six"])];
+    let unseen = file(&["a", &"x".repeat(300), "bc", "d"]);
+    let mut wrong = unseen.clone();
+    wrong[7] -= 8;
+    check(parser, &seeds, &unseen, &wrong);
+}
+
 /// A count, and that many of a LEB128 length, its bytes and a flag.
 fn counted(input: &[u8], take: &mut dyn FnMut(u32)) -> Option<()> {
     let [0xfe, 0, count, ref rest @ ..] = *input else { return None };

@@ -40,8 +40,8 @@ mod share {
     pub const REPAIR_BEFORE_HINTS: f64 = 0.72;
     pub const SIFTING_HINTS: f64 = 0.78;
     pub const HINTS: f64 = 0.8;
-    pub const COMBINING_HINTS: f64 = 0.85;
-    pub const REPAIR_AFTER_HINTS: f64 = 0.88;
+    pub const COMBINING_HINTS: f64 = 0.83;
+    pub const REPAIR_AFTER_HINTS: f64 = 0.85;
     pub const LAST_SPLICES: f64 = 0.86;
     pub const LAST_SEEDS: f64 = 0.91;
     pub const MERGING: f64 = 0.92;
