@@ -1,9 +1,12 @@
 //! The one mutator of this process, and where it gets its grammar and words from.
+//!
+//! A project that builds the mutator itself has only `coverage` and `flags` beside this module.
 
 use std::borrow::Cow;
 use std::collections::HashSet;
 use std::panic::{self, AssertUnwindSafe};
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::SystemTime;
 use std::{env, fs};
@@ -11,8 +14,6 @@ use std::{env, fs};
 use arvada_core::wire::{read_dictionary, Comparison, GRAMMAR_VARIABLE};
 use arvada_core::{Campaign, Grammar, Mutator, Standing};
 
-use super::findings::FINDINGS;
-use super::validity::Validity;
 use super::{coverage, flags};
 
 /// After this many mutations, the grammar and the dictionary are read again if they have changed.
@@ -21,6 +22,9 @@ const LOOK_EVERY: u64 = 1 << 9;
 /// The grammar and the dictionary that are built into the target. Either may be empty.
 static EMBEDDED: OnceLock<[&'static [u8]; 2]> = OnceLock::new();
 
+/// Whether the mutator may make inputs as long as libFuzzer allows.
+pub static MAY_STRETCH: AtomicBool = AtomicBool::new(true);
+
 /// A static, so that LeakSanitizer sees the caches as reachable.
 static STATE: Mutex<Option<State>> = Mutex::new(None);
 
@@ -28,7 +32,6 @@ struct State {
     /// `None` once it has panicked.
     mutator: Option<Mutator>,
     mutations: u64,
-    validity: Validity,
     /// The grammar file and the dictionary file, where they are named.
     files: [Option<PathBuf>; 2],
     /// When each of the files had been written, as it was last read.
@@ -59,12 +62,12 @@ impl State {
             chain_len: flags::value("mutate_depth")
                 .and_then(|depth| depth.parse().ok())
                 .unwrap_or(5),
-            stretches: FINDINGS.as_ref().is_none_or(|findings| !findings.has_long_input()),
+            stretches: || MAY_STRETCH.load(Ordering::Relaxed),
         };
         let files =
             [env::var_os(GRAMMAR_VARIABLE).map(Into::into), flags::value("dict").map(Into::into)];
         let mutator = Some(Mutator::for_campaign(campaign));
-        Self { mutator, mutations: 0, validity: Validity::new(), files, written: None }
+        Self { mutator, mutations: 0, files, written: None }
     }
 
     /// Reads the grammar and the words, each unless it is as it was the last time.
@@ -160,13 +163,8 @@ pub fn wants_comparisons() -> bool {
 }
 
 /// Tells the mutator of a run that has just ended.
-pub fn note_run(input: &[u8], is_kept: bool, comparisons: Option<Vec<Comparison>>) {
+pub fn note_run(input: &[u8], standing: Standing, comparisons: Option<Vec<Comparison>>) {
     with_state(|state| {
-        let standing = match state.validity.judge(is_kept) {
-            true => Standing::Valid,
-            false if is_kept => Standing::Invalid,
-            false => Standing::Rejected,
-        };
         state.with_mutator(|mutator| {
             comparisons.into_iter().for_each(|comparisons| mutator.note_comparisons(comparisons));
             mutator.note_run(input, standing);

@@ -2,10 +2,12 @@
 
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use std::{env, fs};
 
 use arvada_core::protocol::{self, live, EdgeVerdict};
+use arvada_core::Standing;
 
 use crate::{coverage, files};
 
@@ -21,7 +23,18 @@ pub extern "C" fn arvada_fuzz_note_invalid() {
     IS_CALLED_INVALID.store(true, Ordering::Relaxed);
 }
 
-pub struct Validity {
+/// How the run that has just ended stands. `is_kept` says whether libFuzzer may keep its input.
+pub fn standing(is_kept: bool) -> Standing {
+    static VALIDITY: Mutex<Option<Validity>> = Mutex::new(None);
+    let mut validity = VALIDITY.lock().unwrap_or_else(PoisonError::into_inner);
+    match validity.get_or_insert_with(Validity::new).judge(is_kept) {
+        true => Standing::Valid,
+        false if is_kept => Standing::Invalid,
+        false => Standing::Rejected,
+    }
+}
+
+struct Validity {
     /// `None` unless the command line runs this campaign.
     folder: Option<PathBuf>,
     verdict: EdgeVerdict,
@@ -34,13 +47,13 @@ pub struct Validity {
 }
 
 impl Validity {
-    pub fn new() -> Self {
+    fn new() -> Self {
         let (folder, verdict) = (env::var_os(live::VARIABLE).map(Into::into), Default::default());
         Self { folder, verdict, looked: None, runs: 0, valid: 0, has_seen_invalid: false }
     }
 
     /// Says whether the run that has just ended was valid.
-    pub fn judge(&mut self, is_kept: bool) -> bool {
+    fn judge(&mut self, is_kept: bool) -> bool {
         if self.runs.is_multiple_of(RUNS_PER_LOOK)
             && self.looked.is_none_or(|at| at.elapsed() > PERIOD)
         {

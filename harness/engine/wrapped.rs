@@ -6,11 +6,12 @@
 
 use std::ffi::{c_char, c_int, c_void, CStr};
 use std::slice;
+use std::sync::atomic::Ordering;
 use std::sync::Once;
 
 use crate::compares::{self, Mode};
 use crate::findings::FINDINGS;
-use crate::{crash_site, mutation, supervised, IS_SUPERVISED};
+use crate::{crash_site, mutation, supervised, validity, IS_SUPERVISED};
 
 /// Makes `OPTIONAL`, a table of functions that the target may lack.
 macro_rules! optional_functions {
@@ -135,6 +136,9 @@ unsafe extern "C" fn __wrap_LLVMFuzzerTestOneInput(data: *const u8, size: usize)
     FIRST_RUN.call_once(|| {
         without_memory_checks(|| {
             crash_site::add_handler_stack();
+            if FINDINGS.as_ref().is_some_and(|findings| findings.has_long_input()) {
+                mutation::MAY_STRETCH.store(false, Ordering::Relaxed);
+            }
             if is_mutator_ours() {
                 crate::embed_appendix();
                 mutation::start();
@@ -154,7 +158,7 @@ unsafe extern "C" fn __wrap_LLVMFuzzerTestOneInput(data: *const u8, size: usize)
     };
     // The engine's own comparisons are of no use to libFuzzer.
     let mode = compares::stop();
-    without_memory_checks(|| mutation::note_run(input, is_kept, comparisons));
+    without_memory_checks(|| mutation::note_run(input, validity::standing(is_kept), comparisons));
     compares::set_mode(mode);
     if is_kept {
         0

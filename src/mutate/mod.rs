@@ -94,7 +94,7 @@ impl Mutator {
     #[doc(hidden)]
     pub fn with_feedback(mut self, new_edges: fn() -> usize, is_timed: bool) -> Self {
         self.schedule =
-            Schedule::new(Some(Campaign { new_edges, is_timed, chain_len: 5, stretches: true }));
+            Schedule::new(Some(Campaign { new_edges, is_timed, chain_len: 5, stretches: || true }));
         self.schedule.offer(&self.editor);
         self
     }

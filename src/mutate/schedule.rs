@@ -29,7 +29,7 @@ pub struct Campaign {
     /// libFuzzer's `-mutate_depth`.
     pub chain_len: usize,
     /// Whether some inputs may be stretched to the greatest length that libFuzzer allows.
-    pub stretches: bool,
+    pub stretches: fn() -> bool,
 }
 
 /// What the target made of an input.
@@ -217,7 +217,7 @@ impl Schedule {
 
     /// Whether the next edit may stretch an input past that limit.
     pub fn may_stretch(&self) -> bool {
-        self.campaign.is_some_and(|campaign| campaign.stretches) && self.growth.may_stretch()
+        self.campaign.is_some_and(|campaign| (campaign.stretches)()) && self.growth.may_stretch()
     }
 
     /// The most bytes that libFuzzer alone would allow now.

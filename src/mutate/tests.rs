@@ -43,7 +43,7 @@ impl Fuzzer {
                 new_edges,
                 is_timed: false,
                 chain_len,
-                stretches: true,
+                stretches: || true,
             }),
             target,
             chain_len,
