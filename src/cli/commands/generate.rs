@@ -110,6 +110,9 @@ pub fn inputs(
             kept.extend(valid_among(batch, oracle)?);
         }
         drop(drawn);
+        if kept.len() == wanted {
+            break;
+        }
         generator = generator.brief();
     }
     Ok(kept)

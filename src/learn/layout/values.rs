@@ -123,9 +123,11 @@ fn run(lab: &mut Lab, sample: &Sample, range: Range<usize>) -> Option<Run> {
     };
     [&b"q"[..], b"qr", b"qrstu"].into_iter().all(&mut takes).then_some(())?;
     let may_be_empty = takes(b"");
+    // A trial is about as long as the seed's run, so that it does not fail for its length alone.
+    let len = range.len().clamp(5, 16);
     let mut takes_all = |set: ByteSet| {
         let members: Vec<u8> = set.iter().collect();
-        members.chunks(16).step_by(if members.len() > 64 { 7 } else { 1 }).all(&mut takes)
+        members.chunks(len).step_by(if members.len() > 64 { 7 } else { 1 }).all(&mut takes)
     };
     let marks = ByteSet::range(b' ', b'~') - ByteSet::ALPHANUMERIC;
     let classes = [

@@ -47,7 +47,6 @@ pub fn may_fill(model: &Model, lexicon: &Lexicon, slot: SlotId, production: Prod
     let is_operator = |slot: SlotId| model.takes_only_literals(slot);
     let takes_names = |slot: &Slot| slot.fillers.iter().any(|id| model.productions[id].is_name());
     let is_keyword = matches!(&candidate.parts[..], [part] if part.literal().is_some_and(|text| text.len() > 1 && text[0].is_ascii_alphabetic()));
-    let takes_text = || place.fillers.iter().any(|id| model.productions[id].is_text());
     // What begins as the slot's text does would pass any trial, as more of that text.
     let passes_for_text = || {
         let texts = place.fillers.iter().filter_map(|id| model.productions[id].token());
@@ -59,7 +58,7 @@ pub fn may_fill(model: &Model, lexicon: &Lexicon, slot: SlotId, production: Prod
     };
     !candidate.private
         && !passes_for_text()
-        && (!candidate.is_escape || !lexicon.spacing.exists() || takes_text())
+        && (!candidate.is_escape || !lexicon.spacing.exists() || model.takes_text(slot))
         && (!is_keyword || !takes_names(place) || takes_names(&model.slots[candidate.home]))
         && !place.is_lexical
         && (!place.is_numeric

@@ -10,6 +10,9 @@ use crate::grammar::{ByteSet, is_word};
 use crate::learn::template::Template;
 use crate::oracle::judge::{Judge, Stop};
 
+/// Marks that free text takes, and that few other tokens do.
+const MARKS: [u8; 5] = *b"~@!,;";
+
 const ZERO: ByteSet = ByteSet::single(b'0');
 
 const NONZERO: ByteSet = ByteSet::range(b'1', b'9');
@@ -99,7 +102,7 @@ impl TokenFinder<'_, '_> {
 
     /// A quick test for free text.
     pub fn may_be_text(&mut self) -> Result<bool, Stop> {
-        Ok(self.each(b"~@!,;".iter().copied().collect(), text_forms)?.len() > 2)
+        Ok(self.each(MARKS.into_iter().collect(), text_forms)?.len() > MARKS.len() / 2)
     }
 
     /// Free text, if that is what the place holds. Every byte is probed.
@@ -215,8 +218,8 @@ impl TokenFinder<'_, '_> {
         // A character between quotes may be any that is printed.
         let kind = match byte {
             _ if self.spaced
-                && self.each(b"~@!,;".iter().copied().collect(), |mark| [vec![mark]])?.len()
-                    == 5 =>
+                && self.each(MARKS.into_iter().collect(), |mark| [vec![mark]])?.len()
+                    == MARKS.len() =>
             {
                 ByteSet::range(b' ', b'~')
             }

@@ -237,9 +237,12 @@ impl Model {
 
     /// Whether a production was learned in a place that holds free text, such as a string.
     pub fn is_inside_text(&self, production: ProductionId) -> bool {
-        let home = &self.slots[self.productions[production].home];
-        self.productions[production].is_text()
-            || home.fillers.iter().any(|id| self.productions[id].is_text())
+        let production = &self.productions[production];
+        production.is_text() || self.takes_text(production.home)
+    }
+
+    pub fn takes_text(&self, slot: SlotId) -> bool {
+        self.slots[slot].fillers.iter().any(|id| self.productions[id].is_text())
     }
 
     pub fn takes_only_literals(&self, slot: SlotId) -> bool {
