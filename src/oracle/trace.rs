@@ -34,10 +34,14 @@ impl Trace {
         self.counts.iter().map(|(edge, _)| *edge)
     }
 
+    /// Whether the run took an edge.
+    pub fn takes(&self, edge: u32) -> bool {
+        self.counts.binary_search_by_key(&edge, |(edge, _)| *edge).is_ok()
+    }
+
     /// Whether the input is valid, and also by `verdict`.
     pub fn passes(&self, verdict: &EdgeVerdict) -> bool {
-        let was_taken = |edge| self.counts.binary_search_by_key(&edge, |(edge, _)| *edge).is_ok();
-        self.is_valid && verdict.accepts(was_taken)
+        self.is_valid && verdict.accepts(|edge| self.takes(edge))
     }
 }
 

@@ -110,6 +110,16 @@ pub fn no_layout(target: &FuzzTarget) -> anyhow::Error {
     )
 }
 
+pub fn too_large(target: &FuzzTarget) -> anyhow::Error {
+    advice(
+        "the seeds are too large to study, and no part of them could be cut out",
+        format!(
+            "name valid seeds of a few kilobytes with `--seeds DIR`, or fuzz without a grammar: `{}`",
+            target.command("arvada-fuzz run")
+        ),
+    )
+}
+
 pub fn no_text(target: &FuzzTarget) -> anyhow::Error {
     advice(
         "noise gets as far into it as the seeds, so it seems to take no text, but a list of operations or the like",

@@ -59,10 +59,18 @@ impl LearnOptions {
             resumed: 0,
         };
         self.announce(seeds);
-        let mut lesson = match session.learn_layout(seeds, path)? {
+        let handy = session.without_large_binaries(seeds)?;
+        let studied = handy.as_deref().unwrap_or(seeds);
+        let mut lesson = match session.learn_layout(studied, path)? {
             Some(lesson) => lesson,
-            None => session.learn_text(seeds, path)?,
+            None => session.learn_text(studied, path)?,
         };
+        let is_parsed = |seed: &&Seed| lesson.learned.grammar.accepts(&seed.bytes);
+        if handy.is_some() && !seeds::in_order(seeds).iter().take(8).any(is_parsed) {
+            console::warn(
+                "the grammar parses only shortened forms of the seeds; small and varied seeds would teach more",
+            );
+        }
         let report = &mut lesson.learned.report;
         report.time = session.started.elapsed();
         report.crashes = report.crashes.max(session.served.artifacts.crashes() as u64);
@@ -94,6 +102,42 @@ impl Session<'_> {
             }
             Failure::Other(cause) => Err(anyhow!(cause)),
         })
+    }
+
+    /// If the files are binary and some are large, the small ones. Where those are few, short inputs
+    /// are made of the large ones.
+    fn without_large_binaries(&mut self, files: &[Seed]) -> Result<Option<Vec<Seed>>> {
+        const ENOUGH: usize = 8;
+        const MOST_SHORTENED: usize = 4;
+        let (large, small): (Vec<&Seed>, Vec<&Seed>) =
+            seeds::in_order(files).into_iter().partition(|seed| seed.bytes.len() > layout::LARGE);
+        let starts = |seed: &Seed| seed.bytes[..seed.bytes.len().min(256)].to_vec();
+        if large.is_empty()
+            || !self.may_explore()
+            || !layout::is_binary(&Vec::from_iter(files.iter().map(starts)))
+        {
+            return Ok(None);
+        }
+        let mut handy = Vec::from_iter(small.into_iter().cloned());
+        let deadline = Instant::now() + self.options.max_time / 10;
+        for seed in large.iter().take(MOST_SHORTENED) {
+            let peers = handy.iter().filter(|other| other.is_chosen() || !seed.is_chosen());
+            if peers.count() >= ENOUGH || Instant::now() > deadline {
+                break;
+            }
+            let mut inputs = layout::shortened(&seed.bytes, self.served, deadline)?;
+            if !inputs.is_empty() {
+                console::status("Shortened", console::path(&seed.path));
+            } else if seed.bytes.len() <= layout::MAX_SEED_LEN {
+                inputs.push(seed.bytes.clone());
+            }
+            handy.extend(inputs.into_iter().map(|input| seed.with_bytes(input)));
+        }
+        if handy.is_empty() {
+            let target = &self.served.binary.build.target;
+            return Err(NoVerdict::mark(summary::too_large(target), target));
+        }
+        Ok(Some(handy))
     }
 
     fn learn_layout(&mut self, files: &[Seed], path: &Path) -> Result<Option<Lesson>> {

@@ -127,7 +127,7 @@ impl<'t> Lab<'t> {
             // Hash tables and caches make some edges come and go.
             let runs = [(); 3].map(|()| self.trace(seed).filter(|trace| trace.is_valid));
             let [Some(first), Some(second), Some(last)] = runs else { continue };
-            let is_steady = |edge: &u32| takes(&first, *edge) && takes(&second, *edge);
+            let is_steady = |edge: &u32| first.takes(*edge) && second.takes(*edge);
             let edges = last.edges().filter(is_steady).collect();
             samples.push(Sample::new(seed, Baseline { edges, work: work(&last) }));
         }
@@ -167,7 +167,7 @@ impl<'t> Lab<'t> {
                         .baseline
                         .edges
                         .iter()
-                        .filter(|edge| takers.contains_key(edge) && !takes(&trace, **edge));
+                        .filter(|edge| takers.contains_key(edge) && !trace.takes(**edge));
                     lost.for_each(|edge| *losses.entry(*edge).or_default() += 1);
                 }
             }
@@ -183,12 +183,12 @@ impl<'t> Lab<'t> {
     /// This is the sign of a failure that an inferred verdict has missed, but a valid input can show
     /// it too.
     fn strays(&self, trace: &Trace) -> bool {
-        !self.shared.iter().all(|&edge| takes(trace, edge))
+        !self.shared.iter().all(|&edge| trace.takes(edge))
             && trace.edges().any(|edge| !self.known.contains(&edge))
     }
 
     fn is_accepted(&self, trace: &Trace) -> bool {
-        trace.is_valid && self.success.iter().all(|&edge| takes(trace, edge))
+        trace.is_valid && self.success.iter().all(|&edge| trace.takes(edge))
     }
 
     /// Whether the target surely accepts an input that is made from no one seed.
@@ -266,10 +266,6 @@ impl<'t> Lab<'t> {
         }
         ask(self.tracer).map_err(|error| self.error = Some(error)).ok()
     }
-}
-
-fn takes(trace: &Trace, edge: u32) -> bool {
-    trace.counts.binary_search_by_key(&edge, |(edge, _)| *edge).is_ok()
 }
 
 fn work(trace: &Trace) -> usize {

@@ -5,6 +5,7 @@
 //!
 //! | Stage | Finds |
 //! |---|---|
+//! | `shorten` | Short inputs in place of large seeds, before a verdict is looked for |
 //! | `tagged` | A format of items that each begin with a tag, which needs none of the next six |
 //! | `checksums` | Checksums, without which no other edit gets far |
 //! | `framing` | The one form of record that fills the seeds, if there is one |
@@ -26,6 +27,8 @@ mod numbers;
 mod pattern;
 mod plan;
 mod sample;
+#[cfg(any(feature = "cli", test))]
+mod shorten;
 mod tagged;
 mod tags;
 #[cfg(test)]
@@ -48,6 +51,8 @@ use framing::Framing;
 use lab::Lab;
 use plan::Plan;
 use sample::Sample;
+#[cfg(any(feature = "cli", test))]
+pub(crate) use shorten::{LARGE, shortened};
 
 /// The most seeds that are studied, and the most bytes in all of them, unless one alone has more.
 const MAX_SAMPLES: usize = 48;
@@ -58,7 +63,7 @@ const MAX_TEXT_SAMPLES: usize = 16;
 const MAX_TEXT_LEN: usize = 4 << 10;
 
 /// The longest seed that is studied.
-const MAX_SEED_LEN: usize = 2 << 20;
+pub(crate) const MAX_SEED_LEN: usize = 128 << 10;
 
 /// The search for lengths ends after this many bytes of samples in a row that have none.
 const MAX_FRUITLESS: usize = 2048;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use super::{is_binary, learn};
+use super::{is_binary, learn, shortened};
 use crate::grammar::layout::Measure;
 use crate::grammar::{Generator, Grammar};
 use crate::oracle::OracleError;
@@ -87,6 +87,30 @@ fn chunks_with_checksums_are_learned() {
         text.contains(r#"<u32be length data> start:"head" data:.* <u32be crc32 start..data>"#),
         "{text}"
     );
+}
+
+#[test]
+fn a_large_seed_is_cut_to_short_ones_that_are_valid() {
+    let chunked = chunk_file(&[("head", "1"), ("data", &"large".repeat(20_000)), ("head", "")]);
+    let listed = [&40_000_u32.to_be_bytes()[..], &b"\x02ab\x01c".repeat(20_000)].concat();
+    let list: Parser = |input, _| {
+        let (count, rest) = input.split_first_chunk()?;
+        let mut items = 0..u32::from_be_bytes(*count);
+        items.try_fold(rest, |rest, _| rest.get(1 + usize::from(*rest.first()?)..)).map(drop)
+    };
+    let whole_only: Parser = |input, _| (input.len() > 100_000).then_some(());
+    let short = |parser, seed| {
+        let deadline = Instant::now() + Duration::from_secs(3600);
+        shortened(seed, &mut Target { parser, runs: 0 }, deadline).unwrap()
+    };
+    for (parser, seed) in [(chunks as Parser, &chunked), (list, &listed)] {
+        let inputs = short(parser, seed);
+        assert_eq!(inputs.len(), 4);
+        assert!(
+            inputs.iter().all(|input| input.len() < 4000 && parser(input, &mut drop).is_some())
+        );
+    }
+    assert!(short(whole_only, &chunked).is_empty());
 }
 
 #[test]
