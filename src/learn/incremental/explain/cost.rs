@@ -37,6 +37,10 @@ const CUT: Cost = 3;
 /// The credit for each operand that a new operator shares with an old one.
 const OPERAND: Cost = 7;
 
+/// The credit for a row of phrases that the slot takes already. `(a:b c:d)` is a list of pairs,
+/// although `a:b c` in the place of the name `c` would be as brief.
+const LIST: Cost = 4;
+
 /// For putting a phrase where only keywords or operators have stood.
 const MISFIT: Cost = 16;
 
@@ -154,7 +158,15 @@ pub fn price(model: &Model, example: &Example, hole: &Hole, spelling: &Spelling)
                         && (is_free(index.checked_sub(1)) || is_free(Some(index + 1)))
                 });
             let is_misfit = is_misfit || is_stranger || text.is_empty() && model.sides(*slot)[0];
-            Some(size + FOREIGN * foreign - OPERAND * operands + if is_misfit { MISFIT } else { 0 })
+            let solid = |range: &Range<usize>| {
+                example.text[range.clone()].iter().filter(|&&byte| !is_space(byte)).count()
+            };
+            let is_list = !is_known
+                && foreign == 0
+                && spelling.phrases.len() > 1
+                && spelling.phrases.iter().map(solid).sum::<usize>() == solid(&hole.range);
+            let credit = OPERAND * operands + if is_list { LIST } else { 0 };
+            Some(size + FOREIGN * foreign - credit + if is_misfit { MISFIT } else { 0 })
         }
         Place::Parts(host, run) => {
             Some(size + CUT + price_of_cut(model, *host, run, example, &hole.range, is_phrase)?)
@@ -249,6 +261,11 @@ fn price_of_cut(
     let only_adds = is_literal
         && (text.starts_with(&own) && right || text.ends_with(&own) && left)
         && is_phrase;
+    // In `a = | b`, the second mark goes with what follows it, and makes no new operator.
+    let adds_a_mark = is_literal
+        && right
+        && !is_operator(example, range)
+        && matches!(text.strip_prefix(&own[..]).map(<[u8]>::trim_ascii), Some([mark]) if mark.is_ascii_punctuation());
     let is_wordy =
         |bytes: &[u8]| bytes.iter().any(|&byte| matches!(kind(byte), Kind::Letter | Kind::Digit));
     // Statements that start with different keywords soon differ in more than that.
@@ -258,7 +275,7 @@ fn price_of_cut(
     let is_operator_place = left && right && run.start > 0 && run.end < parts.len();
     Some(match () {
         _ if only_adds => LAST_RESORT,
-        _ if is_phrase && (left || right) => size + MISFIT,
+        _ if adds_a_mark || is_phrase && (left || right) => size + MISFIT,
         _ if is_wordy(&own) != is_wordy(text) && (left || right) && !is_operator_place => {
             size + MISFIT / 2
         }

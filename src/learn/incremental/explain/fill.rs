@@ -10,8 +10,8 @@ use super::build::{build_production, suits_kind, varies_in};
 use super::holes::{Hole, Place};
 use crate::learn::incremental::examples::{Example, gap_in, study};
 use crate::learn::incremental::lab::{Lab, Standard};
-use crate::learn::incremental::lexical::Gap;
 use crate::learn::incremental::lexical::atoms::is_space;
+use crate::learn::incremental::lexical::{Gap, is_quote};
 use crate::learn::incremental::model::{Part, Pick, Piece, ProductionId, ROOT, SlotId};
 use crate::oracle::judge::Stop;
 
@@ -61,6 +61,9 @@ pub fn try_hole(
     };
     let standard =
         if matches!(effort, Effort::Best | Effort::Whole) { standard } else { Standard::STRICT };
+    if ends_the_text(lab, example, slot, range)? {
+        return Ok(None);
+    }
     let is_new = lab.model.slots[slot].was_never_filled();
     if !is_new && !takes_text(lab, slot, text, standard)? {
         return Ok(None);
@@ -119,6 +122,22 @@ pub fn try_hole(
         sound = belongs(lab, slot, id, standard)?;
     }
     Ok((sound && put_in_slot(lab, example, slot, id, standard)?).then_some((slot, Some(id))))
+}
+
+/// Whether a hole in a slot for text begins with the quote that closes it. `"a" "b"` is two strings,
+/// as a gap follows the second quote, and not one with the escape `" "`.
+fn ends_the_text(
+    lab: &mut Lab,
+    example: &Example,
+    slot: SlotId,
+    range: &Range<usize>,
+) -> Result<bool, Stop> {
+    let after_quote = range.start + 1;
+    Ok(range.len() > 1
+        && is_quote(example.text[range.start])
+        && lab.model.takes_text(slot)
+        && example.is_text_at(range.start)
+        && gap_in(&lab.lexicon, lab.judge, example, after_quote..after_quote)?.has_spaces())
 }
 
 /// Whether a production fits a slot well enough. For a seed's sake it need not fit wherever the

@@ -49,7 +49,12 @@ pub fn may_fill(model: &Model, lexicon: &Lexicon, slot: SlotId, production: Prod
     let is_keyword = matches!(&candidate.parts[..], [part] if part.literal().is_some_and(|text| text.len() > 1 && text[0].is_ascii_alphabetic()));
     // What begins as the slot's text does would pass any trial, as more of that text.
     let passes_for_text = || {
-        let texts = place.fillers.iter().filter_map(|id| model.productions[id].token());
+        // A slot may have text only as a part of a longer run, which was learned in another slot.
+        let mut fillers = place.fillers;
+        if model.is_inside_text(place.plain) && !place.was_never_filled() {
+            fillers |= &model.slots[model.productions[place.plain].home].fillers;
+        }
+        let texts = fillers.iter().filter_map(|id| model.productions[id].token());
         let mut texts = texts.filter(|token| token.is_text).peekable();
         lexicon.spacing.exists() && texts.peek().is_some() && !model.is_inside_text(production) && {
             let text = model.text(production, &[]);

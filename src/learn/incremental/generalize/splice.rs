@@ -10,7 +10,6 @@ use rustc_hash::FxHashMap;
 
 use crate::grammar::generate::{Dice, Random};
 use crate::learn::incremental::examples::replace_range;
-use crate::learn::incremental::lexical::atoms::is_space;
 use crate::learn::incremental::lexical::{Lexicon, Nesting, atoms};
 
 /// Longer seeds are not spliced, as they are slow to run and to reduce.
@@ -32,11 +31,7 @@ struct Tokenised {
 impl Tokenised {
     fn new(seed: &[u8], lexicon: &Lexicon) -> Self {
         let text = lexicon.spacing.without_comments(seed);
-        let solid = atoms::words(&text).into_iter().filter(|word| !is_space(text[word.start]));
-        let tokens: Vec<Range<usize>> = std::iter::once(0..0)
-            .chain(solid)
-            .chain(std::iter::once(text.len()..text.len()))
-            .collect();
+        let tokens = atoms::tokens(&text);
         let kinds =
             tokens.iter().map(|token| lexicon.neighbours.kind(&text[token.clone()])).collect();
         Self { nesting: Nesting::new(&text, lexicon.angles), text, tokens, kinds }

@@ -5,7 +5,8 @@
 //! failure is the fault of the pairing.
 
 use super::Lab;
-use crate::learn::incremental::model::{Placed, ProductionId, SlotId};
+use crate::learn::incremental::lexical::{atoms, misspell};
+use crate::learn::incremental::model::{Pick, Placed, ProductionId, SlotId};
 use crate::learn::template::Template;
 use crate::oracle::judge::Stop;
 
@@ -46,8 +47,8 @@ impl Lab<'_, '_> {
         self.judge.accepts(&input)
     }
 
-    /// The tests that involve no chance: the plain text in the plain template and the anchors, and
-    /// a token's samples.
+    /// The tests that involve no chance: the plain text in the plain template and the anchors, a
+    /// token's samples, and two tests for a pairing that is valid only by accident.
     pub fn fits(&mut self, slot: SlotId, production: ProductionId) -> Result<bool, Stop> {
         if !self.fits_plainly(slot, production)? {
             return Ok(false);
@@ -63,7 +64,43 @@ impl Lab<'_, '_> {
             return Ok(false);
         }
         let plain = self.template(slot, 0)?.clone();
-        self.takes_samples(&plain, production)
+        Ok(self.takes_samples(&plain, production)?
+            && self.needs_its_keywords(slot, production)?
+            && self.binds_as_others_do(slot, production)?)
+    }
+
+    /// Whether the keywords of a production act as such in a slot. Where they are not reserved, the
+    /// declaration `type a` also fits in a list of names, but so does `tqqq a`.
+    fn needs_its_keywords(&mut self, slot: SlotId, production: ProductionId) -> Result<bool, Stop> {
+        let text = self.odd_text(production)?.to_vec();
+        let mut misspelt = text.clone();
+        for range in atoms::words(&text) {
+            let word = &text[range.clone()];
+            if self.lexicon.keywords.contains(word) && !self.model.reserved().contains(word) {
+                misspelt[range].copy_from_slice(&misspell(word));
+            }
+        }
+        if misspelt == text || self.model.takes_text(slot) {
+            return Ok(true);
+        }
+        let here = self.template(slot, 0)?.fill(&misspelt);
+        let at_home = self.template(self.model.productions[production].home, 0)?.fill(&misspelt);
+        Ok(!self.judge.accepts(&here)? || self.judge.accepts(&at_home)?)
+    }
+
+    /// Whether a slot for operators may take one more. All of them share the places of the slot's
+    /// owner, so they must be valid in the same contexts of the seeds, as `,` and `*` are not.
+    fn binds_as_others_do(&mut self, slot: SlotId, operator: ProductionId) -> Result<bool, Stop> {
+        let (model, place) = (&self.model, &self.model.slots[slot]);
+        let is_for_operators =
+            model.is_infix(slot) && model.takes_only_literals(slot) && !place.was_never_filled();
+        let Some(owner) = place.owner.filter(|_| is_for_operators) else { return Ok(true) };
+        let [usual, new] = [place.plain, operator].map(|id| {
+            let mut picks = vec![Pick::Plain; model.productions[owner].place_of(slot)];
+            picks.push(Pick::plain(id));
+            model.text(owner, &picks)
+        });
+        self.lexicon.contexts.treat_alike([&usual, &new], self.judge)
     }
 
     /// The varied trials.
@@ -150,6 +187,18 @@ mod tests {
             assert!(lab.passes_varied_trials(known.value, group, Standard::STRICT).unwrap());
             assert!(!lab.fits(known.target, group).unwrap());
             assert!(!lab.adds_inputs(known.value, group, 3).unwrap());
+        });
+    }
+
+    #[test]
+    fn a_keyword_does_not_fit_where_it_is_a_mere_name() {
+        let rules = r#"a = n "=" (n | [0-9]+ | "no:" n) | n ":" n "=" n   n = [a-z]+"#;
+        with_lab(rules, |lab, known| {
+            let negation = add(&mut lab.model, known.value, "no:_", &[known.name]);
+            assert!(lab.fits(known.target, negation).unwrap());
+            lab.lexicon.keywords.insert(b"no".into());
+            assert!(lab.fits(known.value, negation).unwrap());
+            assert!(!lab.fits(known.target, negation).unwrap());
         });
     }
 }

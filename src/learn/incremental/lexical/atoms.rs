@@ -3,6 +3,7 @@
 //! `x1 <= y` has the *atoms* `x`, `1`, a space, `<`, `=`, a space and `y`. Its *words* are the same,
 //! except that `x1` is one. A *mark* is any ASCII punctuation.
 
+use std::iter::once;
 use std::ops::Range;
 
 use crate::grammar::{is_inside_word, is_word};
@@ -45,6 +46,12 @@ pub fn atoms(text: &[u8]) -> Vec<Range<usize>> {
 /// Whole words, runs of whitespace, and single other characters.
 pub fn words(text: &[u8]) -> Vec<Range<usize>> {
     split(text, |first, next| is_word(first) && is_word(next) || is_space(first) && is_space(next))
+}
+
+/// The words that are not whitespace, between two empty ones that stand for the ends of the text.
+pub fn tokens(text: &[u8]) -> Vec<Range<usize>> {
+    let solid = words(text).into_iter().filter(|word| !is_space(text[word.start]));
+    once(0..0).chain(solid).chain(once(text.len()..text.len())).collect()
 }
 
 fn split(text: &[u8], joins: impl Fn(u8, u8) -> bool) -> Vec<Range<usize>> {

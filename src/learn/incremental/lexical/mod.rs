@@ -2,10 +2,12 @@
 //!
 //! From the seed `if x then y -- why`, experiments show that `if` and `then` cannot be misspelt
 //! (`keywords`), that spaces and `--` comments may separate tokens (`spacing_finder`), and that any run of
-//! letters may replace `x` (`token_finder`). The [`Lexicon`] holds what is true of the whole language.
+//! letters may replace `x` (`token_finder`). That place is also one of the `contexts` by which phrases
+//! are compared. The [`Lexicon`] holds what is true of the whole language.
 
 pub mod atoms;
 mod brackets;
+mod contexts;
 mod editor_marks;
 mod keywords;
 mod neighbours;
@@ -21,6 +23,7 @@ use crate::oracle::judge::{Judge, Stop};
 pub use brackets::{
     Nesting, closer, fences, has_angle_brackets, is_angle, is_bracket, is_operator_mark, is_quote,
 };
+use contexts::Contexts;
 pub use editor_marks::{BYTE_ORDER_MARK, EditorMarks};
 pub use keywords::{find_keywords, misspell, vocabulary};
 use neighbours::Neighbours;
@@ -38,6 +41,7 @@ pub struct Lexicon {
     /// The words that cannot be misspelt in some seed.
     pub keywords: BTreeSet<Vec<u8>>,
     pub neighbours: Neighbours,
+    pub contexts: Contexts,
     /// The simplest operands that the language may have, such as `1` and `(h)`.
     pub operands: Vec<Vec<u8>>,
 }
@@ -68,6 +72,7 @@ impl Lexicon {
         find_keywords(&mut self.keywords, judge, seeds)?;
         self.neighbours = Neighbours::new(&self.keywords);
         seeds.iter().for_each(|seed| self.neighbours.add(&self.spacing.without_comments(seed)));
+        self.contexts = Contexts::find(seeds, &self.neighbours, judge)?;
         Ok(())
     }
 }
