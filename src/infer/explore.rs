@@ -27,7 +27,7 @@ const MAX_PLACE_OFFSET: usize = 600;
 const MAX_INPUT_LEN: usize = 4096;
 
 /// What may stand for a value in most languages.
-const OPERANDS: [&str; 6] = ["x", "1", "'x'", "\"x\"", "(x)", "{x}"];
+const OPERANDS: [&str; 7] = ["x", "1", "'x'", "\"x\"", "(x)", "[x]", "{x}"];
 
 /// The most operators of several marks that are kept.
 const MAX_OPERATORS: usize = 40;

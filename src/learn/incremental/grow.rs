@@ -220,7 +220,7 @@ impl<'l, 'j> Grower<'_, 'l, 'j> {
         /// Splicing ends once this many valid inputs in a row have parsed.
         const PATIENCE: usize = 300;
         /// How many valid splices are kept, to tell later which pairings people might use.
-        const MAX_KEPT: usize = 1000;
+        const MAX_KEPT: usize = 4000;
         let splicer = Splicer::new(seeds, &self.lab.lexicon);
         let mut parsed_in_a_row = 0;
         for _ in 0..count {

@@ -16,8 +16,9 @@ use crate::oracle::OracleError;
 /// Longer hints are slow to reduce, and seldom have anything that a shorter one lacks.
 const MAX_HINT_LEN: usize = 1024;
 
-/// How much precision new syntax may cost, once that is below good.
-const MAX_LOSS: f64 = 0.1;
+/// How much precision new syntax may cost, once that is below good. It is generous, since all the
+/// hints are kept or lost together, and later stages and the weights win most of it back.
+const MAX_LOSS: f64 = 0.25;
 
 /// `hints` are in order of length, and `precision` is that of the grammar so far.
 pub fn learn_from_hints(

@@ -63,6 +63,7 @@ pub fn learn(
     judge.stage("finding tokens", share::PREPARING, |judge| marks.find(given, judge))?;
     let unmarked = Vec::from_iter(given.iter().map(|seed| marks.undo(seed)));
     let hints = Vec::from_iter(hints.iter().map(|hint| marks.undo(hint)));
+    let hints = shortest_first(hints.iter().map(AsRef::as_ref));
     let whole = shortest_first(unmarked.iter().map(AsRef::as_ref));
     let angles = has_angle_brackets(&whole);
     let mut pieces = Vec::new();
@@ -87,11 +88,11 @@ pub fn learn(
     let grower = &mut Grower { lab, agenda: &mut agenda, polling };
     if !hints.is_empty() && !grower.lab.model.productions.is_empty() {
         let precision = precision.map_or_else(|| measure_precision(grower, repair_end), Ok)?;
-        learn_from_hints(grower, &shortest_first(hints.iter().map(AsRef::as_ref)), precision)?;
+        learn_from_hints(grower, &hints, precision)?;
     }
 
     // 9. Win back what repair has lost.
-    splice_again(grower, seeds)?;
+    splice_again(grower, seeds, &hints)?;
     // Repair has looked after only a sample of the seeds.
     grower.stage("explaining seeds", share::LAST_SEEDS, |grower| {
         grower.start_afresh();

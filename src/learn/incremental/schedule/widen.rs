@@ -5,7 +5,8 @@
 //! these stages, so each step is measured, and taken back if it did harm.
 
 use super::precision::{keep_if_precise, measure_precision};
-use super::share;
+use super::{share, shortest_first};
+use crate::learn::incremental::examples::MAX_EXAMPLE_LEN;
 use crate::learn::incremental::explain::Source;
 use crate::learn::incremental::grow::Grower;
 use crate::learn::incremental::lab::Lab;
@@ -20,30 +21,55 @@ const NEARLY_EXACT: f64 = 0.98;
 /// Samples come out differently from other rules, so precision moves this much by chance.
 const NOISE: f64 = 0.04;
 
-/// Learns the splices that repair has lost, and new ones, unless that costs much precision.
-pub fn splice_again(grower: &mut Grower, seeds: &[&[u8]]) -> Result<(), OracleError> {
+/// Learns the splices that repair has lost, and then new ones of `seeds` and of the `hints` that
+/// parse. They come in batches, so that one which costs much precision takes few others with it.
+pub fn splice_again(
+    grower: &mut Grower,
+    seeds: &[&[u8]],
+    hints: &[&[u8]],
+) -> Result<(), OracleError> {
     const SPLICES: usize = 20_000;
+    /// The most hints that are spliced, and how many batches are made with them.
+    const MAX_HINTS: usize = 500;
+    const BATCHES_WITH_HINTS: usize = 3;
     // If the budget is short, what is left of it is better spent on the seeds and the weights.
     if grower.lab.judge.cut_short() {
         return Ok(());
     }
+    let mut sources = seeds.to_vec();
+    grower.stage("splicing seeds", share::LAST_SPLICES, |grower| {
+        for &hint in hints.iter().take_while(|hint| hint.len() <= MAX_EXAMPLE_LEN).take(MAX_HINTS) {
+            grower.lab.judge.check_budget()?;
+            if grower.lab.parses(hint) && grower.lab.judge.accepts(hint)? {
+                grower.lab.lexicon.neighbours.add(hint);
+                grower.agenda.required.splices.push(hint.to_vec());
+                sources.push(hint);
+            }
+        }
+        Ok(())
+    })?;
+    let sources = shortest_first(sources.into_iter());
     let least = measure_precision(grower, share::LAST_SPLICES)?.min(NEARLY_EXACT) - NOISE;
-    let kept = keep_if_precise(grower, least, |grower| {
-        grower.stage("splicing seeds", share::LAST_SPLICES, |grower| {
+    let mut batch = |work: &dyn Fn(&mut Grower) -> Result<(), Stop>| {
+        keep_if_precise(grower, least, |grower| {
             grower.start_afresh();
-            grower.learn_all(&grower.agenda.required.splices.clone(), Source::Guess)?;
-            grower.splice(seeds, SPLICES)
-        })?;
-        measure_precision(grower, share::LAST_SPLICES).map(Some)
-    });
-    kept.map(drop)
+            grower.stage("splicing seeds", share::LAST_SPLICES, work)?;
+            measure_precision(grower, share::LAST_SPLICES).map(Some)
+        })
+    };
+    batch(&|grower| grower.learn_all(&grower.agenda.required.splices.clone(), Source::Guess))?;
+    batch(&|grower| grower.splice(seeds, SPLICES))?;
+    for _ in (0..BATCHES_WITH_HINTS).filter(|_| sources.len() > seeds.len()) {
+        batch(&|grower| grower.splice(&sources, SPLICES))?;
+    }
+    Ok(())
 }
 
 /// Merges rules in rounds, the closest first. A step is taken back if it costs much precision.
 /// Nothing is merged if the budget has proved short, as the weights need what is left of it.
 pub fn merge_rules(grower: &mut Grower) -> Result<(), OracleError> {
-    /// The share of its use that a class may lose in each round.
-    const LOSSES: [f32; 3] = [0.0, 0.05, 0.15];
+    /// The share of its use that a class may lose in each round. More would cost recall.
+    const LOSSES: [f32; 3] = [0.0, 0.05, 0.05];
     if grower.lab.judge.cut_short() {
         return Ok(());
     }
