@@ -151,6 +151,24 @@ impl Learner {
     }
 }
 
+/// Lowers the weights of the alternatives that make invalid inputs, for up to `time`. The learner
+/// ends with this, so it is only for a grammar that has been given more alternatives since.
+#[cfg(feature = "cli")]
+pub(crate) fn weigh_again(
+    mut grammar: Grammar,
+    oracle: &mut dyn Oracle,
+    max_len: Option<usize>,
+    time: Duration,
+) -> Result<Grammar, OracleError> {
+    let mut listener = |_, _: &Counts| ControlFlow::Continue(());
+    let budget = Budget { time: Some(time), queries: None };
+    let mut judge = Judge::new(oracle, budget, &mut listener).with_max_len(max_len);
+    judge.stage("weighing rules", 1.0, |judge| {
+        incremental::tune_weights(&mut grammar, judge, &mut Random::seed_from_u64(0))
+    })?;
+    Ok(grammar)
+}
+
 /// How far learning has come.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]

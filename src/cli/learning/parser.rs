@@ -11,7 +11,7 @@ use crate::cli::scores::{self, valid_among};
 use crate::cli::target::verdict::{self, Settled, Source};
 use crate::cli::{console, interrupt};
 use crate::infer::{self, Depth, Discovery, Sizes, Template};
-use crate::learn::layout;
+use crate::learn::{self, layout};
 use crate::protocol::{EdgeVerdict, Job, Task, slices};
 use crate::{Grammar, Learned};
 
@@ -234,6 +234,8 @@ impl<'p, 's> Parser<'p, 's> {
         let target = &mut self.session.view.of(self.session.served);
         let inputs = [slices(&self.seeds), slices(&self.discovery.inputs)].concat();
         let grammar = infer::with_names(&grammar, &inputs, target, Instant::now() + time)?;
+        // A name that fits its usual places may still be wrong twice in one list, or before a quote.
+        let grammar = learn::weigh_again(grammar, target, self.sizes.max_len, time)?;
         let Some(finish) = &self.settled.finish else { return Ok(grammar) };
         let max_len = scores::length_to_compare(&grammar, &[], self.sizes.max_len);
         Ok(infer::favour_finishing(&grammar, finish, max_len, target, Instant::now() + time)?)

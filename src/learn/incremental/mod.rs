@@ -40,4 +40,6 @@ mod schedule;
 #[cfg(test)]
 mod testing;
 
+#[cfg(feature = "cli")]
+pub(super) use emit::tune_weights;
 pub(super) use schedule::learn;
