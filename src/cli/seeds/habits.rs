@@ -89,10 +89,11 @@ pub fn list(habits: &[Habit]) -> String {
 
 /// Warns about the seeds that are rejected only for the way they were saved.
 pub fn report(seeds: &[Seed], oracle: &mut dyn Oracle) -> Result<()> {
-    // What a fuzzer wrote has such features by chance.
+    // What a fuzzer wrote has such features by chance, so many of its files must share one.
     let any_chosen = seeds.iter().any(Seed::is_chosen);
     let examined = seeds.iter().filter(|seed| seed.is_chosen() == any_chosen).take(MAX_EXAMINED);
     let mut blamed: BTreeMap<Vec<Habit>, Vec<&Seed>> = BTreeMap::new();
+    let least = if any_chosen { 1 } else { examined.clone().count().div_ceil(4) };
     for seed in examined {
         if oracle.ask(&seed.bytes)? == Verdict::Invalid
             && let Some(habits) = to_blame(&seed.bytes, oracle)?
@@ -100,7 +101,7 @@ pub fn report(seeds: &[Seed], oracle: &mut dyn Oracle) -> Result<()> {
             blamed.entry(habits).or_default().push(seed);
         }
     }
-    for (habits, seeds) in blamed {
+    for (habits, seeds) in blamed.into_iter().filter(|(_, seeds)| seeds.len() >= least) {
         let first = console::path(&seeds[0].path);
         let who = match seeds.len() - 1 {
             0 => format!("{first} is"),
