@@ -58,11 +58,11 @@ def write(folder: Path, inputs: list[bytes]) -> set[str]:
     return {str(path) for path in folder.iterdir()}
 
 
-def valid_among(files: set[str], judge: list[str]) -> set[str]:
+def judged(files: set[str], judge: list[str], wanted: str) -> set[str]:
     lines = [line.split(maxsplit=1) for line in output(judge + sorted(files)).splitlines()]
     if files and not lines:
         raise SystemExit(f"{shlex.join(judge)} printed no verdict")
-    return {os.path.abspath(path) for verdict, path in lines if verdict == "valid"}
+    return {os.path.abspath(path) for verdict, path in lines if verdict == wanted}
 
 
 def share(part: set[str], whole: set[str]) -> str:
@@ -73,13 +73,13 @@ def score(options: argparse.Namespace, work: Path) -> list[object]:
     grammar, subject = work / "grammar", options.subject
     learn = arvada("learn", *subject, "--grammar", grammar, "--seeds", options.data / "seeds")
     with (work / "log").open("w") as log:
-        learned = subprocess.run([*learn, "--json"], stdout=subprocess.PIPE, stderr=log, check=False)
+        learned = subprocess.run([*learn, "--seed", options.seed, "--json"], stdout=subprocess.PIPE, stderr=log, check=False)
     if learned.returncode != 0:
         return [subject[0], "no grammar"]
     report = json.loads(learned.stdout)
 
     def really_valid(files: set[str]) -> set[str]:
-        return valid_among(files, shlex.split(options.judge)) if options.judge else files
+        return judged(files, shlex.split(options.judge), "valid") if options.judge else files
 
     def parsed(files: set[str]) -> set[str]:
         lines = output(arvada("parse", "--grammar", grammar, *sorted(files))).splitlines()
@@ -94,12 +94,16 @@ def score(options: argparse.Namespace, work: Path) -> list[object]:
 
     valid_edits = really_valid(edits)
     inferred = report["verdict"] == "coverage" and options.judge
-    misjudged = valid_edits ^ valid_among(edits, arvada("judge", *subject)) if inferred else edits
+    # An input on which the target crashes or hangs gets neither verdict.
+    accepted, rejected = (
+        judged(edits, arvada("judge", *subject), verdict) if inferred else set() for verdict in ["valid", "invalid"]
+    )
+    misjudged = (accepted - valid_edits) | (rejected & valid_edits)
     failures = {
         "unparsed": tests - parsed(tests),
         "invalid": generated - really_valid(generated),
         "wrongly parsed": parsed(edits - valid_edits),
-        "misjudged": misjudged if inferred else set(),
+        "misjudged": misjudged,
     }
     with (work / "failures").open("w") as file:
         for kind, files in failures.items():
@@ -112,7 +116,7 @@ def score(options: argparse.Namespace, work: Path) -> list[object]:
         share(generated - failures["invalid"], generated) if options.judge else "",
         share(edits - failures["wrongly parsed"], edits - valid_edits),
         f"{report['edges_generated']:.2f}",
-        share(edits - misjudged, edits) if inferred else "",
+        share(edits - misjudged, accepted | rejected),
         report["rules"],
         f"{report['seconds']:.0f}",
     ]
@@ -122,6 +126,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("--judge")
+    parser.add_argument("--seed", default="0", help="the random seed of `learn`")
     parser.add_argument("--out", type=Path, help="a new folder for the grammar and its failures")
     parser.add_argument("subject", nargs="+")
     options = parser.parse_args()
