@@ -154,9 +154,10 @@ pub fn settle(
         variants: cleaned.iter().map(Vec::as_slice).collect(),
     };
 
-    let is_junk = chosen.is_empty() && fail_as_junk_does(&files.chosen, &mut view.of(served))?;
-    if is_junk {
-        files.chosen.clear();
+    let mut is_junk = false;
+    if chosen.is_empty() && !files.chosen.is_empty() {
+        files.chosen = without_junk(&files.chosen, &mut view.of(served))?;
+        is_junk = files.chosen.is_empty();
     }
 
     let entries = infer::parsers(&files.chosen, &mut view.of(served))?;
@@ -193,25 +194,30 @@ pub fn settle(
     Ok(parsers)
 }
 
-/// Whether most `files` drop an error in the place where junk does. If a fuzzer left no valid file,
-/// those that fail last would otherwise pass for valid.
-fn fail_as_junk_does(files: &[&[u8]], tracer: &mut dyn Tracer) -> Result<bool> {
+/// Those of `files` that can stand in for chosen ones. If most drop an error in the place where junk
+/// does, only the others can. If hardly any are left, a fuzzer may have left no valid file, and those
+/// that fail in a rare way would pass for valid.
+fn without_junk<'f>(files: &[&'f [u8]], tracer: &mut dyn Tracer) -> Result<Vec<&'f [u8]>> {
     const MAX_LOOKED_UP: usize = 500;
-    let Some(junk) = tracer.trace(b")\x01\"(")? else { return Ok(false) };
+    let Some(junk) = tracer.trace(b")\x01\"(")? else { return Ok(files.to_vec()) };
     let mut dropping = BTreeSet::new();
     for edge in junk.edges().take(MAX_LOOKED_UP) {
         if !dropping.contains(&edge) {
             dropping.extend(tracer.error_drop(edge)?);
         }
     }
-    let mut failing = 0;
-    for file in files {
+    let mut sound = Vec::new();
+    for &file in files {
         let trace = tracer.trace(file)?;
-        failing += usize::from(
-            trace.is_some_and(|trace| trace.edges().any(|edge| dropping.contains(&edge))),
-        );
+        if !trace.is_some_and(|trace| trace.edges().any(|edge| dropping.contains(&edge))) {
+            sound.push(file);
+        }
     }
-    Ok(2 * failing > files.len())
+    Ok(match sound.len() {
+        count if 2 * count >= files.len() => files.to_vec(),
+        count if count >= 3 && 8 * count >= files.len() => sound,
+        _ => Vec::new(),
+    })
 }
 
 fn settle_parser(
@@ -410,4 +416,32 @@ pub fn cannot_tell(target: &FuzzTarget) -> anyhow::Error {
         how_to_give_verdict(target),
     );
     NoVerdict::lacking(advice(cause, next), target)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::OracleError;
+
+    /// Drops an error, at edge 1, for any input but a number.
+    struct Numbers;
+
+    impl Tracer for Numbers {
+        fn trace(&mut self, input: &[u8]) -> Result<Option<Trace>, OracleError> {
+            let edge = u32::from(!input.iter().all(u8::is_ascii_digit));
+            Ok(Some(Trace { is_valid: true, counts: vec![(edge, 1)] }))
+        }
+
+        fn error_drop(&mut self, edge: u32) -> Result<Vec<u32>, OracleError> {
+            Ok(Vec::from_iter((edge == 1).then_some(edge)))
+        }
+    }
+
+    #[test]
+    fn a_minority_of_sound_files_is_kept_but_a_stray_one_is_not() {
+        for (sound, kept) in [(1, 0), (5, 5), (15, 20)] {
+            let files = [vec![&b"12"[..]; sound], vec![b"1x"; 20 - sound]].concat();
+            assert_eq!(without_junk(&files, &mut Numbers).unwrap().len(), kept);
+        }
+    }
 }
