@@ -181,6 +181,12 @@ impl<'a> Judge<'a> {
         self.budget.queries.is_some() || self.counts.oracle_time > SLOW * self.counts.queries as u32
     }
 
+    /// Whether the budget will allow only some tens of thousands of queries, as with a program.
+    pub fn has_few_queries(&self) -> bool {
+        self.budget.queries.is_some_and(|limit| limit < 100_000)
+            || self.counts.oracle_time > 10 * SLOW * self.counts.queries as u32
+    }
+
     pub fn verdict(&mut self, input: &[u8]) -> Result<Verdict, Stop> {
         let key = fingerprint(input);
         if let Some(&verdict) = self.cache.get(&key) {
