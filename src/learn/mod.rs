@@ -276,4 +276,16 @@ mod tests {
         let nested = ["[".repeat(30), r#"{"key":"some text"}"#.into(), "]".repeat(30)].concat();
         assert!(grammar.accepts(nested.as_bytes()) && !grammar.accepts(b"[1,]"), "{grammar}");
     }
+
+    #[cfg(feature = "cli")]
+    #[test]
+    fn a_listed_name_that_may_not_come_twice_loses_its_weight() {
+        let rules = "list = name \",\" name \",\" [0-9]+\nname = [a-z]+ | \"self\" @2";
+        let grammar = Grammar::from_text(format!("arvada-fuzz grammar 1\n{rules}")).unwrap();
+        let mut oracle = |input: &[u8]| !input.starts_with(b"self,self,");
+        let grammar = weigh_again(grammar, &mut oracle, None, Duration::from_secs(3600)).unwrap();
+        let inputs = crate::Generator::new(&grammar, 0).corpus(200, 40);
+        assert!(inputs.iter().filter(|input| oracle(input)).count() >= 180, "{grammar}");
+        assert!(inputs.iter().any(|input| input.starts_with(b"self,")), "{grammar}");
+    }
 }

@@ -81,6 +81,19 @@ fn the_way_a_seed_was_saved_is_named_if_that_is_why_it_fails() {
 }
 
 #[test]
+fn among_files_that_a_fuzzer_named_only_a_common_way_of_saving_is_named() {
+    for (with_line_end, is_named) in [(1, false), (6, true)] {
+        let folder = Folder::new();
+        for index in 0..12 {
+            let end = if index < with_line_end { "\n" } else { "" };
+            folder.write(format!("seeds/{index:040}"), format!("{index}{end}"));
+        }
+        let said = learn(&folder).succeeds().stderr;
+        assert_eq!(said.contains("only because of a final newline"), is_named, "{said}");
+    }
+}
+
+#[test]
 fn judge_prints_a_verdict_for_each_file() {
     let folder = Folder::new();
     folder.write_seeds("files", &["12", "x"]);

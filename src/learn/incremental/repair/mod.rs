@@ -25,7 +25,7 @@ pub struct Required {
     pub seeds: Rc<[Vec<u8>]>,
     /// The examples that have been explained.
     pub examples: Vec<Vec<u8>>,
-    /// Some valid splices of the seeds. They stand for the inputs that people write.
+    /// Some valid splices of the seeds, and some hints. They stand for the inputs that people write.
     pub splices: Vec<Vec<u8>>,
     /// The keywords that a seed has in a name's place.
     words: BTreeSet<Vec<u8>>,

@@ -29,26 +29,12 @@ pub fn splice_again(
     hints: &[&[u8]],
 ) -> Result<(), OracleError> {
     const SPLICES: usize = 20_000;
-    /// The most hints that are spliced, and how many batches are made with them.
-    const MAX_HINTS: usize = 500;
     const BATCHES_WITH_HINTS: usize = 3;
     // If the budget is short, what is left of it is better spent on the seeds and the weights.
     if grower.lab.judge.cut_short() {
         return Ok(());
     }
-    let mut sources = seeds.to_vec();
-    grower.stage("splicing seeds", share::LAST_SPLICES, |grower| {
-        for &hint in hints.iter().take_while(|hint| hint.len() <= MAX_EXAMPLE_LEN).take(MAX_HINTS) {
-            grower.lab.judge.check_budget()?;
-            if grower.lab.parses(hint) && grower.lab.judge.accepts(hint)? {
-                grower.lab.lexicon.neighbours.add(hint);
-                grower.agenda.required.splices.push(hint.to_vec());
-                sources.push(hint);
-            }
-        }
-        Ok(())
-    })?;
-    let sources = shortest_first(sources.into_iter());
+    let sources = shortest_first(seeds.iter().copied().chain(adopt_hints(grower, hints)?));
     let least = measure_precision(grower, share::LAST_SPLICES)?.min(NEARLY_EXACT) - NOISE;
     let mut batch = |work: &dyn Fn(&mut Grower) -> Result<(), Stop>| {
         keep_if_precise(grower, least, |grower| {
@@ -63,6 +49,25 @@ pub fn splice_again(
         batch(&|grower| grower.splice(&sources, SPLICES))?;
     }
     Ok(())
+}
+
+/// The short hints that have been learned. From now on they count as inputs that people write:
+/// splices may have their neighbouring tokens, and merging must not lose them.
+fn adopt_hints<'h>(grower: &mut Grower, hints: &[&'h [u8]]) -> Result<Vec<&'h [u8]>, OracleError> {
+    const MAX_HINTS: usize = 500;
+    let mut adopted = Vec::new();
+    grower.stage("splicing seeds", share::LAST_SPLICES, |Grower { lab, agenda, .. }| {
+        for &hint in hints.iter().take_while(|hint| hint.len() <= MAX_EXAMPLE_LEN).take(MAX_HINTS) {
+            lab.judge.check_budget()?;
+            if lab.parses(hint) && lab.judge.accepts(hint)? {
+                lab.lexicon.neighbours.add(hint);
+                agenda.required.splices.push(hint.to_vec());
+                adopted.push(hint);
+            }
+        }
+        Ok(())
+    })?;
+    Ok(adopted)
 }
 
 /// Merges rules in rounds, the closest first. A step is taken back if it costs much precision.
