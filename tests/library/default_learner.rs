@@ -240,14 +240,3 @@ fn hints_add_what_the_seed_lacks_and_their_noise_adds_nothing() {
         &["[1,,]", "{1}"],
     );
 }
-
-#[test]
-fn strings_side_by_side_are_not_taken_for_an_escape() {
-    let language = grammar(
-        r#"a = (name s "=" s string (s string)* s ";" s | "use" " " s string s ";" s)+
-           string = "\"" [ !#-~]* "\""   name = [a-t]+   s = " "*"#,
-    );
-    let seeds = [r#"a = "b";"#, r#"use "c d"; e = "f";"#, r#"g = "h" "i"; use "j"; k = "l";"#];
-    let learned = learn(&seeds, |input| language.accepts(input));
-    assert_verdicts(&learned, &[r#"a = "b"  "c" "d";"#], &[r#"use "a" "b";"#]);
-}

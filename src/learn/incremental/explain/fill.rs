@@ -267,3 +267,32 @@ fn cut_slot(
     lab.model.set_parts(host, parts);
     Ok(slot)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::grammar::ByteSet;
+    use crate::learn::incremental::lexical::Token;
+    use crate::learn::incremental::testing::{add, run_of, with_lab};
+
+    #[test]
+    fn strings_side_by_side_are_not_taken_for_an_escape() {
+        let string = r#"string = "'" [ -&(-~]* "'""#;
+        for (joint, is_escape) in [(r#"" "*"#, false), ("", true)] {
+            let rules = format!(r#"a = [a-z]+ "=" string ({joint} string)*   {string}"#);
+            with_lab(&rules, |lab, known| {
+                lab.lexicon.spacing.inline = ByteSet::single(b' ');
+                let letters = run_of(ByteSet::LOWER, b"h");
+                let text = Token { is_text: true, samples: vec![b"h h".into()], ..letters };
+                let text = lab.model.add_token(text, known.value);
+                let quoted = add(&mut lab.model, known.value, "'_'", &[text]);
+                let slot = lab.model.productions[quoted].slots().next().unwrap();
+                lab.model.productions[text].home = slot;
+                let example = study(lab, b"a=''''".into()).unwrap();
+                let hole = Hole { place: Place::Slot(slot), range: 3..5 };
+                let filled = try_hole(lab, Source::Seed, &example, &hole, Effort::Best).unwrap();
+                assert_eq!(filled.is_some(), is_escape, "{joint}");
+            });
+        }
+    }
+}
