@@ -58,11 +58,12 @@ def write(folder: Path, inputs: list[bytes]) -> set[str]:
     return {str(path) for path in folder.iterdir()}
 
 
-def judged(files: set[str], judge: list[str], wanted: str) -> set[str]:
+def judged(files: set[str], judge: list[str]) -> list[set[str]]:
+    """The valid files, and the invalid ones."""
     lines = [line.split(maxsplit=1) for line in output(judge + sorted(files)).splitlines()]
     if files and not lines:
         raise SystemExit(f"{shlex.join(judge)} printed no verdict")
-    return {os.path.abspath(path) for verdict, path in lines if verdict == wanted}
+    return [{os.path.abspath(path) for verdict, path in lines if verdict == wanted} for wanted in ["valid", "invalid"]]
 
 
 def share(part: set[str], whole: set[str]) -> str:
@@ -79,7 +80,7 @@ def score(options: argparse.Namespace, work: Path) -> list[object]:
     report = json.loads(learned.stdout)
 
     def really_valid(files: set[str]) -> set[str]:
-        return judged(files, shlex.split(options.judge), "valid") if options.judge else files
+        return judged(files, shlex.split(options.judge))[0] if options.judge else files
 
     def parsed(files: set[str]) -> set[str]:
         lines = output(arvada("parse", "--grammar", grammar, *sorted(files))).splitlines()
@@ -95,9 +96,7 @@ def score(options: argparse.Namespace, work: Path) -> list[object]:
     valid_edits = really_valid(edits)
     inferred = report["verdict"] == "coverage" and options.judge
     # An input on which the target crashes or hangs gets neither verdict.
-    accepted, rejected = (
-        judged(edits, arvada("judge", *subject), verdict) if inferred else set() for verdict in ["valid", "invalid"]
-    )
+    accepted, rejected = judged(edits, arvada("judge", *subject)) if inferred else [set(), set()]
     misjudged = (accepted - valid_edits) | (rejected & valid_edits)
     failures = {
         "unparsed": tests - parsed(tests),

@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
-# AFL++ through cargo-afl, with its default CmpLog and FrameShift, as a RIVAL of `campaign.sh`.
+# AFL++ through cargo-afl, with its default CmpLog and FrameShift, for `fuzzers.py`.
 #
 #   benchmarks/rivals/afl.sh build FUZZ_DIR TARGET OUT [CARGO OPTIONS]
-#   RIVAL="benchmarks/rivals/afl.sh fuzz OUT" benchmarks/campaign.sh ...
+#   benchmarks/rivals/afl.sh fuzz OUT SEEDS CORPUS
 #
 # The cargo-fuzz target stays as it is: AFL++'s driver takes the place of libFuzzer.
 set -euo pipefail
