@@ -169,7 +169,7 @@ impl<'p, 's> Parser<'p, 's> {
         let conditions = format!("{edges:?} {:?}", session.served.timeout);
         let journal = session.cache.as_ref().map(|cache| cache.journal(&conditions));
         session.resumed += resumed(journal.as_deref());
-        // The steps after the learner take up to a tenth of the time.
+        // The steps after the learner have limits of their own, and seldom need over a tenth of the time.
         let job = session.job(Task::Syntax, time.mul_f32(0.9).saturating_sub(started.elapsed()));
         session.served.use_edges(edges);
         let outcome = session.run(Job { view, seeds, hints, journal: journal.clone(), ..job })?;
