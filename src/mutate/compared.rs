@@ -12,6 +12,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::editor::with_text;
 use super::pace::Pace;
+use super::values::Name;
 use crate::grammar::encoding::Fields;
 use crate::grammar::generate::{Dice, Random};
 use crate::oracle::trace::Comparison;
@@ -22,6 +23,13 @@ const MAX_PATCHES: usize = 512;
 /// The most places that one value is put in, and the most that are looked at to find those.
 const MAX_PLACES: usize = 4;
 const MAX_CANDIDATES: usize = 256;
+
+/// The most words that are tried for one comparison of lengths, and the most such patches for one input.
+const MAX_WORDS: usize = 8;
+const MAX_WORD_PATCHES: usize = 256;
+
+/// Words are tried on one in this many of the inputs that may have been examined before.
+const WORDS_AGAIN_ONE_IN: usize = 8;
 
 /// A value is put in this many times before its chance begins to fall.
 const PATIENCE: usize = 16;
@@ -34,6 +42,8 @@ pub(super) struct Compared {
     /// The input that is being examined or patched, and what [`Pace`] knows it by.
     input: Vec<u8>,
     key: u64,
+    /// Whether it is known to be examined for the first time.
+    is_new: bool,
     is_waiting: bool,
     /// What the target compared on that input, until it is turned into patches.
     comparisons: Vec<Comparison>,
@@ -80,10 +90,10 @@ impl Compared {
     }
 
     /// Turns to `input`, which must be run next, and returns it.
-    pub fn examine(&mut self, input: &[u8]) -> &[u8] {
+    pub fn examine(&mut self, input: &[u8], is_new: bool) -> &[u8] {
         self.input.clear();
         self.input.extend_from_slice(input);
-        (self.key, self.is_waiting) = (Pace::key(input), true);
+        (self.key, self.is_new, self.is_waiting) = (Pace::key(input), is_new, true);
         &self.input
     }
 
@@ -93,8 +103,9 @@ impl Compared {
         }
     }
 
-    /// Turns the comparisons that were noted, if any, into patches.
-    pub fn prepare(&mut self, fields: Option<&Fields>, random: &mut Random) {
+    /// Turns the comparisons that were noted, if any, into patches. If the length of a name was
+    /// compared, the `words` with the other length are tried in its place.
+    pub fn prepare(&mut self, fields: Option<&Fields>, words: &[Vec<u8>], random: &mut Random) {
         if self.comparisons.is_empty() {
             return;
         }
@@ -104,7 +115,12 @@ impl Compared {
         self.values.clear();
         let text = text_of(fields, &self.input);
         let Self { patches, values, uses, .. } = self;
-        let mut search = Search { places: Places::new(&text), patches, values, uses, random };
+        let tries_words = self.is_new || random.below(WORDS_AGAIN_ONE_IN) == 0;
+        let words = if tries_words { words } else { &[] };
+        let names = if words.is_empty() { Vec::new() } else { Name::all(&text).collect() };
+        let places = Places::new(&text);
+        let mut search =
+            Search { places, words, names, word_patches: 0, patches, values, uses, random };
         for comparison in &comparisons {
             search.add(comparison);
         }
@@ -133,6 +149,9 @@ fn text_of<'i>(fields: Option<&Fields>, input: &'i [u8]) -> Cow<'i, [u8]> {
 /// The search for patches of one text.
 struct Search<'s> {
     places: Places<'s>,
+    words: &'s [Vec<u8>],
+    names: Vec<Name>,
+    word_patches: usize,
     patches: &'s mut Vec<Patch>,
     values: &'s mut Vec<u8>,
     uses: &'s mut [u16],
@@ -146,6 +165,8 @@ impl Search<'_> {
                 self.add_integer(second, first, width.into());
                 if !is_constant {
                     self.add_integer(first, second, width.into());
+                } else if usize::from(width) == size_of::<usize>() {
+                    self.add_words(second, first);
                 }
             }
             Comparison::Bytes([ref first, ref second]) => {
@@ -190,12 +211,30 @@ impl Search<'_> {
         }
     }
 
+    /// Puts words of `new_len` bytes in place of names of `old_len`. A `match` on a string compares
+    /// its length first, and the compiler hides the rest of that comparison from the fuzzer.
+    fn add_words(&mut self, old_len: u64, new_len: u64) {
+        let is_wanted = |word: &&Vec<u8>| word.len() as u64 == new_len;
+        let (earlier, later) = self.words.split_at(self.random.below(self.words.len().max(1)));
+        for word in later.iter().chain(earlier).filter(is_wanted).take(MAX_WORDS) {
+            for name in self.names.iter().filter(|name| name.range.len() as u64 == old_len) {
+                if self.word_patches == MAX_WORD_PATCHES {
+                    return;
+                }
+                let start = self.values.len();
+                let old = name.replace_with(word, self.values);
+                self.patches.push(Patch { old, new: start..self.values.len() });
+                self.word_patches += 1;
+            }
+        }
+    }
+
     /// The counter of a value, if it gets a turn. Most values are met on nearly every input, and
     /// would crowd out the few that are new.
     fn admit(&mut self, new: &[u8]) -> Option<usize> {
         let counter = xxh3_64(new) as usize % COUNTERS;
         let has_turn = self.random.below(usize::from(self.uses[counter]) + 1) < PATIENCE;
-        (has_turn && self.patches.len() < MAX_PATCHES).then_some(counter)
+        (has_turn && self.patches.len() < MAX_PATCHES + self.word_patches).then_some(counter)
     }
 
     /// Adds patches for a few of the places where `old` stands, and says whether there are any.

@@ -11,6 +11,7 @@ use super::paths::Paths;
 use super::schedule::Chain;
 use super::tokens::TokenEditor;
 use super::trees::TreeEditor;
+use super::values::{Change, ValueEditor};
 use super::{ATTEMPTS, ByteMutation, copy_out, mutate_whole};
 use crate::grammar::Grammar;
 use crate::grammar::encoding::{Encoding, Fields};
@@ -37,6 +38,7 @@ pub(super) struct Editor {
     has_tree: bool,
     pieces: [Input; 2],
     deriver: Deriver,
+    change: Change,
     bytes: Vec<u8>,
     encoded: Vec<u8>,
 }
@@ -65,6 +67,7 @@ impl Editor {
         FUZZING.into_iter().chain(repairing).filter(|(operator, _)| match operator {
             Operator::Bytes => true,
             Operator::Layout(_) => self.layout.is_some(),
+            Operator::Value(_) => self.layout.is_some() || self.grammar.is_none(),
             _ if self.layout.is_some() => false,
             Operator::Fields => self.encoding.fields.is_some(),
             Operator::Tree(_) | Operator::Stretch => self.grammar.is_some(),
@@ -73,14 +76,10 @@ impl Editor {
         })
     }
 
-    /// Whether the operators are of use on `input`. Without a grammar, it must look like text.
-    pub fn suits(&self, input: &[u8]) -> bool {
-        let start = &input[..input.len().min(GLANCE)];
-        let is_odd = |byte: &&u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
-        let odd = |chunk: std::str::Utf8Chunk| {
-            chunk.invalid().len() + chunk.valid().as_bytes().iter().filter(is_odd).count()
-        };
-        self.grammar.is_some() || 8 * start.utf8_chunks().map(odd).sum::<usize>() <= start.len()
+    /// The words that may stand for a name in `input`, if that is binary. Text has token edits.
+    pub fn names_for(&self, input: &[u8]) -> &[Vec<u8>] {
+        let is_binary = self.layout.is_some() || self.grammar.is_none() && !looks_like_text(input);
+        self.words.as_deref().filter(|_| is_binary).unwrap_or_default()
     }
 
     /// Notes a mutation, which pays for some parsing.
@@ -128,7 +127,7 @@ impl Editor {
         random: &mut Random,
         mutate_bytes: ByteMutation,
     ) -> Option<usize> {
-        let Self { grammar, encoding, words, cache, deriver, bytes, encoded, .. } = self;
+        let Self { grammar, encoding, words, cache, deriver, change, bytes, encoded, .. } = self;
         let latest = &chain.latest[..];
         let operator = match operator {
             // Only minimising asks for a tree edit then.
@@ -166,6 +165,29 @@ impl Editor {
                     random,
                     mutate_bytes,
                 );
+            }
+            // Without a grammar, each input gets the edits that suit its looks.
+            (Operator::Token(_), _) if grammar.is_none() && !looks_like_text(&chain.first) => {
+                return None;
+            }
+            (Operator::Value(_), _) if grammar.is_none() && looks_like_text(&chain.first) => {
+                return None;
+            }
+            (Operator::Value(edit), _) => {
+                let words = words.as_deref().unwrap_or_default();
+                let Some((layout, grammar)) = self.layout.as_mut().zip(grammar.as_ref()) else {
+                    ValueEditor { frontier, words, random, change }.propose(edit, latest)?;
+                    bytes.clone_from(&chain.latest);
+                    change.apply(bytes);
+                    return copy_out(
+                        Some(&bytes[..]).filter(|&input| input != latest)?,
+                        &mut data[..limit],
+                    );
+                };
+                let bases = Bases { latest, first: &chain.first };
+                let input = layout.begin(grammar, bases, random)?;
+                ValueEditor { frontier, words, random, change }.propose(edit, input)?;
+                return layout.end_with(grammar, change, bases, &mut data[..limit], random);
             }
             (Operator::Token(edit), _) => {
                 let (grammar, words) = (grammar.as_ref(), words.as_deref()?);
@@ -280,6 +302,15 @@ impl Editor {
         self.has_tree = size.is_some();
         size
     }
+}
+
+fn looks_like_text(input: &[u8]) -> bool {
+    let start = &input[..input.len().min(GLANCE)];
+    let is_odd = |byte: &&u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
+    let odd = |chunk: std::str::Utf8Chunk| {
+        chunk.invalid().len() + chunk.valid().as_bytes().iter().filter(is_odd).count()
+    };
+    8 * start.utf8_chunks().map(odd).sum::<usize>() <= start.len()
 }
 
 /// The input with this text and the other fields of `model`. It is made in `buffer` if need be.

@@ -24,6 +24,7 @@ pub(crate) mod stretch;
 mod tests;
 mod tokens;
 mod trees;
+mod values;
 
 use rand::SeedableRng;
 
@@ -209,9 +210,10 @@ impl Mutator {
     /// Puts in a value that the target compared, or hands out an input in order to see those.
     fn patch(&mut self, data: &mut [u8], random: &mut Random) -> Option<usize> {
         let fields = self.editor.grammar().and_then(|grammar| grammar.encoding().fields.as_ref());
-        self.compared.prepare(fields, random);
+        self.compared.prepare(fields, self.editor.names_for(self.compared.input()), random);
         if !self.compared.has_patches() {
-            return copy_out(self.compared.examine(self.schedule.unexamined()), data);
+            let (input, is_new) = self.schedule.unexamined();
+            return copy_out(self.compared.examine(input, is_new), data);
         }
         let patched = self.compared.next(fields)?;
         let size = copy_out(patched, data)?;
@@ -230,8 +232,7 @@ impl Mutator {
         let shortest = self.editor.grammar().map_or(0, Grammar::shortest_len);
         let limit = data.len().min(self.schedule.limit(random).max(shortest));
         let Self { schedule, editor, .. } = self;
-        let attempts = if editor.suits(&schedule.chain().first) { ATTEMPTS } else { 0 };
-        for _ in 0..attempts {
+        for _ in 0..ATTEMPTS {
             let operator = schedule.operator(editor.has_untried_paths(), random);
             let limit = match operator {
                 Operator::Stretch if schedule.may_stretch() => data.len(),

@@ -53,10 +53,22 @@ pub(super) enum TokenEdit {
     Boundary,
 }
 
+/// An edit of one value in a binary input. With a layout, the fields around it are repaired.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum ValueEdit {
+    /// Write a number at the edge of some range, in one place or in all that have the same bytes.
+    Number,
+    /// Put a word of the dictionary in place of a name.
+    Name,
+    /// Take a few bytes from another input, at the same distance from its start or its end.
+    Borrow,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Operator {
     Tree(TreeEdit),
     Token(TokenEdit),
+    Value(ValueEdit),
     /// Nest a subtree, or repeat a list item or a character, up to thousands of times.
     Stretch,
     /// An edit that repairs lengths and checksums.
@@ -94,10 +106,10 @@ pub(super) fn strategies(grammar: Option<&Grammar>) -> [(Strategy, f32); 3] {
     [(Strategy::Edited, edited), (Strategy::Plain, plain), (Strategy::Compared, compared)]
 }
 
-use Operator::{Bytes, Fields, Token, Tree};
+use Operator::{Bytes, Fields, Token, Tree, Value};
 
 /// Each operator with its weight before anything is known about the target.
-pub(super) const FUZZING: [(Operator, f32); 23] = [
+pub(super) const FUZZING: [(Operator, f32); 26] = [
     (Bytes, 30.0),
     (Fields, 4.0),
     (Tree(TreeEdit::Regenerate), 6.0),
@@ -121,6 +133,9 @@ pub(super) const FUZZING: [(Operator, f32); 23] = [
     (Token(TokenEdit::Transplant), 7.0),
     (Token(TokenEdit::Drop), 2.0),
     (Token(TokenEdit::Boundary), 2.0),
+    (Value(ValueEdit::Number), 16.0),
+    (Value(ValueEdit::Name), 6.0),
+    (Value(ValueEdit::Borrow), 5.0),
 ];
 
 /// Drawn with equal chances while the fuzzer minimises an input.

@@ -225,9 +225,9 @@ impl Schedule {
         self.plain_growth.limit().max(self.chain.first.len())
     }
 
-    /// The input whose comparisons are most worth seeing.
-    pub fn unexamined(&mut self) -> &[u8] {
-        self.frontier.take_unexamined().unwrap_or(&self.chain.first)
+    /// The input whose comparisons are most worth seeing, and whether it is sure to be a new one.
+    pub fn unexamined(&mut self) -> (&[u8], bool) {
+        self.frontier.take_unexamined().map_or((&self.chain.first, false), |input| (input, true))
     }
 
     /// Counts the next run for the input with this key, and says whether that is fast enough.

@@ -157,12 +157,12 @@ fn a_new_grammar_and_new_words_are_used_and_the_frontier_is_kept() {
 #[test]
 fn without_a_grammar_tokens_move_between_texts() {
     let mut fuzzer = Fuzzer::new(first_byte, &[b"let alpha;", b"print(beta)"], 5);
-    fuzzer.fuzz(5000);
+    fuzzer.fuzz(30_000);
     assert!(fuzzer.runs.contains(&b"print(alpha)".to_vec()));
 }
 
 #[test]
-fn a_binary_input_is_left_to_the_fuzzer_with_its_stacking_and_its_limit() {
+fn a_binary_input_also_gets_the_fuzzers_own_stacking_and_its_limit() {
     let seed = [0x90; 20];
     let mut fuzzer = Fuzzer::new(one_edge, &[&seed], 5);
     fuzzer.fuzz(70);
@@ -177,6 +177,59 @@ fn a_binary_input_is_left_to_the_fuzzer_with_its_stacking_and_its_limit() {
     least_limit(&mut fuzzer);
     fuzzer.fuzz(50);
     assert_eq!(least_limit(&mut fuzzer), Some(24));
+}
+
+#[test]
+fn a_binary_input_gets_extreme_numbers_in_all_copies_and_bytes_of_its_peers() {
+    let seeds: [&[u8]; 2] =
+        [b"\x01\x02\x81\x82\x03\x04\x81\x82", b"\x05\x06\x07\x08\x91\x92\x93\x94"];
+    let mut fuzzer = Fuzzer::new(|input, _| vec![(input[0] == 1).into()], &seeds, 1);
+    fuzzer.fuzz(40_000);
+    let expected: [&[u8]; 3] = [
+        b"\x01\x02\x81\x82\x7f\xff\xff\xff",
+        b"\x01\x02\xff\xff\x03\x04\xff\xff",
+        b"\x01\x02\x81\x82\x91\x92\x93\x94",
+    ];
+    for input in expected {
+        assert!(fuzzer.runs.contains(&input.into()), "{input:x?}");
+    }
+}
+
+const SIZED: &str =
+    "s = \"\\x01\" <u16le length body> body:(r+)\nr = \"\\x02\" . <u8 length data> data:.*";
+
+#[test]
+fn a_word_replaces_the_name_whose_length_was_compared_with_its_own() {
+    let target: Target = |input, comparisons| {
+        let len = input.get(5).copied().unwrap_or(0).into();
+        comparisons.push(Comparison::Integers { width: 8, values: [6, len], is_constant: true });
+        vec![u32::from(input == b"\x01\x09\0\x02\0\x06wanted")]
+    };
+    let mut fuzzer = Fuzzer::new(target, &[b"\x01\x06\0\x02\0\x03old"], 5).with_grammar(SIZED);
+    let others = (0..5000).map(|number| format!("word{number:04}").into_bytes());
+    fuzzer.mutator.set_words(others.chain([b"wanted".to_vec()]).collect());
+    fuzzer.fuzz(50);
+    assert!(fuzzer.edges.contains(&1));
+}
+
+#[test]
+fn a_payload_gets_the_size_that_its_length_was_compared_with() {
+    let target: Target = |input, comparisons| {
+        let len = input.get(5).copied().unwrap_or(0).into();
+        comparisons.push(Comparison::Integers { width: 1, values: [77, len], is_constant: true });
+        vec![u32::from(len == 77 && input.len() == 6 + 77 && input[1] == 3 + 77)]
+    };
+    let mut fuzzer = Fuzzer::new(target, &[b"\x01\x06\0\x02\0\x03old"], 5).with_grammar(SIZED);
+    fuzzer.fuzz(100);
+    assert!(fuzzer.edges.contains(&1));
+}
+
+#[test]
+fn the_copies_of_a_record_may_differ_in_one_byte() {
+    let mut fuzzer = Fuzzer::new(one_edge, &[b"\x01\x03\0\x02\x10\0"], 1).with_grammar(SIZED);
+    fuzzer.fuzz(10_000);
+    let records = (0x10..=0x18).flat_map(|key| [2, key, 0]);
+    assert!(fuzzer.runs.contains(&[1, 27, 0].into_iter().chain(records).collect()));
 }
 
 #[test]

@@ -6,7 +6,7 @@ use super::Edit;
 use super::corpus::Corpus;
 use crate::grammar::Grammar;
 use crate::grammar::generate::{Deriver, Dice, Goal, Random, draw_limit};
-use crate::grammar::layout::{Draft, Host, Measure, Placed, Subtree};
+use crate::grammar::layout::{Draft, Host, Measure, Placed, Subtree, contains};
 use crate::mutate::ByteMutation;
 
 /// The most bytes that one byte mutation may add.
@@ -70,8 +70,39 @@ impl Editor<'_> {
         self.buffer.extend_from_slice(old);
         self.buffer.resize(limit.max(old.len()), 0);
         let size = mutate_bytes(self.buffer, old.len(), limit).min(limit);
-        change(self.draft, range, &self.buffer[..size], host);
+        let new = std::mem::take(self.buffer);
+        self.change(range, &new[..size], host);
+        *self.buffer = new;
         Some(())
+    }
+
+    /// Puts `new` in place of `range`, as one edit of just the stretch in which they differ. If that
+    /// writes another number into a length, its payload gets that size half of the time.
+    pub fn change(&mut self, range: Range<usize>, new: &[u8], host: Host) {
+        let (head, tail) = common_ends(&self.draft.bytes[range.clone()], new);
+        let (changed, new) = (range.start + head..range.end - tail, &new[head..new.len() - tail]);
+        // The length stays as it was written, since that may be a form that no repair would give it.
+        if let Some((index, len)) = self.size_written(&changed, new)
+            && self.random.below(2) == 0
+        {
+            self.set_size(index, len);
+            return self.draft.replace(changed, new, &Host::Unknown);
+        }
+        let is_at_edge = changed.start == range.start || changed.end == range.end;
+        self.draft.replace(changed, new, &if is_at_edge { host } else { Host::Unknown });
+    }
+
+    /// If `old` is in a length that comes before its payload, its index, and the size that `new` in
+    /// that place gives the payload.
+    fn size_written(&self, old: &Range<usize>, new: &[u8]) -> Option<(usize, usize)> {
+        let Draft { bytes, fields, .. } = &*self.draft;
+        (old.len() == new.len() && (1..=8).contains(&new.len())).then_some(())?;
+        let index = fields.iter().position(|field| is_length(field) && contains(&field.at, old))?;
+        let field = Some(&fields[index]).filter(|field| field.at.end <= field.payload().start)?;
+        let number =
+            [&bytes[field.at.start..old.start], new, &bytes[old.end..field.at.end]].concat();
+        let size = usize::try_from(field.coding.read(&number)?.0).ok()?;
+        Some((index, size.checked_sub(field.part.len() - field.payload().len())?))
     }
 
     fn payload(&mut self, mutate_bytes: ByteMutation) -> Option<()> {
@@ -93,6 +124,12 @@ impl Editor<'_> {
             2 => range.len().checked_sub(step)?,
             _ => range.len() + step,
         };
+        self.set_size(index, len)
+    }
+
+    /// Cuts or fills the payload of the length with this index to `len` bytes, if there is room.
+    fn set_size(&mut self, index: usize, len: usize) -> Option<()> {
+        let range = self.draft.fields[index].payload();
         let added = len.saturating_sub(range.len());
         (added <= self.room()).then_some(())?;
         let old = &self.draft.bytes[range.clone()];
@@ -156,9 +193,16 @@ impl Editor<'_> {
         let times = [1, 1, 1, 2, 3, 8, 32][self.random.below(7)];
         (times * item.range.len() <= self.room()).then_some(())?;
         self.piece.clear();
-        for _ in 0..times {
+        // Equal copies fill no map and need no sorting, so in half of the edits one byte counts up.
+        let reach = item.range.len().min(32 << self.random.below(3));
+        let counter = (self.random.below(2) == 0).then(|| self.random.below(reach));
+        for copy in 1..=times {
             let end = self.piece.bytes.len();
             self.piece.graft(end..end, self.draft, item.range.clone(), &Host::Unknown);
+            if let Some(at) = counter.map(|offset| end + offset) {
+                let byte = self.piece.bytes[at].wrapping_add(copy as u8);
+                self.piece.replace(at..at + 1, &[byte], &Host::Unknown);
+            }
         }
         if item.role.counted {
             self.draft.recount(&item.range, times as i64);
@@ -205,20 +249,15 @@ impl Editor<'_> {
     }
 }
 
-/// Puts `new` in place of `range`, as one edit of just the stretch in which they differ.
-pub(super) fn change(draft: &mut Draft, range: Range<usize>, new: &[u8], host: Host) {
-    let old = &draft.bytes[range.clone()];
+/// How many bytes `old` and `new` share at their starts, and how many of the others at their ends.
+fn common_ends(old: &[u8], new: &[u8]) -> (usize, usize) {
     let head = common_len(old.chunks(16), new.chunks(16), |a, b| {
         a.iter().zip(b).take_while(|(a, b)| a == b).count()
     });
-    let (old, new) = (&old[head..], &new[head..]);
-    let tail = common_len(old.rchunks(16), new.rchunks(16), |a, b| {
+    let tail = common_len(old[head..].rchunks(16), new[head..].rchunks(16), |a, b| {
         a.iter().rev().zip(b.iter().rev()).take_while(|(a, b)| a == b).count()
     });
-    let changed = range.start + head..range.end - tail;
-    let is_at_edge = changed.start == range.start || changed.end == range.end;
-    let host = if is_at_edge { host } else { Host::Unknown };
-    draft.replace(changed, &new[..new.len() - tail], &host);
+    (head, tail)
 }
 
 /// Puts `range` of `source` before or after the list item `place`.

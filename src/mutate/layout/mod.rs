@@ -4,6 +4,7 @@ mod corpus;
 mod edits;
 
 use super::ByteMutation;
+use super::values::Change;
 use crate::grammar::Grammar;
 use crate::grammar::generate::{Deriver, Dice, Random};
 use crate::grammar::layout::{Draft, Host};
@@ -24,7 +25,7 @@ pub(super) enum Edit {
     Splice,
     /// Add a list item from the corpus to a list.
     Insert,
-    /// Copy a list item a few times.
+    /// Copy a list item a few times, perhaps with another value in one byte of each copy.
     Repeat,
     /// Drop a list item or an optional part.
     Delete,
@@ -40,7 +41,7 @@ pub(super) const EDITS: [(Edit, f32); 9] = [
     (Edit::Generate, 4.0),
     (Edit::Splice, 6.0),
     (Edit::Insert, 5.0),
-    (Edit::Repeat, 2.0),
+    (Edit::Repeat, 3.0),
     (Edit::Delete, 2.0),
     (Edit::Break, 3.0),
 ];
@@ -113,8 +114,31 @@ impl LayoutEditor {
     ) -> Option<usize> {
         let bases = Bases { latest: original, first: original };
         self.begin(grammar, bases, random)?;
-        edits::change(&mut self.next, 0..original.len(), &data[..size], Host::Unknown);
+        self.editor(grammar, data.len(), random).change(
+            0..original.len(),
+            &data[..size],
+            Host::Unknown,
+        );
         self.finish(bases, data)
+    }
+
+    /// Writes to `out` the input that [`begin`](Self::begin) gave, with `change` and its repairs.
+    pub fn end_with(
+        &mut self,
+        grammar: &Grammar,
+        change: &Change,
+        bases: Bases,
+        out: &mut [u8],
+        random: &mut Random,
+    ) -> Option<usize> {
+        let mut editor = self.editor(grammar, out.len(), random);
+        match &change.old[..] {
+            [old] => editor.change(old.clone(), &change.new, Host::Unknown),
+            all => all
+                .iter()
+                .for_each(|old| editor.draft.replace(old.clone(), &change.new, &Host::Unknown)),
+        }
+        self.finish(bases, out)
     }
 
     /// Notes a mutation, which pays for some parsing.
@@ -134,14 +158,15 @@ impl LayoutEditor {
         }
     }
 
-    fn begin(&mut self, grammar: &Grammar, bases: Bases, random: &mut Random) -> Option<()> {
+    /// Begins an edit, and gives the input that it starts from.
+    pub fn begin(&mut self, grammar: &Grammar, bases: Bases, random: &mut Random) -> Option<&[u8]> {
         if self.latest.bytes == bases.latest && !bases.latest.is_empty() {
             self.next.copy_from(&self.latest);
         } else {
             let entry = self.corpus.entry(grammar, bases.first, random)?;
             self.next.copy_from(self.corpus.get(entry));
         }
-        Some(())
+        Some(&self.next.bytes)
     }
 
     fn editor<'e>(

@@ -28,7 +28,7 @@ pub fn words<'b>(
     let operands = code.windows(18).zip(address..).filter_map(|(bytes, at)| {
         let operand = compared_operand(bytes, |offset| constant(at.wrapping_add_signed(offset)))?;
         let len = operand.iter().rposition(|&byte| byte != 0)? + 1;
-        let is_text = operand[..len].iter().all(|&byte| is_word(byte) || byte == b'-');
+        let is_text = unmarked(&operand[..len]).iter().all(|&byte| is_word(byte) || byte == b'-');
         (is_text && len.is_power_of_two() && is_instrumented(at)).then_some((at, &operand[..len]))
     });
     let mut operands = Vec::from_iter(operands);
@@ -37,10 +37,19 @@ pub fn words<'b>(
     let pairs = operands.windows(2).filter(|pair| pair[1].0 - pair[0].0 <= MAX_DISTANCE);
     let wholes = code.windows(10).zip(address..).filter_map(|(bytes, at)| {
         let word = whole_operand(bytes)?;
-        (word.iter().all(u8::is_ascii_alphabetic) && is_instrumented(at)).then(|| word.to_vec())
+        (unmarked(word).iter().all(u8::is_ascii_alphabetic) && is_instrumented(at))
+            .then(|| word.to_vec())
     });
     let words = pairs.filter_map(|pair| joined(pair[0].1, pair[1].1)).chain(wholes);
-    words.filter(|word| word[0].is_ascii_alphabetic() || word[0] == b'-').collect()
+    words.filter(|word| unmarked(word)[0].is_ascii_alphabetic() || word[0] == b'-').collect()
+}
+
+/// A word without the mark at its start, as `$date` and `@page` have one.
+fn unmarked(word: &[u8]) -> &[u8] {
+    match word {
+        [b'$' | b'@' | b'#' | b'%' | b'!' | b'.', rest @ ..] if rest.len() >= 3 => rest,
+        _ => word,
+    }
 }
 
 /// The constant that the instruction at the start of `code` compares memory with. `constant` reads
@@ -118,6 +127,7 @@ mod tests {
             ),
             (b"\xbbquer\x41\x33\x1e\x45\x0f\xb6\x7e\x04\x41\x83\xf7y", "query"),
             (b"\x81\xfbenum", "enum"),
+            (b"\xb8$bin\x33\x07\xb9nary\x33\x4f\x03", "$binary"),
             (b"\xb8defa\x33\x07\xb9ault\x33\x4f\x03", "default"),
             (b"\x0f\x74\x05\0\x01\0\0\x66\x0f\x74\x0d\0\x02\0\0", "background-position"),
         ] {
