@@ -28,6 +28,12 @@ pub(super) const MAGIC_LEN: usize = 4;
 /// The most records of one sample.
 const MAX_RECORDS: usize = 2000;
 
+/// How many records must follow one another before the first gap.
+const MIN_BEFORE_GAP: usize = 4;
+
+/// The most bytes that all samples end with, which are then no part of a gap.
+const MAX_TRAILER: usize = 8;
+
 /// How unlikely the records must be to fit by chance, in bits.
 const MIN_EVIDENCE: usize = 15;
 
@@ -47,6 +53,8 @@ pub(super) struct Framing {
     pub origin: Origin,
     /// The payload is padded to a multiple of this.
     pub alignment: u16,
+    /// Whether all records begin with one byte, and some are followed by data that no length covers.
+    pub has_gaps: bool,
 }
 
 /// Where the part that the length measures begins.
@@ -90,6 +98,7 @@ impl Framing {
         let record = Record {
             range: start..padded + self.after,
             payload: length.payload(),
+            gap: None,
             repeat: Repeat::ONCE,
         };
         let coding = Notation::Zeros(self.alignment).into();
@@ -119,8 +128,42 @@ impl Framing {
         (has_payload && ignored < records.len()).then_some(records)
     }
 
+    /// The records from `prefix` on that all begin with the same byte. Where the next one does not,
+    /// there is a gap, which lasts until a header comes again or the sample's trailer begins.
+    fn fill_with_gaps(&self, sample: &Sample, prefix: usize) -> Option<Vec<Framed>> {
+        let (bytes, end) = (sample.bytes(), sample.len() - sample.trailer_len);
+        let header = |start: usize| &bytes[start..start + self.before];
+        let record_at = |start: usize| {
+            let framed = self.record_at(sample, start, end)?;
+            let is_heeded = sample.is_sensitive[framed.fields[0].at.clone()].contains(&true);
+            // Zeros are too common to mark anything.
+            (bytes[start] == bytes[prefix] && bytes[start] != 0 && is_heeded).then_some(framed)
+        };
+        let (mut records, mut headers) = (vec![record_at(prefix)?], FxHashSet::default());
+        while let (count, Some(Framed { record, .. })) = (records.len(), records.last_mut())
+            && record.range.end < end
+        {
+            headers.insert(header(record.range.start));
+            let start = record.range.end;
+            if let Some(next) = record_at(start) {
+                (count < MAX_RECORDS).then(|| records.push(next))?;
+                continue;
+            }
+            (count >= MIN_BEFORE_GAP).then_some(())?;
+            let mut later = (start..end).filter_map(record_at);
+            let next = later.find(|next| headers.contains(header(next.record.range.start)));
+            record.range.end = next.as_ref().map_or(end, |next| next.record.range.start);
+            record.gap = Some(start..record.range.end);
+            records.extend(next);
+        }
+        (records.len() >= MIN_BEFORE_GAP).then_some(records)
+    }
+
     /// The records from `prefix` on, and those in their payloads.
     fn fill_nested(&self, sample: &Sample, prefix: usize) -> Option<Vec<Framed>> {
+        if self.has_gaps {
+            return self.fill_with_gaps(sample, prefix);
+        }
         let mut records = self.fill(sample, prefix..sample.len())?;
         let mut level = 0..records.len();
         for _ in 1..MAX_DEPTH {
@@ -165,6 +208,8 @@ impl Framing {
         let Some(records) = self.fill_nested(&sample, prefix) else { return sample };
         sample.draft.fields.extend(self.total(&sample, prefix));
         for framed in records {
+            // Any byte of compressed data could pass for a length.
+            framed.record.gap.iter().for_each(|gap| sample.is_sensitive[gap.clone()].fill(false));
             sample.draft.fields.extend(framed.fields);
             sample.records.push(framed.record);
         }
@@ -178,7 +223,8 @@ impl Framing {
             Notation::Summed => 1,
             _ => framed.fields[0].at.len(),
         };
-        let bits: usize = filled.map(|framed| 8 * width(framed) - 3).sum();
+        let bits = |framed| if self.has_gaps { 4 } else { 8 * width(framed) - 3 };
+        let bits: usize = filled.map(bits).sum();
         // Any zero in a header can pass for an empty record.
         bits.saturating_sub(
             records.iter().take(1).filter(|first| first.record.payload.is_empty()).count(),
@@ -187,13 +233,25 @@ impl Framing {
 
     /// Every framing with `notation` and `before`, with the plainer ones first.
     fn all(notation: Notation, before: usize) -> impl Iterator<Item = Self> {
-        let plain =
-            Self { notation, before, between: 0, after: 0, origin: Origin::Payload, alignment: 1 };
+        let plain = Self {
+            notation,
+            before,
+            between: 0,
+            after: 0,
+            origin: Origin::Payload,
+            alignment: 1,
+            has_gaps: false,
+        };
         let padded = [1, 2, 4, 8].into_iter().flat_map(move |alignment| {
             (0..=MAX_HEADER).map(move |after| Self { after, alignment, ..plain })
         });
         let origin = [Origin::Length, Origin::Record].into_iter().take(1 + before.min(1));
-        padded.chain(origin.map(move |origin| Self { origin, ..plain }))
+        // A gap ends at a header, which must then be more than the byte that all records share.
+        let with_gaps = [Origin::Payload, Origin::Length, Origin::Record]
+            .into_iter()
+            .filter(move |_| (2..=MAX_HEADER).contains(&before))
+            .map(move |origin| Self { origin, has_gaps: true, ..plain });
+        padded.chain(origin.map(move |origin| Self { origin, ..plain })).chain(with_gaps)
     }
 
     /// Moves the bytes that look like a tag or a separator from after the payload to before it.
@@ -230,6 +288,8 @@ pub(super) fn find(
     samples: &mut [Sample],
     notations: &[Notation],
 ) -> Option<Framing> {
+    let trailer_len = trailer_len(samples);
+    samples.iter_mut().for_each(|sample| sample.trailer_len = trailer_len);
     let mut fitting = Vec::new();
     let few: Vec<Sample> =
         samples.iter().rev().step_by(samples.len().div_ceil(FITTED).max(1)).cloned().collect();
@@ -281,6 +341,16 @@ pub(super) fn find(
     let (_, framing, prefix) = confirmed?;
     samples.iter_mut().for_each(|sample| *sample = framing.applied(sample, prefix));
     Some(framing)
+}
+
+/// How many bytes all the samples end with.
+fn trailer_len(samples: &[Sample]) -> usize {
+    let last = |sample: &Sample, back: usize| sample.bytes().iter().nth_back(back).copied();
+    let is_shared = |back: &usize| {
+        let first = samples.first().and_then(|first| last(first, *back));
+        first.is_some() && samples.iter().all(|sample| last(sample, *back) == first)
+    };
+    (0..MAX_TRAILER).take_while(is_shared).count()
 }
 
 /// Whether some payload of less than 128 bytes can have more.

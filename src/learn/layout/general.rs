@@ -6,6 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
+use super::framing::MAGIC_LEN;
 use super::pattern::{ListItem, Pattern, Piece};
 use crate::grammar::{ByteSet, Repeat};
 
@@ -96,6 +97,18 @@ pub(super) fn kinds(outlines: &[Pattern], tags: Tags) -> Vec<(Pattern, usize)> {
         .collect();
     kinds.sort();
     kinds.into_iter().map(|(_, general, first)| (general, first)).collect()
+}
+
+/// The bytes that all the outlines begin with, if they are enough to tell.
+pub(super) fn magic(outlines: &[Pattern]) -> &[Piece] {
+    let Some(first) = outlines.first().filter(|_| outlines.len() >= MIN_AGREEING) else {
+        return &[];
+    };
+    let is_shared = |(index, piece): &(usize, &Piece)| {
+        matches!(piece, Piece::Byte(set) if set.len() == 1)
+            && outlines.iter().all(|other| other.get(*index) == Some(piece))
+    };
+    &first[..first.iter().enumerate().take(MAGIC_LEN).take_while(is_shared).count()]
 }
 
 /// Gives a key back the sets of its runs and, if `are_enough`, the bytes that all `outlines` have.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::MAX_DEPTH;
 use super::lab::{Effect, Lab};
 use super::numbers::{self, Number};
-use super::sample::{List, Sample, extent};
+use super::sample::{End, List, Sample, extent};
 use crate::grammar::layout::{Draft, Host, Measure, Placed, contains};
 
 /// How many ends are tried for one item.
@@ -63,6 +63,12 @@ impl<'s, 't> Search<'s, 't> {
         for record in records() {
             is_cut[shifted(record.range.start) + 1..shifted(record.range.end)].fill(false);
         }
+        for list in sample.lists.iter().filter(|list| contains(&region, &list.range())) {
+            let End::EmptyBlock(len) = list.end else { continue };
+            let Range { start, end } = list.range();
+            // Blocks belong to the header before them.
+            is_cut[shifted(start).max(1)..shifted((end + len).min(region.end))].fill(false);
+        }
         let cuts = (region.start..=region.end).filter(|&at| is_cut[shifted(at)]).collect();
         let is_item = sample.lists.iter().any(|list| list.items.contains(&region));
         Self { lab, sample, region, cuts, is_item }
@@ -100,7 +106,7 @@ impl<'s, 't> Search<'s, 't> {
 
     fn is_valid_without(&mut self, list: &List) -> bool {
         let effect = self.lab.try_edit(self.sample, |draft| {
-            if list.is_counted {
+            if list.is_counted() {
                 draft.recount(&list.range(), -(list.items.len() as i64));
             }
             draft.replace(list.range(), &[], &Host::Unknown);
@@ -110,7 +116,7 @@ impl<'s, 't> Search<'s, 't> {
 
     fn uncounted(&mut self, start: usize) -> Option<List> {
         let items = self.items(start, None, usize::MAX);
-        (!items.is_empty()).then_some(List { items, is_counted: false, is_needed: false })
+        (!items.is_empty()).then_some(List { items, end: End::Open, is_needed: false })
     }
 
     /// The list whose count has its lowest byte at `low`. It begins at `free` or later.
@@ -151,7 +157,7 @@ impl<'s, 't> Search<'s, 't> {
                 Some((number, number.settle(number.coding, works)?))
             })?;
             let list =
-                List { items: items[..number.value].to_vec(), is_counted: true, is_needed: false };
+                List { items: items[..number.value].to_vec(), end: End::Counted, is_needed: false };
             let field = Placed::new(number.at.clone(), list.range(), Measure::Count, coding);
             self.sample.draft.fields.push(Placed { count: number.value as u64, ..field });
             Some(list)
@@ -180,8 +186,10 @@ impl<'s, 't> Search<'s, 't> {
     }
 
     fn is_item(&mut self, item: &Range<usize>, count: Option<&Number>) -> bool {
-        // Without a count, free bytes are a run and no list.
-        let is_free = item.len() == 1 || !self.sample.is_sensitive[item.clone()].contains(&true);
+        // Without a count, free or equal bytes are a run and no list.
+        let bytes = &self.sample.bytes()[item.clone()];
+        let is_free = bytes.iter().all(|byte| *byte == bytes[0])
+            || !self.sample.is_sensitive[item.clone()].contains(&true);
         // Nor are records, which repeat in any case.
         let has_record = self.sample.records.iter().any(|record| contains(item, &record.range));
         if count.is_none() && (is_free || has_record) || self.is_item && *item == self.region {

@@ -16,6 +16,9 @@ const MAX_RULES: usize = 140;
 /// A longer general pattern describes one seed and no kind of input.
 const MAX_GENERAL_LEN: usize = 1500;
 
+/// A longer record gets a rule of its own, even inside another.
+const MAX_NESTED_LEN: usize = 100;
+
 /// The most examples of a whole input, and of the items of a list.
 const MAX_INPUTS: usize = 20;
 const MAX_ITEMS: usize = 48;
@@ -175,9 +178,16 @@ impl<'p> Writer<'p> {
         *self.texts.entry(language).or_insert(RuleId::new(first))
     }
 
-    fn group(&mut self, pattern: &'p Pattern, names_records: bool) -> Item {
+    fn record(&mut self, pattern: &'p Pattern, is_named: bool) -> Item {
+        match is_named || text_len(pattern) > MAX_NESTED_LEN {
+            true => self.rule_for(Subject::Record(pattern)).into(),
+            false => self.group(pattern),
+        }
+    }
+
+    fn group(&mut self, pattern: &'p Pattern) -> Item {
         let id = self.new_rule(None);
-        self.add(id, pattern, 1.0, names_records);
+        self.add(id, pattern, 1.0, false);
         match &self.rules[id.index()].alternatives[0].items[..] {
             [only]
                 if id.index() + 1 == self.rules.len()
@@ -222,14 +232,14 @@ impl<'p> Writer<'p> {
                 Piece::Field { coding, .. } => Some(coding.stand_in()),
                 Piece::Payload(inner) => Some(match inner[..] {
                     [Piece::Text(language)] => self.text(language).into(),
-                    _ => self.group(inner, false),
+                    [Piece::Record(ref record, Repeat::ONCE)] => self.record(record, false),
+                    _ => self.group(inner),
                 }),
                 Piece::Text(language) => Some(self.text(*language).into()),
                 Piece::Record(_, Repeat { max: None, .. }) if is_repeated => None,
-                Piece::Record(inner, repeat) if names_records => {
-                    Some(Item::from(self.rule_for(Subject::Record(inner))).repeated(*repeat))
+                Piece::Record(inner, repeat) => {
+                    Some(self.record(inner, names_records).repeated(*repeat))
                 }
-                Piece::Record(inner, repeat) => Some(self.group(inner, false).repeated(*repeat)),
                 Piece::Records(repeat) => {
                     Some(Item::from(self.rule_for(Subject::AnyRecord)).repeated(*repeat))
                 }

@@ -6,9 +6,10 @@
 //! | Stage | Finds |
 //! |---|---|
 //! | `shorten` | Short inputs in place of large seeds, before a verdict is looked for |
-//! | `tagged` | A format of items that each begin with a tag, which needs none of the next six |
+//! | `tagged` | A format of items that each begin with a tag, which needs none of the next seven |
 //! | `checksums` | Checksums, without which no other edit gets far |
 //! | `framing` | The one form of record that fills the seeds, if there is one |
+//! | `blocks` | Data that is cut into blocks, each with its length |
 //! | `lengths` | The other lengths, and offsets |
 //! | `texts` | Payloads in a text language, and its grammar |
 //! | `lists` | Items that repeat, and their counts |
@@ -16,6 +17,7 @@
 //! | `plan` | The `pattern` of each seed, their `general` forms, and more `tags` |
 //! | `lower`, `weights` | The grammar |
 
+mod blocks;
 mod checksums;
 mod framing;
 mod general;
@@ -162,6 +164,10 @@ fn is_too_loose(lab: &mut Lab, grammar: &Grammar, samples: &[Sample], random: &m
     for sample in samples.iter().flat_map(|sample| [sample; CUTS]) {
         let start = random.random_range(0..sample.len());
         let end = random.random_range(start + 1..=sample.len());
+        // A gap is known to be any bytes.
+        if sample.gaps().any(|gap| gap.contains(&start) && end <= gap.end) {
+            continue;
+        }
         let cut = [&sample.bytes()[..start], &sample.bytes()[end..]].concat();
         rejected.extend((!lab.run(sample, &cut).is_accepted).then_some(cut));
     }
@@ -222,6 +228,9 @@ fn find_fields(lab: &mut Lab, samples: &mut Vec<Sample>, is_text: bool) -> Optio
     lab.begin_stage(0.35);
     let mut fruitless = 0;
     let is_last = |(index, sample): (usize, &mut Sample)| {
+        if !is_text && framing.is_none() {
+            blocks::find(lab, sample);
+        }
         lengths::find(lab, sample, framing, is_text);
         fruitless = if sample.draft.fields.is_empty() { fruitless + sample.len() } else { 0 };
         lab.is_over() || index >= 5 && fruitless > MAX_FRUITLESS
@@ -237,7 +246,7 @@ fn find_fields(lab: &mut Lab, samples: &mut Vec<Sample>, is_text: bool) -> Optio
 }
 
 /// Distinct seeds within the limits, ascending in size. They are spread over the smaller ones.
-fn chosen(seeds: &[Vec<u8>], is_text: bool) -> Vec<&[u8]> {
+pub(crate) fn chosen(seeds: &[Vec<u8>], is_text: bool) -> Vec<&[u8]> {
     let (most, mut room) =
         if is_text { (MAX_TEXT_SAMPLES, MAX_TEXT_LEN) } else { (MAX_SAMPLES, MAX_TOTAL_LEN) };
     let mut all: Vec<&[u8]> = seeds.iter().map(Vec::as_slice).collect();

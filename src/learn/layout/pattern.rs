@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use super::MAX_DEPTH;
-use super::sample::{Sample, extent, overlaps};
+use super::sample::{End, Sample, extent, overlaps};
 use crate::grammar::layout::{Coding, Measure, Placed, contains};
 use crate::grammar::{ByteSet, Repeat};
 
@@ -87,6 +87,7 @@ fn nodes(sample: &Sample) -> Vec<Node> {
     };
     let mut ranges: Vec<_> =
         sample.lengths().map(|field| (field.payload(), Kind::Payload)).collect();
+    ranges.extend(sample.gaps().map(|gap| (gap, Kind::Payload)));
     ranges
         .extend(sample.records.iter().map(|each| (each.range.clone(), Kind::Record(each.repeat))));
     ranges.retain(|(range, _)| !range.is_empty() && is_whole(range));
@@ -228,14 +229,22 @@ impl<'b> Builder<'b> {
             }
             Kind::Record(repeat) => Piece::Record(self.pattern(node), repeat),
             Kind::List { index, .. } => {
-                let (sample, is_counted) = (self.index, self.sample.lists[index].is_counted);
+                let (sample, end) = (self.index, self.sample.lists[index].end);
+                let is_counted = end == End::Counted;
                 let item = |child: usize| {
                     let range = self.nodes[child].range.clone();
                     (child, range)
                 };
                 let items: Vec<_> = self.nodes[node].children.iter().copied().map(item).collect();
                 let item = |(child, range)| ListItem {
-                    pattern: self.pattern(child),
+                    pattern: match (end, self.pattern(child)) {
+                        // The data may be cut anywhere, so one block is like any other.
+                        (End::EmptyBlock(_), block) => vec![
+                            block[0].clone(),
+                            Piece::Run { set: ByteSet::ALL, may_be_empty: false },
+                        ],
+                        (_, pattern) => pattern,
+                    },
                     sample,
                     range,
                     is_counted,

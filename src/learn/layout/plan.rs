@@ -75,7 +75,8 @@ impl Plan {
             }
             any_record.retain(|any| !records.iter().any(|known| is_with_text(any, known)));
         }
-        drop_left_recursion(&mut lists);
+        drop_open_recursion(&mut lists, |item| item.first());
+        drop_open_recursion(&mut lists, last_unless_counted);
         let items = lists.iter().map(|items| item_choices(lab, samples, items)).collect();
         let mut plan = Self {
             input: input_choices(&inputs, &examples, samples),
@@ -137,19 +138,26 @@ fn share_limits(mut patterns: Vec<&mut Pattern>) {
     }
 }
 
-/// Drops the items that begin with a list which can begin with their own. A parser that reads from
-/// the front cannot have those, so they come from a list that was joined by mistake.
-fn drop_left_recursion(lists: &mut [Vec<ListItem>]) {
-    let first = |item: &ListItem| match item.pattern.first() {
+/// The last piece of a pattern, unless a count says where that ends.
+fn last_unless_counted(pattern: &Pattern) -> Option<&Piece> {
+    let is_its_field =
+        |piece: &Piece| matches!(piece, Piece::Field { last, .. } if last + 1 == pattern.len());
+    pattern.last().filter(|_| !pattern.iter().any(is_its_field))
+}
+
+/// Drops the items that have, at one `end`, a list which can have their own there. No parser could
+/// tell which of the two lists an item is in, so they were joined by mistake.
+fn drop_open_recursion(lists: &mut [Vec<ListItem>], end: fn(&Pattern) -> Option<&Piece>) {
+    let list_at_end = |item: &ListItem| match end(&item.pattern) {
         Some(Piece::List(list)) => Some(*list),
         _ => None,
     };
     for index in 0..lists.len() {
         let leads_back = |item: &ListItem| {
-            let (mut pending, mut seen) = (Vec::from_iter(first(item)), BTreeSet::new());
+            let (mut pending, mut seen) = (Vec::from_iter(list_at_end(item)), BTreeSet::new());
             while let Some(list) = pending.pop() {
                 if seen.insert(list) {
-                    pending.extend(lists[list].iter().filter_map(first));
+                    pending.extend(lists[list].iter().filter_map(list_at_end));
                 }
             }
             seen.contains(&index)
@@ -208,7 +216,11 @@ fn outlines(patterns: &[Pattern]) -> Vec<Pattern> {
 /// There is one of `inputs` and of `examples` for each of the `samples`. The first examples are
 /// those that bring the most edges for the room that they take.
 fn input_choices(inputs: &[Pattern], examples: &[Pattern], samples: &[Sample]) -> Choices {
-    let general = kinds(&outlines(inputs), Tags::First).into_iter().map(|(kind, _)| kind).collect();
+    let outlines = outlines(inputs);
+    let mut general =
+        Vec::from_iter(kinds(&outlines, Tags::First).into_iter().map(|(kind, _)| kind));
+    let magic = general::magic(&outlines);
+    general.iter_mut().for_each(|kind| kind[..magic.len()].clone_from_slice(magic));
     let mut left = Vec::from_iter(examples.iter().zip(samples).map(|(pattern, sample)| {
         (pattern, BTreeSet::from_iter(sample.baseline.edges()), text_len(pattern))
     }));

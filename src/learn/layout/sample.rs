@@ -13,6 +13,8 @@ pub(super) struct Sample {
     pub baseline: Baseline,
     /// For each byte, whether adding one to it harms the run.
     pub is_sensitive: Vec<bool>,
+    /// How many bytes at its end all samples have.
+    pub trailer_len: usize,
     pub records: Vec<Record>,
     pub lists: Vec<List>,
     /// For each byte, the values that it may have.
@@ -33,6 +35,8 @@ pub(super) struct Text {
 pub(super) struct Record {
     pub range: Range<usize>,
     pub payload: Range<usize>,
+    /// The bytes at its end that no length covers, such as the compressed data after a header.
+    pub gap: Option<Range<usize>>,
     pub repeat: Repeat,
 }
 
@@ -40,12 +44,26 @@ pub(super) struct Record {
 #[derive(Clone, Debug)]
 pub(super) struct List {
     pub items: Vec<Range<usize>>,
-    pub is_counted: bool,
+    pub end: End,
     /// Whether the seed is invalid without these items, as when something else refers to them.
     pub is_needed: bool,
 }
 
+/// How a parser knows where a list ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum End {
+    Counted,
+    /// Its items are blocks, and an empty one of this many bytes follows.
+    EmptyBlock(usize),
+    /// By the end of its payload, or by something else that follows.
+    Open,
+}
+
 impl List {
+    pub fn is_counted(&self) -> bool {
+        self.end == End::Counted
+    }
+
     pub fn range(&self) -> Range<usize> {
         self.items[0].start..self.items[self.items.len() - 1].end
     }
@@ -67,6 +85,7 @@ impl Sample {
             draft,
             baseline,
             is_sensitive: vec![false; seed.len()],
+            trailer_len: 0,
             records,
             lists,
             values,
@@ -100,6 +119,10 @@ impl Sample {
         self.draft.fields.iter().filter(|field| field.measure == Measure::Length)
     }
 
+    pub fn gaps(&self) -> impl Iterator<Item = Range<usize>> {
+        self.records.iter().filter_map(|record| record.gap.clone())
+    }
+
     /// Whether no known field has a byte in `range`.
     pub fn is_unclaimed(&self, range: &Range<usize>) -> bool {
         !self.draft.fields.iter().any(|field| overlaps(&field.at, range))
@@ -121,9 +144,10 @@ impl Sample {
         around.min_by_key(|(_, field)| field.part.len()).map(|(index, _)| index)
     }
 
-    /// The smallest payload that has `range` in it, or else the whole seed.
+    /// The smallest payload or gap that has `range` in it, or else the whole seed.
     pub fn region_of(&self, range: &Range<usize>) -> Range<usize> {
-        self.innermost(range).map_or(0..self.len(), |index| self.draft.fields[index].payload())
+        let payload = self.innermost(range).map(|index| self.draft.fields[index].payload());
+        payload.or_else(|| self.gaps().find(|gap| contains(gap, range))).unwrap_or(0..self.len())
     }
 
     /// Finds out which of the bytes that `is_wanted` picks are sensitive.

@@ -170,6 +170,61 @@ fn counts_and_long_forms_that_no_seed_has_are_learned() {
     assert!(text.contains("<u8 count") && text.contains("<leb128 length"), "{text}");
 }
 
+#[test]
+fn data_that_takes_no_filler_is_learned_as_blocks() {
+    // Blocks of any size up to an empty one, whose bytes together count up from 1.
+    let parser: Parser = |input, take| {
+        let (mut rest, mut next) = (input.strip_prefix(b"\xb1\xb2\0\x01")?, 1..);
+        while let (&len @ 1.., after) = rest.split_first()? {
+            take(1);
+            let (block, after) = after.split_at_checked(len.into())?;
+            block.iter().all(|&byte| Some(u32::from(byte)) == next.next()).then_some(())?;
+            rest = after;
+        }
+        (rest == b"\0;").then_some(())
+    };
+    let file = |len: u8, block_len: usize| {
+        let data = Vec::from_iter(1..=len);
+        let blocks = data.chunks(block_len).flat_map(|each| [&[each.len() as u8], each].concat());
+        [b"\xb1\xb2\0\x01".to_vec(), blocks.collect(), b"\0;".to_vec()].concat()
+    };
+    let seeds = [file(6, 255), file(20, 8), file(11, 7), file(9, 9)];
+    let grammar = learned(parser, &seeds).0.expect("there is a layout");
+    let mut wrong = file(200, 150);
+    assert!(grammar.accepts(&wrong), "{grammar}");
+    wrong[4] += 1;
+    assert!(!grammar.accepts(&wrong), "{grammar}");
+}
+
+#[test]
+fn records_with_data_between_them_that_no_length_covers_are_learned() {
+    // A mark, a tag and a length. After the record `S` come any bytes up to the next mark.
+    let parser: Parser = |input, take| {
+        let mut rest = input.strip_prefix(b"\xf0\x01")?;
+        while let [0xf0, tag @ (b'A' | b'B' | b'S'), high, low, ref after @ ..] = *rest {
+            take(tag.into());
+            rest = after.get(usize::from(u16::from_be_bytes([high, low]))..)?;
+            if tag == b'S' {
+                rest = &rest[rest.iter().position(|byte| *byte == 0xf0)?..];
+            }
+        }
+        (rest == b"\xf0\x02").then_some(())
+    };
+    let file = |size: usize, scans: usize| {
+        let record = |tag: u8, len: usize| [vec![0xf0, tag, 0, len as u8], vec![7; len]].concat();
+        let scan =
+            [record(b'S', 2), Vec::from_iter((0..3 * size).map(|at| (at * 7 + size) as u8 % 200))];
+        let records = [record(b'A', size), record(b'B', 3), record(b'A', 2 * size)];
+        [b"\xf0\x01".to_vec(), records.concat(), scan.concat().repeat(scans), b"\xf0\x02".to_vec()]
+            .concat()
+    };
+    let mut wrong = file(50, 1);
+    wrong[5] += 1;
+    let seeds = [file(3, 1), file(4, 2), file(7, 1), file(10, 1), file(13, 3)];
+    let text = check(parser, &seeds, &file(50, 4), &wrong);
+    assert!(text.contains(r#""\xf0S" <u16be length data> data:.* .*"#), "{text}");
+}
+
 fn sentence(input: &[u8], take: &mut dyn FnMut(u32)) -> Option<()> {
     let [words @ .., b'*', _, _] = input else { return None };
     words.iter().all(u8::is_ascii_alphanumeric).then(|| take(1))?;

@@ -81,7 +81,7 @@ fn values(lab: &mut Lab, sample: &Sample) -> Vec<ByteSet> {
 /// leaves the bytes that are then to blame only the seed's.
 fn keep_those_that_hold_together(lab: &mut Lab, sample: &mut Sample) {
     let mut random = Random::seed_from_u64(0);
-    let (mut passed, mut closed) = (0, BTreeMap::<Option<usize>, usize>::new());
+    let (mut passed, mut closed) = (0, BTreeMap::<usize, usize>::new());
     while passed < JOINT_TRIALS && !lab.is_over() {
         let open = sample.values.iter().enumerate().filter(|(_, set)| set.len() > 1);
         let changes = Vec::from_iter(open.map(|(at, set)| (at, set.nth(random.below(set.len())))));
@@ -103,9 +103,10 @@ fn keep_those_that_hold_together(lab: &mut Lab, sample: &mut Sample) {
         let counts = Vec::from_iter(1..changes.len());
         let (culprit, _) = changes[counts.partition_point(|&count| is_valid_with(count))];
         let byte = culprit..culprit + 1;
-        let in_region = closed.entry(sample.innermost(&byte)).or_default();
+        let region = sample.region_of(&byte);
+        let in_region = closed.entry(region.start).or_default();
         *in_region += 1;
-        for at in if *in_region < MAX_CLOSED { byte } else { sample.region_of(&byte) } {
+        for at in if *in_region < MAX_CLOSED { byte } else { region } {
             sample.values[at] = ByteSet::single(sample.bytes()[at]);
         }
     }
