@@ -4,7 +4,7 @@
 //! direction: it often makes a valid input fail, and hardly ever mends an invalid one. `parents`
 //! uses that to find files that are valid. `sample` damages those in many ways, and `separate` finds
 //! the edges that split the results. `errors` adds what the debug information shows, and `stages`
-//! tells parsing from what comes after it.
+//! tells parsing from what comes after it. For a binary format, `ending` looks past the header.
 //!
 //! **What stands between the learner and the syntax:** several `parsers`, limits on `sizes`, and the
 //! free text of a `template`. A `view` hides the last two.
@@ -18,6 +18,7 @@
 mod constructs;
 mod damage;
 mod depth;
+mod ending;
 mod errors;
 mod explore;
 mod keywords;
@@ -47,6 +48,7 @@ use crate::oracle::edges::EdgeVerdict;
 pub use crate::oracle::trace::{Trace, Tracer};
 pub use constructs::{constructs, is_of_constructs};
 pub use depth::{Depth, copies_seeds, depth};
+pub use ending::verdict_at_end;
 pub use lenient::overlooks_junk;
 pub use meaning::{favour_finishing, with_names};
 pub use parsers::{join, parsers};

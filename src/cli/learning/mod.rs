@@ -1,8 +1,10 @@
 //! One run of learning, from reading the seeds to saving the grammar. `learn` and `run` share it.
 //!
 //! A command is only asked for verdicts. For a fuzz `target` there is more to find out first, and
-//! each of its parsers is then learned in the way that suits it (`parser`). `summary` tells the user.
+//! each of its parsers is then learned in the way that suits it (`parser`), unless the format is
+//! `binary` and has a layout. `summary` tells the user.
 
+mod binary;
 mod parser;
 mod summary;
 mod target;

@@ -102,7 +102,7 @@ pub fn too_shallow(
 
 pub fn no_layout(target: &FuzzTarget) -> anyhow::Error {
     advice(
-        "the seeds are not text, and no length, count or checksum was found in them",
+        "the seeds are not text, and no layout with a length, count or checksum fits them",
         format!(
             "name small, valid seeds with `--seeds DIR`, or fuzz without a grammar: `{}`",
             target.command("arvada-fuzz run")

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 
+use super::binary::are_binary;
 use super::parser::{Attempt, Parser};
 use super::{LearnOptions, Lesson, no_valid_seeds, stays, summary, with_bar};
 use crate::cli::cache::Cache;
@@ -12,18 +13,17 @@ use crate::cli::interrupt::{self, Grace};
 use crate::cli::seeds::selection::Selection;
 use crate::cli::seeds::{self, Seed, habits};
 use crate::cli::target::served::ServedTarget;
-use crate::cli::target::verdict::{self, NoVerdict, Settled, Source};
+use crate::cli::target::verdict::{self, NoVerdict};
 use crate::cli::target::{in_process, strings};
 use crate::cli::{console, grammar_file, scores, words};
 use crate::grammar::encoding::Encoding;
 use crate::infer::{self, Discovery, View};
 use crate::learn::encoding::{self, Found};
-use crate::learn::layout;
-use crate::protocol::{self, EdgeVerdict, Failure, Job, Outcome, Task};
+use crate::protocol::{EdgeVerdict, Failure, Job, Outcome, Task};
 use crate::{Grammar, Learned, Report};
 
 /// How many seeds are searched for a layout, and for places to try words in.
-const MAX_SEEDS: usize = 200;
+pub const MAX_SEEDS: usize = 200;
 
 /// What all the steps of learning from one target share.
 pub struct Session<'s> {
@@ -104,101 +104,20 @@ impl Session<'_> {
         })
     }
 
-    /// If the files are binary and some are large, the small ones. Where those are few, short inputs
-    /// are made of the large ones.
-    fn without_large_binaries(&mut self, files: &[Seed]) -> Result<Option<Vec<Seed>>> {
-        const ENOUGH: usize = 8;
-        const MOST_SHORTENED: usize = 4;
-        let (large, small): (Vec<&Seed>, Vec<&Seed>) =
-            seeds::in_order(files).into_iter().partition(|seed| seed.bytes.len() > layout::LARGE);
-        let starts = |seed: &Seed| seed.bytes[..seed.bytes.len().min(256)].to_vec();
-        if large.is_empty()
-            || !self.may_explore()
-            || !layout::is_binary(&Vec::from_iter(files.iter().map(starts)))
-        {
-            return Ok(None);
-        }
-        let mut handy = Vec::from_iter(small.into_iter().cloned());
-        let deadline = Instant::now() + self.options.max_time / 10;
-        for seed in large.iter().take(MOST_SHORTENED) {
-            let peers = handy.iter().filter(|other| other.is_chosen() || !seed.is_chosen());
-            if peers.count() >= ENOUGH || Instant::now() > deadline {
-                break;
-            }
-            let mut inputs = layout::shortened(&seed.bytes, self.served, deadline)?;
-            if !inputs.is_empty() {
-                console::status("Shortened", console::path(&seed.path));
-            } else if seed.bytes.len() <= layout::MAX_SEED_LEN {
-                inputs.push(seed.bytes.clone());
-            }
-            handy.extend(inputs.into_iter().map(|input| seed.with_bytes(input)));
-        }
-        if handy.is_empty() {
-            let target = &self.served.binary.build.target;
-            return Err(NoVerdict::mark(summary::too_large(target), target));
-        }
-        Ok(Some(handy))
-    }
-
-    fn learn_layout(&mut self, files: &[Seed], path: &Path) -> Result<Option<Lesson>> {
-        if !self.may_explore() {
-            return Ok(None);
-        }
-        let seeds = best_seeds(files);
-        // For text, the search for a layout is too short to be worth a verdict.
-        let source = match layout::has_binary_fields(&seeds) {
-            true => console::quietly(|| self.settle_for_layout(files))?,
-            false => Source::Nothing,
-        };
-        let _grace = Grace::begin();
-        let Some(Attempt { learned, kind, depth, .. }) = self.checked_layout(seeds, source)? else {
-            self.served.use_edges(EdgeVerdict::default());
-            return Ok(None);
-        };
-        if source.gives_verdict() {
-            verdict::announce(source, self.served.edges());
-            self.cache.iter().for_each(|cache| verdict::remember(self.served, source, cache));
-        }
-        grammar_file::save(path, &learned.grammar)?;
-        Ok(Some(Lesson { learned, kind, verdict: source.name(), depth, resumed: 0 }))
-    }
-
-    /// Makes the target judge by a verdict, if all of its parsers have one.
-    fn settle_for_layout(&mut self, files: &[Seed]) -> Result<Source> {
-        let parsers = verdict::settle(&self.view, self.served, files, self.options.max_time / 6)?;
-        // A decoder reads a header and then the body, so only its last stage vouches for a layout.
-        if let [Settled { finish: Some(finish), .. }] = &parsers[..] {
-            self.served.use_edges(finish.clone());
-        }
-        if parsers.iter().all(|parser| parser.source.gives_verdict()) {
-            return Ok(parsers[0].source);
-        }
-        self.served.use_edges(EdgeVerdict::default());
-        Ok(Source::Nothing)
-    }
-
-    fn checked_layout(&mut self, seeds: Vec<Vec<u8>>, source: Source) -> Result<Option<Attempt>> {
-        let job = Job { seeds: seeds.clone(), ..self.job(Task::Layout, self.options.max_time / 3) };
-        let Some(mut learned) = self.run(job)?.learned()? else { return Ok(None) };
-        let parsed = seeds.iter().filter(|seed| learned.grammar.accepts(seed)).count();
-        (learned.report.seeds_used, learned.report.seeds_rejected) = (parsed, seeds.len() - parsed);
-        let valid = scores::valid_among(seeds, self.served)?;
-        let checked = self.check(learned, "layout", source, &protocol::slices(&valid), None)?;
-        Ok(checked
-            .inspect_err(|error| console::note(format_args!("a layout was found, but {error}")))
-            .ok())
-    }
-
     /// How the target's inputs hold their text, and the files as such texts.
-    fn texts(&mut self, files: &[Seed]) -> Result<(Encoding, Vec<Seed>)> {
+    fn texts(&mut self, files: &[Seed], path: &Path) -> Result<(Encoding, Vec<Seed>)> {
         if !self.may_explore() {
             return Ok((Encoding::default(), files.to_vec()));
         }
         let files = seeds::in_order(files);
         let contents = Vec::from_iter(files.iter().map(|file| &file.bytes[..]));
         let Some(Found { encoding, texts }) = encoding::find(&contents, self.served)? else {
+            self.save_inlined_words(path)?;
             let target = &self.served.binary.build.target;
-            return Err(NoVerdict::mark(summary::no_text(target), target));
+            let is_chosen = files.first().is_some_and(|file| file.is_chosen());
+            let cause =
+                if is_chosen && are_binary(files) { summary::no_layout } else { summary::no_text };
+            return Err(NoVerdict::mark(cause(target), target));
         };
         if encoding.fields.is_some() {
             console::status("Found", "the text among other fields of the input");
@@ -211,7 +130,7 @@ impl Session<'_> {
 
     fn learn_text(&mut self, files: &[Seed], path: &Path) -> Result<Lesson> {
         let (options, target) = (self.options, self.served.binary.build.target.clone());
-        let (encoding, files) = self.texts(files)?;
+        let (encoding, files) = self.texts(files, path)?;
         self.view = View::new(&encoding);
         let (limit, settling) = (options.max_time / 3, Instant::now());
         let parsers = verdict::settle(&self.view, self.served, &files, limit)?;
@@ -282,6 +201,15 @@ impl Session<'_> {
         Ok(Lesson { learned, kind, verdict: source.name(), depth, resumed: self.resumed })
     }
 
+    /// Saves the words that the target's code compares with, which need no text to be tried in.
+    pub fn save_inlined_words(&self, path: &Path) -> Result<()> {
+        if self.options.no_words {
+            return Ok(());
+        }
+        let strings = strings::read(&self.served.binary.path);
+        words::save(&strings.inlined, &strings, path)
+    }
+
     /// Finds the target's words and saves them, so that a campaign has them whatever follows.
     fn find_words(&mut self, valid: &[Vec<u8>], path: &Path) -> Result<Discovery> {
         if !self.may_explore() || self.options.no_words {
@@ -298,14 +226,6 @@ impl Session<'_> {
         words::save(&discovery.words, &strings, path)?;
         Ok(discovery)
     }
-}
-
-/// The chosen files, or the others if there are none.
-fn best_seeds(files: &[Seed]) -> Vec<Vec<u8>> {
-    let sorted = seeds::in_order(files);
-    let best = sorted.iter().filter(|seed| seed.is_chosen() == sorted[0].is_chosen());
-    let best = Vec::from_iter(best);
-    best.iter().step_by(best.len().div_ceil(MAX_SEEDS)).map(|seed| seed.bytes.clone()).collect()
 }
 
 /// One result for all the parsers. It has the least of their depths.
