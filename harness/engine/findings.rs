@@ -57,17 +57,20 @@ impl Findings {
             }
             Ending::Rejected => false,
             Ending::Panicked(panic) => {
-                self.note(input, panic);
+                if self.note(input, panic) {
+                    validity::note_new_fault();
+                }
                 false
             }
         }
     }
 
-    fn note(&self, input: &[u8], Panic { place, .. }: Panic) {
+    /// Saves the input if it is the shortest for its place, and says whether that place is new.
+    fn note(&self, input: &[u8], Panic { place, .. }: Panic) -> bool {
         let mut shortest = self.shortest.lock().unwrap_or_else(PoisonError::into_inner);
         let before = shortest.get(&place).copied();
         if before.is_some_and(|len| len <= input.len()) {
-            return;
+            return false;
         }
         if before.is_none() {
             eprintln!("{}{}", protocol::PANIC_NOTICE, place.escape_debug());
@@ -79,6 +82,6 @@ impl Findings {
                 eprintln!("WARNING: arvada-fuzz: cannot write {path:?}: {error}");
             }
         }
-        shortest.insert(place, input.len());
+        shortest.insert(place, input.len()).is_none()
     }
 }

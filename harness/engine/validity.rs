@@ -23,6 +23,13 @@ pub extern "C" fn arvada_fuzz_note_invalid() {
     IS_CALLED_INVALID.store(true, Ordering::Relaxed);
 }
 
+/// Whether the latest input was the first to make the target panic at some place.
+static IS_NEW_FAULT: AtomicBool = AtomicBool::new(false);
+
+pub fn note_new_fault() {
+    IS_NEW_FAULT.store(true, Ordering::Relaxed);
+}
+
 /// How the run that has just ended stands. `is_kept` says whether libFuzzer may keep its input.
 pub fn standing(is_kept: bool) -> Standing {
     static VALIDITY: Mutex<Option<Validity>> = Mutex::new(None);
@@ -30,6 +37,7 @@ pub fn standing(is_kept: bool) -> Standing {
     match validity.get_or_insert_with(Validity::new).judge(is_kept) {
         true => Standing::Valid,
         false if is_kept => Standing::Invalid,
+        false if IS_NEW_FAULT.swap(false, Ordering::Relaxed) => Standing::NewFault,
         false => Standing::Rejected,
     }
 }

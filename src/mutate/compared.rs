@@ -4,14 +4,10 @@
 //! libFuzzer does something like it with a few recent pairs of any input. Here one input is run to
 //! see all of its pairs, and each of the resulting patches is then tried once.
 
-use std::borrow::Cow;
-use std::ops::Range;
-
 use rand::seq::SliceRandom;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::editor::with_text;
-use super::pace::Pace;
+use super::patches::Patches;
 use super::values::Name;
 use crate::grammar::encoding::Fields;
 use crate::grammar::generate::{Dice, Random};
@@ -39,28 +35,15 @@ const COUNTERS: usize = 1 << 16;
 
 #[derive(Default)]
 pub(super) struct Compared {
-    /// The input that is being examined or patched, and what [`Pace`] knows it by.
-    input: Vec<u8>,
-    key: u64,
-    /// Whether it is known to be examined for the first time.
+    /// Those of the input that is being examined or patched.
+    pub patches: Patches,
+    /// Whether that input is known to be examined for the first time.
     is_new: bool,
     is_waiting: bool,
     /// What the target compared on that input, until it is turned into patches.
     comparisons: Vec<Comparison>,
-    /// The last one is tried first.
-    patches: Vec<Patch>,
-    /// The new bytes of all the patches.
-    values: Vec<u8>,
     /// How often each value has been put in, by its hash.
     uses: Vec<u16>,
-    buffers: [Vec<u8>; 2],
-}
-
-struct Patch {
-    /// A range of the text, which is the whole input unless that has fields.
-    old: Range<usize>,
-    /// A range of [`Compared::values`].
-    new: Range<usize>,
 }
 
 impl Compared {
@@ -69,32 +52,11 @@ impl Compared {
         self.is_waiting
     }
 
-    pub fn has_patches(&self) -> bool {
-        !self.patches.is_empty()
-    }
-
-    pub fn input(&self) -> &[u8] {
-        &self.input
-    }
-
-    pub fn key(&self) -> u64 {
-        self.key
-    }
-
-    pub fn forget_patches(&mut self) {
-        self.patches.clear();
-    }
-
-    pub fn halve_patches(&mut self) {
-        self.patches.drain(..self.patches.len() / 2);
-    }
-
     /// Turns to `input`, which must be run next, and returns it.
     pub fn examine(&mut self, input: &[u8], is_new: bool) -> &[u8] {
-        self.input.clear();
-        self.input.extend_from_slice(input);
-        (self.key, self.is_new, self.is_waiting) = (Pace::key(input), is_new, true);
-        &self.input
+        self.patches.begin(input);
+        (self.is_new, self.is_waiting) = (is_new, true);
+        self.patches.input()
     }
 
     pub fn note(&mut self, comparisons: Vec<Comparison>) {
@@ -112,38 +74,17 @@ impl Compared {
         let mut comparisons = std::mem::take(&mut self.comparisons);
         comparisons.shuffle(random);
         self.uses.resize(COUNTERS, 0);
-        self.values.clear();
-        let text = text_of(fields, &self.input);
-        let Self { patches, values, uses, .. } = self;
+        let text = self.patches.text(fields).into_owned();
+        let Self { patches, uses, .. } = self;
         let tries_words = self.is_new || random.below(WORDS_AGAIN_ONE_IN) == 0;
         let words = if tries_words { words } else { &[] };
         let names = if words.is_empty() { Vec::new() } else { Name::all(&text).collect() };
         let places = Places::new(&text);
-        let mut search =
-            Search { places, words, names, word_patches: 0, patches, values, uses, random };
+        let mut search = Search { places, words, names, word_patches: 0, patches, uses, random };
         for comparison in &comparisons {
             search.add(comparison);
         }
-        self.patches.reverse();
     }
-
-    /// The input with its next patch.
-    pub fn next(&mut self, fields: Option<&Fields>) -> Option<&[u8]> {
-        let Patch { old, new } = self.patches.pop()?;
-        let (text, [patched, encoded]) = (text_of(fields, &self.input), &mut self.buffers);
-        patched.clear();
-        for part in [&text[..old.start], &self.values[new], &text[old.end..]] {
-            patched.extend_from_slice(part);
-        }
-        Some(match fields {
-            Some(fields) => with_text(fields, &self.input, patched, encoded),
-            None => patched,
-        })
-    }
-}
-
-fn text_of<'i>(fields: Option<&Fields>, input: &'i [u8]) -> Cow<'i, [u8]> {
-    fields.map_or(input.into(), |fields| fields.text_of(input).unwrap_or_default())
 }
 
 /// The search for patches of one text.
@@ -152,8 +93,7 @@ struct Search<'s> {
     words: &'s [Vec<u8>],
     names: Vec<Name>,
     word_patches: usize,
-    patches: &'s mut Vec<Patch>,
-    values: &'s mut Vec<u8>,
+    patches: &'s mut Patches,
     uses: &'s mut [u16],
     random: &'s mut Random,
 }
@@ -221,9 +161,9 @@ impl Search<'_> {
                 if self.word_patches == MAX_WORD_PATCHES {
                     return;
                 }
-                let start = self.values.len();
-                let old = name.replace_with(word, self.values);
-                self.patches.push(Patch { old, new: start..self.values.len() });
+                let mut new = Vec::new();
+                let old = name.replace_with(word, &mut new);
+                self.patches.add(old, &new);
                 self.word_patches += 1;
             }
         }
@@ -239,12 +179,12 @@ impl Search<'_> {
 
     /// Adds patches for a few of the places where `old` stands, and says whether there are any.
     fn replace(&mut self, old: &[u8], new: &[u8], counter: usize) -> bool {
-        let (before, start) = (self.patches.len(), self.values.len());
-        let patch = |at: usize| Patch { old: at..at + old.len(), new: start..start + new.len() };
-        self.patches.extend(self.places.of(old, self.random).take(MAX_PLACES).map(patch));
+        let before = self.patches.len();
+        for at in self.places.of(old, self.random).take(MAX_PLACES) {
+            self.patches.add(at..at + old.len(), new);
+        }
         let is_found = self.patches.len() > before;
         if is_found {
-            self.values.extend_from_slice(new);
             self.uses[counter] = self.uses[counter].saturating_add(1);
         }
         is_found

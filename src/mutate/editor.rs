@@ -76,10 +76,18 @@ impl Editor {
         })
     }
 
+    /// The fields beside the text, if inputs have any.
+    pub fn fields(&self) -> Option<&Fields> {
+        self.encoding.fields.as_ref()
+    }
+
+    pub fn is_binary(&self, input: &[u8]) -> bool {
+        self.layout.is_some() || self.grammar.is_none() && !looks_like_text(input)
+    }
+
     /// The words that may stand for a name in `input`, if that is binary. Text has token edits.
     pub fn names_for(&self, input: &[u8]) -> &[Vec<u8>] {
-        let is_binary = self.layout.is_some() || self.grammar.is_none() && !looks_like_text(input);
-        self.words.as_deref().filter(|_| is_binary).unwrap_or_default()
+        self.words.as_deref().filter(|_| self.is_binary(input)).unwrap_or_default()
     }
 
     /// Notes a mutation, which pays for some parsing.

@@ -4,6 +4,7 @@
 //! chain ends early when a result joins the corpus. [`Schedule`] follows the chains, and decides
 //! what each one starts from and which operators it uses. [`Editor`] carries the operators out.
 
+mod boundaries;
 mod cache;
 mod compared;
 mod constructs;
@@ -12,11 +13,12 @@ mod editor;
 mod frontier;
 mod growth;
 mod input;
-mod layout;
+pub(crate) mod layout;
 mod mix;
 mod names;
 mod operators;
 mod pace;
+mod patches;
 mod paths;
 mod schedule;
 pub(crate) mod stretch;
@@ -31,9 +33,11 @@ use rand::SeedableRng;
 use crate::grammar::Grammar;
 use crate::grammar::generate::{Dice, Random};
 use crate::oracle::trace::Comparison;
+use boundaries::Boundaries;
 use compared::Compared;
 use editor::Editor;
 use operators::{Operator, SHRINKING, Strategy};
+use patches::Patches;
 pub use schedule::{Campaign, Standing};
 use schedule::{Outcome, Schedule};
 
@@ -66,6 +70,7 @@ pub struct Mutator {
     schedule: Schedule,
     editor: Editor,
     compared: Compared,
+    boundaries: Boundaries,
 }
 
 impl Mutator {
@@ -101,14 +106,16 @@ impl Mutator {
     }
 
     fn with_schedule(schedule: Schedule) -> Self {
-        Self { schedule, editor: Editor::default(), compared: Compared::default() }
+        let (editor, compared, boundaries) = Default::default();
+        Self { schedule, editor, compared, boundaries }
     }
 
     /// For the harness: goes on with another grammar. What is known of the corpus is kept.
     #[doc(hidden)]
     pub fn set_grammar(&mut self, grammar: Grammar) {
         self.editor.set_grammar(grammar);
-        self.compared.forget_patches();
+        self.compared.patches.clear();
+        self.boundaries.patches.clear();
         self.schedule.offer(&self.editor);
     }
 
@@ -163,12 +170,13 @@ impl Mutator {
         }
         self.follow(&data[..size], random);
         let data = &mut data[..max_size];
-        let size = match self.schedule.strategy(random) {
+        let size = match self.strategy(random) {
             Strategy::Plain => {
                 let limit = self.schedule.plain_limit().max(size).min(max_size);
                 Some(mutate_bytes(data, size, limit).min(limit))
             }
-            Strategy::Compared => self.patch(data, random),
+            Strategy::Compared => self.put_compared(data, random),
+            Strategy::Boundaries => self.put_boundary(data, random),
             Strategy::Edited => None,
         };
         match size {
@@ -186,7 +194,7 @@ impl Mutator {
         }
         let random = &mut Random::seed_from_u64(seed.into());
         self.follow(first, random);
-        if self.schedule.strategy(random) != Strategy::Edited {
+        if self.strategy(random) != Strategy::Edited {
             return 0;
         }
         let limit = out.len().min(self.schedule.limit(random));
@@ -207,22 +215,31 @@ impl Mutator {
         }
     }
 
+    fn strategy(&mut self, random: &mut Random) -> Strategy {
+        self.schedule.strategy(!self.boundaries.patches.is_empty(), random)
+    }
+
     /// Puts in a value that the target compared, or hands out an input in order to see those.
-    fn patch(&mut self, data: &mut [u8], random: &mut Random) -> Option<usize> {
-        let fields = self.editor.grammar().and_then(|grammar| grammar.encoding().fields.as_ref());
-        self.compared.prepare(fields, self.editor.names_for(self.compared.input()), random);
-        if !self.compared.has_patches() {
-            let (input, is_new) = self.schedule.unexamined();
-            return copy_out(self.compared.examine(input, is_new), data);
+    fn put_compared(&mut self, data: &mut [u8], random: &mut Random) -> Option<usize> {
+        let Self { schedule, editor, compared, .. } = self;
+        compared.prepare(editor.fields(), editor.names_for(compared.patches.input()), random);
+        if compared.patches.is_empty() {
+            let (input, is_new) = schedule.unexamined();
+            return copy_out(compared.examine(input, is_new), data);
         }
-        let patched = self.compared.next(fields)?;
-        let size = copy_out(patched, data)?;
-        let size = self.editor.repair(self.compared.input(), data, size, random);
-        // The patches of a slow input are thinned out, as its other mutations are.
-        if !self.schedule.admits(self.compared.key(), random) {
-            self.compared.halve_patches();
+        let size = next_patch(&mut compared.patches, editor, schedule, data, random)?;
+        Some(editor.repair(compared.patches.input(), data, size, random))
+    }
+
+    /// Puts a boundary value into the oldest find that has not had them all, if that is a text.
+    fn put_boundary(&mut self, data: &mut [u8], random: &mut Random) -> Option<usize> {
+        let Self { schedule, editor, boundaries, .. } = self;
+        if boundaries.patches.is_empty() {
+            let (input, is_valid) =
+                schedule.next_find().filter(|find| !editor.is_binary(&find.0))?;
+            boundaries.begin(&input, is_valid, editor.fields(), random);
         }
-        Some(size)
+        next_patch(&mut boundaries.patches, editor, schedule, data, random)
     }
 
     fn edit(&mut self, data: &mut [u8], random: &mut Random, mutate_bytes: ByteMutation) -> usize {
@@ -273,6 +290,22 @@ impl Mutator {
         let size = size.unwrap_or_else(|| mutate_whole(&chain.latest, data, limit, mutate_bytes));
         schedule.deliver(&data[..size], None)
     }
+}
+
+/// Writes the input with its next patch to `data`, and returns its size.
+fn next_patch(
+    patches: &mut Patches,
+    editor: &Editor,
+    schedule: &mut Schedule,
+    data: &mut [u8],
+    random: &mut Random,
+) -> Option<usize> {
+    let size = copy_out(patches.next(editor.fields())?, data)?;
+    // The patches of a slow input are thinned out, as its other mutations are.
+    if !schedule.admits(patches.key(), random) {
+        patches.halve();
+    }
+    Some(size)
 }
 
 /// Lets `mutate_bytes` change all of `input`, and returns the size of the result in `data`.

@@ -93,6 +93,8 @@ pub(super) enum Strategy {
     Plain,
     /// Values that the target compared are put in.
     Compared,
+    /// Boundary values are put into a find. That seldom takes a new edge, so its share is fixed.
+    Boundaries,
 }
 
 /// Each strategy with its weight before anything is known about the target.

@@ -1,5 +1,7 @@
 //! Which input is mutated next and by what, from how the earlier mutations fared.
 
+use std::collections::VecDeque;
+
 use super::editor::Editor;
 use super::frontier::Frontier;
 use super::growth::{Growth, PlainGrowth};
@@ -17,6 +19,13 @@ const SMALL_REWARD: f32 = 0.02;
 /// After this many mutations without a new edge, one edit in so many goes to untried paths.
 const STALL: usize = 1000;
 const PATHS_ONE_IN: usize = 3;
+
+/// One chain in so many puts boundary values into finds, while any are waiting for them.
+const BOUNDARIES_ONE_IN: usize = 8;
+
+/// The most finds that wait for those, and the most bytes that each may have.
+const MAX_WAITING: usize = 1024;
+const MAX_WAITING_LEN: usize = 4096;
 
 /// How the mutator hears from a libFuzzer campaign.
 #[derive(Clone, Copy, Debug)]
@@ -41,6 +50,9 @@ pub enum Standing {
     Invalid,
     /// It must stay out of the corpus.
     Rejected,
+    /// It must stay out of the corpus too, but it is the first to make the target panic at some
+    /// place. Faults come in groups, so the inputs near it are worth trying.
+    NewFault,
 }
 
 /// The mutations of one corpus entry, of which each may build on the one before.
@@ -88,6 +100,9 @@ pub(super) struct Schedule {
     strategies: Mix<Strategy>,
     operators: Mix<Operator>,
     frontier: Frontier,
+    /// The finds that wait for boundary values, the oldest first, each with whether it is valid.
+    /// Seeds are not among them, or a campaign that is started again would repeat that work.
+    waiting: VecDeque<(Vec<u8>, bool)>,
     /// The mutations since the latest new edge.
     fruitless: usize,
     growth: Growth,
@@ -104,6 +119,7 @@ impl Schedule {
             strategies: Mix::new([(Strategy::Edited, 1.0)]),
             operators: Mix::new([(Operator::Bytes, 1.0)]),
             frontier: Frontier::default(),
+            waiting: VecDeque::new(),
             fruitless: 0,
             growth: Growth::default(),
             plain_growth: PlainGrowth::default(),
@@ -133,8 +149,12 @@ impl Schedule {
 
     pub fn note_run(&mut self, input: &[u8], standing: Standing) {
         let Some(campaign) = self.campaign else { return };
-        let (is_valid, is_rejected) = (standing == Standing::Valid, standing == Standing::Rejected);
+        let is_valid = standing == Standing::Valid;
+        let is_rejected = matches!(standing, Standing::Rejected | Standing::NewFault);
         self.hears_of_runs = true;
+        if standing == Standing::NewFault {
+            self.frontier.add(input, true);
+        }
         if self.chain.run == Run::Delivered {
             // With `-only_ascii`, libFuzzer changes an input once more before it runs it.
             if self.chain.latest != input {
@@ -182,6 +202,12 @@ impl Schedule {
         if is_new {
             self.growth.note_find();
             self.frontier.add(&self.chain.latest, self.chain.is_valid);
+            // The patches of a find that was itself made by one would mostly repeat the others.
+            let is_patched = self.chain.strategy == Some(Strategy::Boundaries);
+            if !is_patched && self.chain.latest.len() <= MAX_WAITING_LEN {
+                self.waiting.drain(..self.waiting.len().saturating_sub(MAX_WAITING - 1));
+                self.waiting.push_back((self.chain.latest.clone(), self.chain.is_valid));
+            }
         }
         if has_joined { Outcome::Joined } else { unjoined }
     }
@@ -194,12 +220,19 @@ impl Schedule {
         self.chain.key = self.pace.as_ref().map_or(0, |_| Pace::key(input));
     }
 
-    /// The strategy of this chain.
-    pub fn strategy(&mut self, random: &mut Random) -> Strategy {
+    /// The strategy of this chain. `has_boundaries` says whether some are ready to be put in.
+    pub fn strategy(&mut self, has_boundaries: bool, random: &mut Random) -> Strategy {
+        let has_boundaries = has_boundaries || !self.waiting.is_empty();
         *self.chain.strategy.get_or_insert_with(|| match self.strategies.draw(random) {
+            _ if has_boundaries && random.below(BOUNDARIES_ONE_IN) == 0 => Strategy::Boundaries,
             Strategy::Compared if !self.hears_of_runs => Strategy::Edited,
             drawn => drawn,
         })
+    }
+
+    /// The oldest find that waits for boundary values, and whether it is valid.
+    pub fn next_find(&mut self) -> Option<(Vec<u8>, bool)> {
+        self.waiting.pop_front()
     }
 
     /// The next operator. When edges no longer lead anywhere, untried paths of constructs do.

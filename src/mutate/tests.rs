@@ -141,6 +141,25 @@ fn an_input_that_the_target_rejects_stays_out_of_the_frontier() {
 }
 
 #[test]
+fn the_first_input_of_a_fault_is_mutated_although_the_corpus_lacks_it() {
+    let mut fuzzer = Fuzzer::new(one_edge, &[b"a"], 5);
+    fuzzer.mutator.note_run(b"1 divided_by 0", Standing::NewFault);
+    fuzzer.fuzz(50);
+    assert!(fuzzer.runs.iter().any(|input| input.ends_with(b"divided_by 0")));
+}
+
+#[test]
+fn a_find_soon_gets_boundary_values_that_no_edge_leads_to() {
+    let target: Target = |input, _| vec![u32::from(input == b"add(1,2)")];
+    let mut fuzzer = Fuzzer::new(target, &[b"sub(1,2)"], 5)
+        .with_grammar(r#"s = ("add" | "sub") "(" [0-9] "," [0-9] ")""#);
+    fuzzer.fuzz(300);
+    for text in ["add(9223372036854775807,2)", "add(1,-9223372036854775808)", "add(1,0)"] {
+        assert!(fuzzer.runs.contains(&text.into()), "{text}");
+    }
+}
+
+#[test]
 fn a_new_grammar_and_new_words_are_used_and_the_frontier_is_kept() {
     let mut fuzzer = Fuzzer::new(first_byte, &[b"(x)"], 5);
     fuzzer.fuzz(200);
@@ -156,8 +175,9 @@ fn a_new_grammar_and_new_words_are_used_and_the_frontier_is_kept() {
 
 #[test]
 fn without_a_grammar_tokens_move_between_texts() {
-    let mut fuzzer = Fuzzer::new(first_byte, &[b"let alpha;", b"print(beta)"], 5);
-    fuzzer.fuzz(30_000);
+    let target: Target = |input, _| vec![(input[0] == b'l').into()];
+    let mut fuzzer = Fuzzer::new(target, &[b"let alpha;", b"print(beta)"], 1);
+    fuzzer.fuzz(10_000);
     assert!(fuzzer.runs.contains(&b"print(alpha)".to_vec()));
 }
 

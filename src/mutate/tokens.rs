@@ -206,7 +206,7 @@ pub(super) fn ranked_word<'w>(words: &'w [Vec<u8>], random: &mut Random) -> Opti
 }
 
 /// Whether two bytes are in one word or one character.
-fn joins(before: u8, after: u8) -> bool {
+pub(super) fn joins(before: u8, after: u8) -> bool {
     is_word(before) && is_word(after) || after & 0xc0 == 0x80
 }
 

@@ -2,6 +2,8 @@
 
 mod corpus;
 mod edits;
+#[cfg(feature = "cli")]
+pub(crate) mod nesting;
 
 use super::ByteMutation;
 use super::values::Change;
