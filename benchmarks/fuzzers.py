@@ -96,6 +96,8 @@ class Campaign:
         self.log = subject.folder / f"{fuzzer}.log"
         # Without a sanitizer, a fuzzer that overflows its stack may die before it saves the input.
         self.has_overflowed = False
+        # AFL++ runs the target in another process group, which it must get the chance to end.
+        self.stop = signal.SIGTERM if fuzzer == "afl" else signal.SIGKILL
         self.corpus.mkdir()
         self.crashes.mkdir()
         seeds, binary = subject.folder / "seeds", subject.folder / fuzzer
@@ -126,7 +128,7 @@ class Campaign:
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     process.wait(end - time.monotonic())
                 with contextlib.suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
+                    os.killpg(process.pid, self.stop)
                 self.has_overflowed |= process.wait() == -signal.SIGSEGV
 
 
