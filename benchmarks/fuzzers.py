@@ -51,6 +51,10 @@ class Subject:
     def cargo_options(self) -> Command:
         return ["--fuzz-dir", self.target.parent, "-s", "none", self.target.name, *self.features()]
 
+    def builds(self) -> Path:
+        command = ["cargo", "metadata", "--no-deps", "--format-version=1"]
+        return Path(json.loads(subprocess.check_output(command, cwd=self.target.parent))["target_directory"])
+
     def build(self, fuzzer: str) -> None:
         binary = self.folder / fuzzer
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -72,9 +76,7 @@ class Subject:
                 subprocess.run(["cargo", "build", "--release", *rivals], check=True)
                 environment["CUSTOM_LIBFUZZER_PATH"] = str(HERE / "rivals/target/release/librivals.a")
             subprocess.run(["cargo", "fuzz", "build", *self.cargo_options()], check=True, env=environment)
-            command = ["cargo", "metadata", "--no-deps", "--format-version=1"]
-            builds = json.loads(subprocess.check_output(command, cwd=self.target.parent))["target_directory"]
-            shutil.copy(next(Path(builds).glob(f"*/release/{self.target.name}")), binary)
+            shutil.copy(next(self.builds().glob(f"*/release/{self.target.name}")), binary)
 
     def replay(self, file: Path) -> subprocess.CompletedProcess[str]:
         command: Command = [self.plain, "-timeout=2", "-exact_artifact_path=/dev/null", file]
@@ -110,10 +112,14 @@ class Campaign:
         elif fuzzer == "ours":
             is_built = subject.target.is_file()
             project, name = (work, binary.name) if is_built else (subject.target.parent, subject.target.name)
-            options: Command = ["--binary", binary, "--fuzz-dir", work] if is_built else subject.cargo_options()
+            copy = shutil.copy(binary, work) if is_built else None
+            options: Command = ["--binary", copy, "--fuzz-dir", work] if copy else subject.cargo_options()
             self.command = ["cargo", "arvada-fuzz", "run", *options, "--seeds", seeds, "--keep-going"]
             self.corpus, self.crashes = project / "corpus" / name, project / "artifacts" / name
-            for old in [self.corpus, self.crashes]:
+            # The verdicts of an earlier trial would spare this one some learning. They are kept by the
+            # binary's path, so one that is built already is run from a new one.
+            caches = [] if is_built else subject.builds().glob(f"*/release/arvada-fuzz-cache/{name}")
+            for old in [self.corpus, self.crashes, *caches]:
                 shutil.rmtree(old, ignore_errors=True)
             for old in project.glob(f"grammars/{name}.*"):
                 old.unlink()
