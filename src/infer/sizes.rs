@@ -28,12 +28,14 @@ pub fn sizes(seed: &[u8], tracer: &mut dyn Tracer) -> Result<Sizes, OracleError>
     };
     let Some(own) = edges(seed)? else { return Ok(Sizes::default()) };
     // An input that is not read takes few edges, and the same whatever is in it.
+    let few = MAX_UNREAD_EDGES.min(own.len() / 2);
+    // Some parsers take seconds over thousands of spaces, so those are tried only if there is a limit.
+    let may_have_limit =
+        edges(&vec![b'!'; 2 * LARGEST_MAX_LEN])?.is_some_and(|taken| taken.len() <= few);
     let mut is_unread = |len: usize| -> Result<bool, OracleError> {
         let mut input = seed.to_vec();
         input.resize(len, b' ');
-        let Some(taken) =
-            edges(&input)?.filter(|taken| taken.len() <= MAX_UNREAD_EDGES.min(own.len() / 2))
-        else {
+        let Some(taken) = edges(&input)?.filter(|taken| taken.len() <= few) else {
             return Ok(false);
         };
         Ok(edges(&vec![b'!'; len])? == Some(taken))
@@ -50,6 +52,9 @@ pub fn sizes(seed: &[u8], tracer: &mut dyn Tracer) -> Result<Sizes, OracleError>
     if sizes.min_len == 1 {
         sizes.min_len = 0;
     }
+    if !may_have_limit {
+        return Ok(sizes);
+    }
     let (mut read, mut unread) = (seed.len(), 2 * seed.len().max(1));
     while !is_unread(unread)? {
         (read, unread) = (unread, 2 * unread);
@@ -64,4 +69,26 @@ pub fn sizes(seed: &[u8], tracer: &mut dyn Tracer) -> Result<Sizes, OracleError>
     // A format that states its own length turns away one byte more, too.
     sizes.max_len = (read > seed.len()).then_some(read);
     Ok(sizes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::infer::testing::Traced;
+
+    fn read(input: &[u8], step: &mut dyn FnMut(u32)) -> Option<()> {
+        (0..30).for_each(step);
+        input.first().map(drop)
+    }
+
+    #[test]
+    fn a_limit_is_found_and_a_target_without_one_gets_no_long_run_of_spaces() {
+        let limited = &mut Traced(|input, step| (input.len() <= 40).then(|| read(input, step))?);
+        assert_eq!(sizes(b"abc", limited).unwrap().max_len, Some(40));
+        let unlimited = &mut Traced(|input, step| {
+            assert!(!input.ends_with(b"        "));
+            read(input, step)
+        });
+        assert_eq!(sizes(b"abc", unlimited).unwrap(), Sizes::default());
+    }
 }
