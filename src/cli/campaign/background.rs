@@ -38,6 +38,9 @@ const LOOK_EVERY: Duration = Duration::from_millis(100);
 /// After an extreme input, the thread rests this many times as long as that took.
 const EXTREMES_REST: u32 = 15;
 
+/// How long extreme inputs are tried without a rest, before a hurried grammar is learned again.
+const FIRST_EXTREMES: Duration = Duration::from_secs(3);
+
 pub struct Background {
     preparation: Preparation,
     live: Arc<LiveFiles>,
@@ -156,8 +159,8 @@ impl Background {
         Ok(())
     }
 
-    /// Tries extreme inputs, in a small share of the time, for up to `time` or to the last of them.
-    fn try_extremes(&mut self, time: Duration) {
+    /// Tries extreme inputs for up to `time`, and after each rests `rest` times as long as it took.
+    fn try_extremes(&mut self, time: Duration, rest: u32) {
         let began = Instant::now();
         let Preparation { grammar: Some(grammar), limits, served, .. } = &mut self.preparation
         else {
@@ -171,24 +174,27 @@ impl Background {
             if let Err(error) = extreme.run(grammar, *limits, served) {
                 return console::warn(format_args!("no more extreme inputs are tried: {error:#}"));
             }
-            thread::sleep(started.elapsed() * EXTREMES_REST);
+            thread::sleep(started.elapsed() * rest);
         }
     }
 
     /// Finishes a hurried grammar, and then learns from the campaign's finds for as long as it runs.
     fn improve(mut self) {
         if self.unfinished_mark().exists() {
+            self.try_extremes(FIRST_EXTREMES, 0);
             let seeds = self.preparation.seeds.clone();
             self.learn_again(&seeds);
         }
-        let Some(mut wait) = self.relearn_after else { return self.try_extremes(Duration::MAX) };
+        let Some(mut wait) = self.relearn_after else {
+            return self.try_extremes(Duration::MAX, EXTREMES_REST);
+        };
         let has_seeds = self.preparation.seeds.iter().any(Seed::is_chosen);
         if self.preparation.grammar.is_none() && !has_seeds {
             wait = wait.min(WAIT_FOR_FINDS);
         }
         while !interrupt::happened() {
             let began = Instant::now();
-            self.try_extremes(wait);
+            self.try_extremes(wait, EXTREMES_REST);
             thread::sleep(wait.saturating_sub(began.elapsed()));
             let started = Instant::now();
             self.learn_again(&seeds::in_corpus(Some(self.preparation.target())));
