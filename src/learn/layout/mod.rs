@@ -70,6 +70,9 @@ pub(crate) const MAX_SEED_LEN: usize = 128 << 10;
 /// The search for lengths ends after this many bytes of samples in a row that have none.
 const MAX_FRUITLESS: usize = 2048;
 
+/// A grammar that makes fewer valid inputs than this is taken for no layout of the format.
+const MIN_VALIDITY: f64 = 0.4;
+
 /// How deep records and lists are followed into one another.
 const MAX_DEPTH: usize = 16;
 
@@ -142,7 +145,11 @@ fn study(lab: &mut Lab, seeds: &[Vec<u8>], random: &mut Random) -> Option<Gramma
         return None;
     }
     lab.begin_stage(1.0);
-    weights::tune(lab, grammar, random)
+    // Records that fill every sample are no accident, whatever an inferred verdict makes of new ones.
+    let is_framed = |sample: &Sample| sample.records.len() > 1 && parses(&grammar, sample.bytes());
+    let is_certain = samples.iter().all(is_framed);
+    let (grammar, validity) = weights::tune(lab, grammar, random);
+    (is_certain || validity >= MIN_VALIDITY).then_some(grammar)
 }
 
 fn parses(grammar: &Grammar, input: &[u8]) -> bool {

@@ -139,6 +139,26 @@ fn a_header_with_the_size_of_the_whole_input_is_learned() {
     check(parser, &seeds, &unseen, &wrong);
 }
 
+#[test]
+fn records_that_fill_every_seed_are_learned_although_few_new_ones_are_valid() {
+    // Edits of the seeds are long enough for this target, and most generated inputs are not.
+    let parser: Parser = |mut input, take| {
+        let is_long = input.len() >= 1500;
+        while let [b'R', high, low, rest @ ..] = input {
+            take(1);
+            input = rest.get(u16::from_be_bytes([*high, *low]).into()..)?;
+        }
+        (input.is_empty() && is_long).then_some(())
+    };
+    let record = |len: u8| [b'R', 0, len].into_iter().chain((0..len).map(move |byte| byte ^ len));
+    let file = |first: u8| (200 + first..212 + first).flat_map(record).collect::<Vec<u8>>();
+    let grammar = learned(parser, &[file(3), file(10), file(18)]).0.expect("there is a layout");
+    assert!(grammar.accepts(&file(10)), "{grammar}");
+    let inputs = Generator::new(&grammar, 0).corpus(100, 256);
+    let valid = inputs.iter().filter(|input| parser(input, &mut drop).is_some()).count();
+    assert!(valid < 40, "{valid} valid of {grammar}");
+}
+
 /// A count, and that many of a LEB128 length, its bytes and a flag.
 fn counted(input: &[u8], take: &mut dyn FnMut(u32)) -> Option<()> {
     let [0xfe, 0, count, ref rest @ ..] = *input else { return None };

@@ -14,11 +14,8 @@ const MAX_ROUNDS: usize = 40;
 /// The share of valid inputs at which it stops.
 const GOAL: f64 = 0.96;
 
-/// A grammar that makes fewer valid inputs than this is no layout of the format.
-const LEAST: f64 = 0.4;
-
-/// The grammar with its new weights, unless most of its inputs stay invalid.
-pub(super) fn tune(lab: &mut Lab, mut grammar: Grammar, random: &mut Random) -> Option<Grammar> {
+/// The grammar with its new weights, and the share of its inputs that are valid.
+pub(super) fn tune(lab: &mut Lab, mut grammar: Grammar, random: &mut Random) -> (Grammar, f64) {
     let mut validity = 1.0;
     for _ in 0..MAX_ROUNDS {
         let mut generator = Generator::new(&grammar, random.random());
@@ -55,7 +52,7 @@ pub(super) fn tune(lab: &mut Lab, mut grammar: Grammar, random: &mut Random) -> 
         }
         grammar = grammar.with_weights(rules);
     }
-    (validity >= LEAST).then_some(grammar)
+    (grammar, validity)
 }
 
 fn share_valid(runs: &[(Vec<Choice>, bool)]) -> f64 {
