@@ -17,14 +17,14 @@ pub struct Data {
 }
 
 impl Data {
-    /// Deals the distinct inputs out again, at random.
-    pub fn redraw(&mut self, seed: u64) {
-        let count = self.seeds.len();
+    /// Deals the distinct inputs out again at random, with `count` seeds or as many as before.
+    pub fn redraw(&mut self, seed: u64, count: Option<usize>) {
+        let count = count.unwrap_or(self.seeds.len());
         self.seeds.append(&mut self.tests);
         self.seeds.sort_unstable();
         self.seeds.dedup();
         fastrand::Rng::with_seed(seed).shuffle(&mut self.seeds);
-        self.tests = self.seeds.split_off(count);
+        self.tests = self.seeds.split_off(count.min(self.seeds.len()));
     }
 }
 

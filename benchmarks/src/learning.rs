@@ -37,6 +37,9 @@ pub struct Options {
     /// Give each run other seeds: as many as there are, drawn from the seeds and tests together
     #[arg(long)]
     redraw: bool,
+    /// Draw this many seeds
+    #[arg(long, requires = "redraw")]
+    seeds: Option<usize>,
     /// Give the learner the files in this folder as hints
     #[arg(long)]
     hints: Option<PathBuf>,
@@ -101,7 +104,7 @@ fn measure(language: &str, options: &Options) -> Result<Row> {
     let mut rows = Vec::new();
     for run in 0..options.runs {
         if options.redraw {
-            data.redraw(run);
+            data.redraw(run, options.seeds);
         }
         let learned = learner.clone().seed(run).learn(&data.seeds, &accepts)?;
         let mut score = score::score(&learned, &data, &accepts);

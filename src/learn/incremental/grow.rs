@@ -163,8 +163,10 @@ impl<'l, 'j> Grower<'_, 'l, 'j> {
 
     /// Runs every kind of probe on every production.
     pub fn explore(&mut self) -> Result<(), Stop> {
-        let numbers = probes::other_numbers(self.lab)?;
-        self.explain_guesses(numbers, Effort::Best)?;
+        if !self.lab.lexicon.spacing.exists() {
+            let numbers = probes::other_numbers(self.lab)?;
+            self.explain_guesses(numbers, Effort::Best)?;
+        }
         for id in self.lab.model.reachable().iter() {
             if self.lab.model.productions[id].private {
                 continue;
@@ -215,10 +217,8 @@ impl<'l, 'j> Grower<'_, 'l, 'j> {
         inputs.into_iter().try_for_each(|input| explainer.explain_if_new(input, effort))
     }
 
-    /// Learns from up to `count` splices of the seeds.
-    pub fn splice(&mut self, seeds: &[&[u8]], count: usize) -> Result<(), Stop> {
-        /// Splicing ends once this many valid inputs in a row have parsed.
-        const PATIENCE: usize = 300;
+    /// Learns from up to `count` splices of the seeds, or until `patience` valid ones in a row parse.
+    pub fn splice(&mut self, seeds: &[&[u8]], count: usize, patience: usize) -> Result<(), Stop> {
         /// How many valid splices are kept, to tell later which pairings people might use.
         const MAX_KEPT: usize = 4000;
         let splicer = Splicer::new(seeds, &self.lab.lexicon);
@@ -239,7 +239,7 @@ impl<'l, 'j> Grower<'_, 'l, 'j> {
                 continue;
             }
             parsed_in_a_row += 1;
-            if parsed_in_a_row == PATIENCE {
+            if parsed_in_a_row == patience {
                 break;
             }
         }

@@ -51,14 +51,22 @@ fn find_tokens(rules: &[Rule]) -> Vec<bool> {
 
 fn find_groups(rules: &[Rule]) -> Vec<bool> {
     let (uses, pinned) = (use_counts(rules), constrained(rules));
-    // A rule used once comes after its user, so sizes are known by the time they are needed.
+    // A rule used once comes after its user, so what is needed of either is known in time.
+    let mut is_in_token = Vec::from_iter(rules.iter().map(|rule| rule.name.is_some()));
+    for (id, rule) in rules.iter().enumerate() {
+        for used in rule.references().filter(|used| uses[used.index()] == 1) {
+            is_in_token[used.index()] |= is_in_token[id];
+        }
+    }
     let mut sizes: Vec<Option<usize>> = vec![None; rules.len()];
     for (id, rule) in rules.iter().enumerate().skip(1).rev() {
         let size = |item: &Item| item.rule().and_then(|used| sizes[used.index()]).unwrap_or(1);
         let size: usize = rule.items().map(size).sum::<usize>().max(1);
-        let is_token = rule
-            .items()
-            .any(|item| matches!(item.symbol, Symbol::Set(_)) && item.repeat.max.is_none());
+        // A run of bytes gets a name, unless it is a part of a token that came with one.
+        let is_token = !is_in_token[id]
+            && rule
+                .items()
+                .any(|item| matches!(item.symbol, Symbol::Set(_)) && item.repeat.max.is_none());
         let fits = size <= MAX_GROUP_ITEMS && !is_token;
         sizes[id] = (uses[id] == 1 && !pinned[id] && rule.name.is_none() && fits).then_some(size);
     }

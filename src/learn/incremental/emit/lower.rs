@@ -9,7 +9,7 @@ use crate::grammar::{
     Alternative, ByteSet, Constraint, Item, Repeat, Rule, RuleId, Symbol, is_word,
 };
 use crate::learn::incremental::lexical::{
-    BYTE_ORDER_MARK, EditorMarks, Gap, LINE_ENDS, Lexicon, Spacing,
+    BYTE_ORDER_MARK, EditorMarks, Gap, LINE_ENDS, Lexicon, Pattern, Spacing,
 };
 use crate::learn::incremental::model::{
     Id, Model, Part, Piece, ProductionId, ProductionSet, ROOT, SlotId,
@@ -60,6 +60,7 @@ pub fn lower(
         },
         classes: BTreeMap::new(),
         named: BTreeMap::new(),
+        patterns: BTreeMap::new(),
         usable,
     };
     let slots = usable.iter().flat_map(|id| model.productions[id].slots()).chain([ROOT]);
@@ -169,6 +170,8 @@ pub struct Lowering<'l> {
     lowered: Lowered,
     classes: BTreeMap<ProductionSet, RuleId>,
     named: BTreeMap<&'static str, RuleId>,
+    /// The patterns of those named rules that have one.
+    pub patterns: BTreeMap<&'static str, Pattern>,
 }
 
 pub fn weighted(items: Vec<Item>, weight: f32) -> Alternative {

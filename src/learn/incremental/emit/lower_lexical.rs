@@ -171,6 +171,9 @@ impl Lowering<'_> {
     }
 
     pub fn token(&mut self, token: &Token) -> Vec<Alternative> {
+        if let Some(pattern) = &token.pattern {
+            return vec![vec![self.named_pattern("number", pattern)].into()];
+        }
         let Token { single, first, middle, last, max_len, utf8, .. } = *token;
         if first.is_empty() {
             return vec![vec![self.character(single, utf8)].into()];

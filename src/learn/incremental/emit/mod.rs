@@ -9,6 +9,7 @@ mod constraints;
 mod finish;
 mod lower;
 mod lower_lexical;
+mod lower_pattern;
 mod respell;
 mod weights;
 

@@ -293,6 +293,25 @@ pub fn varies_in(
             .meets(Standard::USUAL, |lab, trial| Ok(template.fill(lab.text(production, trial)?)))?)
 }
 
+/// The token for a range that is a number of several atoms, such as `-1.5`.
+fn whole_number(
+    lab: &mut Lab,
+    example: &Example,
+    range: &Range<usize>,
+) -> Result<Option<Token>, Stop> {
+    let word = &example.text[range.clone()];
+    let has_digit = word.iter().take(2).any(u8::is_ascii_digit) && !word[0].is_ascii_alphabetic();
+    if !has_digit || !example.is_spaced || example.atoms_in(range).len() < 2 {
+        return Ok(None);
+    }
+    let template = template_in(&lab.lexicon, lab.judge, example, range)?;
+    if !template.takes(b"1", lab.judge)? {
+        return Ok(None);
+    }
+    let token = TokenFinder { template: &template, judge: lab.judge, spaced: true }.token(b"1")?;
+    Ok(token.filter(|token| token.pattern.is_some() && token.matches(word)))
+}
+
 /// The token for a range that is one word or character, unless it is a keyword.
 fn new_token(
     lab: &mut Lab,
@@ -301,6 +320,9 @@ fn new_token(
 ) -> Result<Option<Token>, Stop> {
     // Text in tripled quotes may hold anything, so it is tried with a letter.
     let word = if example.is_fenced(range) { b"h" } else { &example.text[range.clone()] };
+    if let Some(number) = whole_number(lab, example, range)? {
+        return Ok(Some(number));
+    }
     let is_one = word.iter().all(|&byte| is_word(byte))
         || atoms::char_len(word) == word.len() && !word[0].is_ascii_punctuation();
     if !is_one || lab.model.reserved().contains(word) && !is_inside_word(&example.text, range.start)

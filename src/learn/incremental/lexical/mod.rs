@@ -3,7 +3,8 @@
 //! From the seed `if x then y -- why`, experiments show that `if` and `then` cannot be misspelt
 //! (`keywords`), that spaces and `--` comments may separate tokens (`spacing_finder`), and that any run of
 //! letters may replace `x` (`token_finder`). That place is also one of the `contexts` by which phrases
-//! are compared. The [`Lexicon`] holds what is true of the whole language.
+//! are compared. In the place of a digit, `numbers` finds a `pattern` for the likes of `-1.5e3`.
+//! The [`Lexicon`] holds what is true of the whole language.
 
 pub mod atoms;
 mod brackets;
@@ -11,6 +12,8 @@ mod contexts;
 mod editor_marks;
 mod keywords;
 mod neighbours;
+mod numbers;
+mod pattern;
 mod spacing;
 mod spacing_finder;
 mod token;
@@ -27,6 +30,7 @@ use contexts::Contexts;
 pub use editor_marks::{BYTE_ORDER_MARK, EditorMarks};
 pub use keywords::{find_keywords, misspell, vocabulary};
 use neighbours::Neighbours;
+pub use pattern::{Digits, Pattern};
 pub use spacing::{Comment, Gap, JUNK, LINE_ENDS, Spacing};
 pub use spacing_finder::gap_at;
 pub use token::{PUNCTUATION, Token};

@@ -5,6 +5,7 @@
 use std::collections::BTreeSet;
 
 use super::atoms::char_len;
+use super::pattern::Pattern;
 use crate::grammar::generate::{Dice, Random};
 use crate::grammar::{ByteSet, is_word};
 
@@ -24,6 +25,8 @@ pub struct Token {
     pub middle: ByteSet,
     pub last: ByteSet,
     pub max_len: Option<usize>,
+    /// The spelling of a number that is more than digits. The sets then only bound its bytes.
+    pub pattern: Option<Pattern>,
     /// Whether it is free text, such as the inside of a string, and not a name or number.
     pub is_text: bool,
     /// Whether any character of several bytes may stand for a byte.
@@ -95,9 +98,13 @@ impl Token {
         if !self.is_text && !self.samples.is_empty() && random.below(2) == 0 {
             return self.samples[random.below(self.samples.len())].clone();
         }
+        let mut text = Vec::new();
+        if let Some(pattern) = &self.pattern {
+            pattern.draw(random, &mut text);
+            return text;
+        }
         let longest = if self.first.is_empty() { 1 } else { self.max_len.unwrap_or(5) };
         let length = (1 + random.below(longest)).max(1 + usize::from(self.single.is_empty()));
-        let mut text = Vec::new();
         for place in 0..length {
             let set = match place {
                 0 if length == 1 => self.single,
@@ -119,6 +126,13 @@ impl Token {
     /// Of the shorter ones only those that end where the kind of byte changes are given. Something
     /// else may start there; the rest would only make parsing slow.
     pub fn lengths(&self, text: &[u8], mut found: impl FnMut(usize)) {
+        if let Some(pattern) = &self.pattern {
+            return pattern.ends(text, 0, &mut |end| {
+                if !text.get(end).is_some_and(u8::is_ascii_digit) {
+                    found(end);
+                }
+            });
+        }
         let (mut end, mut longest) = (0, 0);
         while let Some(&byte) = text.get(end).filter(|_| self.max_len.is_none_or(|max| end < max)) {
             if !self.stop.is_empty()

@@ -5,6 +5,7 @@
 //! punctuation, as the inside of a string does, holds free *text*.
 
 use super::atoms::{Kind, is_space, kind};
+use super::numbers::add_notations;
 use super::token::{PUNCTUATION, Token, UTF8_SAMPLES};
 use crate::grammar::{ByteSet, is_word};
 use crate::learn::template::Template;
@@ -33,7 +34,7 @@ pub struct TokenFinder<'i, 'j> {
 }
 
 impl TokenFinder<'_, '_> {
-    fn takes(&mut self, text: &[u8]) -> Result<bool, Stop> {
+    pub(super) fn takes(&mut self, text: &[u8]) -> Result<bool, Stop> {
         self.template.takes(text, self.judge)
     }
 
@@ -96,6 +97,9 @@ impl TokenFinder<'_, '_> {
             if self.takes(&sample)? {
                 token.samples.push(sample);
             }
+        }
+        if self.spaced && token.middle == ByteSet::DIGITS {
+            add_notations(self, &mut token)?;
         }
         Ok(Some(token))
     }

@@ -122,6 +122,7 @@ fn find_narrowing(
         path.push(index);
         let narrowing = match (lab.model.productions[id].parts[index].piece.clone(), pick) {
             (Piece::Slot(slot), _) => find_narrowing(lab, fault, path, slot)?,
+            (Piece::Token(token), _) if token.pattern.is_some() => None,
             // Shrinking has left only the digits that the fault needs, so the number is too large.
             (Piece::Token(token), Pick::Text(text))
                 if text.len() > token.plain.len().max(2) && text.iter().all(u8::is_ascii_digit) =>

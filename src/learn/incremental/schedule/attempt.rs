@@ -5,7 +5,7 @@
 //! the more precise of the two is kept.
 
 use super::precision::improve_precision;
-use super::{affordable_polling, share};
+use super::{PATIENCE, affordable_polling, share};
 use crate::learn::incremental::explain::{Source, reserve_values};
 use crate::learn::incremental::fit::{
     nest_on_the_left, restore_needed_pairings, settle_edges, test_all_pairings,
@@ -77,7 +77,7 @@ impl Plan<'_> {
             })?;
             // 6. Splice and explore.
             grower.stage("splicing seeds", guessing_end, |grower| {
-                grower.splice(self.seeds, 12_000)
+                grower.splice(self.seeds, 12_000, PATIENCE)
             })?;
             grower.stage("exploring", guessing_end, Grower::explore)?;
         }
@@ -124,7 +124,7 @@ impl Plan<'_> {
         round(grower)?;
 
         if may_guess {
-            grower.splice(self.seeds, 6000)?;
+            grower.splice(self.seeds, 6000, PATIENCE)?;
         }
         restore_needed_pairings(grower.lab)?;
         round(grower)?;

@@ -51,6 +51,9 @@ mod share {
     pub const MEASURING: f64 = 0.02;
 }
 
+/// Splicing ends once this many valid splices in a row have parsed.
+const PATIENCE: usize = 300;
+
 /// Learns from valid `given` seeds, which are distinct and in order of length.
 pub fn learn(
     given: &[&[u8]],

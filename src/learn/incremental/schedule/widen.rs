@@ -5,7 +5,7 @@
 //! these stages, so each step is measured, and taken back if it did harm.
 
 use super::precision::{keep_if_precise, measure_precision};
-use super::{share, shortest_first};
+use super::{PATIENCE, share, shortest_first};
 use crate::learn::incremental::examples::MAX_EXAMPLE_LEN;
 use crate::learn::incremental::explain::Source;
 use crate::learn::incremental::grow::Grower;
@@ -34,6 +34,8 @@ pub fn splice_again(
     if grower.lab.judge.cut_short() {
         return Ok(());
     }
+    // What is still missing by now is rare, and takes many splices to meet.
+    let patience = PATIENCE * if grower.lab.judge.has_few_queries() { 1 } else { 8 };
     let sources = shortest_first(seeds.iter().copied().chain(adopt_hints(grower, hints)?));
     let least = measure_precision(grower, share::LAST_SPLICES)?.min(NEARLY_EXACT) - NOISE;
     let mut batch = |work: &dyn Fn(&mut Grower) -> Result<(), Stop>| {
@@ -44,9 +46,9 @@ pub fn splice_again(
         })
     };
     batch(&|grower| grower.learn_all(&grower.agenda.required.splices.clone(), Source::Guess))?;
-    batch(&|grower| grower.splice(seeds, SPLICES))?;
+    batch(&|grower| grower.splice(seeds, SPLICES, patience))?;
     for _ in (0..BATCHES_WITH_HINTS).filter(|_| sources.len() > seeds.len()) {
-        batch(&|grower| grower.splice(&sources, SPLICES))?;
+        batch(&|grower| grower.splice(&sources, SPLICES, patience))?;
     }
     Ok(())
 }
