@@ -443,7 +443,7 @@ impl Deriver {
         for field in &grammar.layout().of(rule, alternative as usize).list {
             let count = self.item_counts[frame.starts + field.part.start()] as u64;
             let placed = field.place(&self.item_starts[frame.starts..], count);
-            self.fields.push(Placed { is_stale: true, ..placed });
+            self.fields.push(Placed { is_stale: true, owner: frame.span, ..placed });
         }
         self.item_starts.truncate(frame.starts);
         self.item_counts.truncate(frame.starts);

@@ -22,11 +22,13 @@ pub(crate) struct Placed {
     pub count: u64,
     /// Whether an edit may have made it wrong.
     pub is_stale: bool,
+    /// The same for all the fields of one use of an alternative.
+    pub owner: usize,
 }
 
 impl Placed {
     pub fn new(at: Range<usize>, part: Range<usize>, measure: Measure, coding: Coding) -> Self {
-        Self { at, part, measure, coding, count: 0, is_stale: false }
+        Self { at, part, measure, coding, count: 0, is_stale: false, owner: 0 }
     }
 
     pub fn is_offset(&self) -> bool {
@@ -223,6 +225,7 @@ impl Draft {
             self.bytes[old.clone()].copy_from_slice(new);
         }
         let edit = Edit { old, len: new.len() };
+        let kept_owner = kept.map(|kept| self.fields[kept].owner);
         for (index, field) in self.fields.iter_mut().enumerate() {
             if !is_resized {
                 let is_covered = field.measure.is_checksum() && is_touched(&field.part, &edit.old);
@@ -232,7 +235,8 @@ impl Draft {
             // Empty padding is in the part of an enclosing alternative's field, even if that part has
             // the same bytes as the padded one.
             let is_outer = kept.is_some_and(|kept| index > kept)
-                && (matches!(field.measure, Measure::Padding(_))
+                && (Some(field.owner) != kept_owner
+                    || matches!(field.measure, Measure::Padding(_))
                     || field.at.end <= field.part.start);
             let is_host = around.as_ref().is_some_and(|around| match &owner {
                 _ if !contains(&field.part, around) => false,

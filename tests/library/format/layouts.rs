@@ -18,7 +18,7 @@ tag = "text" | "list"
 "#;
 
 /// Rules, an input of theirs, and a near miss.
-const FORMS: [(&str, &[u8], &[u8]); 16] = [
+const FORMS: [(&str, &[u8], &[u8]); 18] = [
     ("a = <u16be length d> d:.*", b"\0\x02xy", b"\0\x03xy"),
     ("a = d:[a-z]* <u8 length d>", b"xy\x02", b"xy\x01"),
     (r#"a = <u32le length ..> [a-z]* "\x00""#, b"\x06\0\0\0x\0", b"\x02\0\0\0x\0"),
@@ -32,6 +32,8 @@ const FORMS: [(&str, &[u8], &[u8]); 16] = [
     (r#"a = "-"* d:"end" <u8 offset_from_end d>"#, b"--end\x04", b"--end\x05"),
     (r#"a = <u8 length d> d:.* <pad 4 d> "!""#, b"\x01x\0\0\0!", b"\x01x!"),
     (r#"a = d:[A-Z]* "*" <HEX2 xor d>"#, b"AK*0A", b"AK*0a"),
+    ("a = b <u8 length b>  b = d:[x]+ <pad 3 d>", b"x\0\0\x03", b"x\0\0\x01"),
+    ("a = d:[x]+ <pad 3 d> <u8 length d>", b"x\0\0\x01", b"x\0\0\x03"),
     ("a = <u8 length b> b <pad 2 b>  b = d:.+ <pad 3 d>", b"\x03x\0\0\0", b"\x01x\0\0\0"),
     ("a = . <u8 sum ..> .+", b"\x01\x03\x02", b"\x01\x06\x02"),
     (r#"a = <u8 length b> b  b = b "x" | "y""#, b"\x03yxx", b"\x02yxx"),

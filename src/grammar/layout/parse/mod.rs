@@ -10,7 +10,7 @@ mod run;
 use rustc_hash::FxHashSet;
 
 use super::texts::Texts;
-use super::{Draft, Field, Subtree};
+use super::{Draft, Field, Placed, Subtree};
 use crate::grammar::tree::{Role, Span};
 use crate::grammar::{Grammar, Item, ParseError, RuleId};
 
@@ -135,7 +135,8 @@ impl LayoutParser {
         draft.bytes.extend_from_slice(input);
         for (index, frame) in self.frames.iter().enumerate().rev() {
             for field in fields_of(grammar, frame) {
-                let mut placed = field.place(&self.starts[frame.slots..], 0);
+                let mut placed =
+                    Placed { owner: index, ..field.place(&self.starts[frame.slots..], 0) };
                 if let Some((size, _)) = field.coding.read(&input[placed.at.clone()]) {
                     placed.count = size;
                     draft.fields.push(placed);
