@@ -55,6 +55,11 @@ class Subject:
         command = ["cargo", "metadata", "--no-deps", "--format-version=1"]
         return Path(json.loads(subprocess.check_output(command, cwd=self.target.parent))["target_directory"])
 
+    def forget_verdicts(self) -> None:
+        """The verdicts of an earlier trial would spare the next one some learning."""
+        for cache in self.builds().glob(f"*/release/arvada-fuzz-cache/{self.target.name}"):
+            shutil.rmtree(cache)
+
     def build(self, fuzzer: str) -> None:
         binary = self.folder / fuzzer
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -116,10 +121,10 @@ class Campaign:
             options: Command = ["--binary", copy, "--fuzz-dir", work] if copy else subject.cargo_options()
             self.command = ["cargo", "arvada-fuzz", "run", *options, "--seeds", seeds, "--keep-going"]
             self.corpus, self.crashes = project / "corpus" / name, project / "artifacts" / name
-            # The verdicts of an earlier trial would spare this one some learning. They are kept by the
-            # binary's path, so one that is built already is run from a new one.
-            caches = [] if is_built else subject.builds().glob(f"*/release/arvada-fuzz-cache/{name}")
-            for old in [self.corpus, self.crashes, *caches]:
+            # Verdicts are kept by the binary's path, and one that is built already is run from a new one.
+            if not is_built:
+                subject.forget_verdicts()
+            for old in [self.corpus, self.crashes]:
                 shutil.rmtree(old, ignore_errors=True)
             for old in project.glob(f"grammars/{name}.*"):
                 old.unlink()

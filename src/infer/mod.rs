@@ -15,6 +15,7 @@
 //!
 //! **Whether a grammar is any good:** its `depth`, and whether its verdict is too `lenient`.
 
+mod compared;
 mod constructs;
 mod damage;
 mod depth;

@@ -7,11 +7,12 @@ use std::time::Instant;
 use bincode::{Decode, Encode};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::compared::{UNKNOWN, compared_with};
+use super::damage::tokens;
 use super::explore::explore;
 use super::{Trace, Tracer, keywords, spread};
 use crate::OracleError;
 use crate::grammar::is_word;
-use crate::oracle::trace::Comparison;
 
 /// How many places in the seeds each word is tried in, besides standing alone.
 const PLACES: usize = 8;
@@ -50,8 +51,15 @@ pub fn discover(
     let words_end = super::part_way(deadline, 1.0 / 3.0);
     let spelt = places_where_spelling_matters(seeds, tracer)?;
     let in_seeds = Vec::from_iter(spelt.iter().map(|((seed, range), _)| &seed[range.clone()]));
-    let places = Vec::from_iter([(&[][..], 0..0)].into_iter().chain(most_telling(spelt)));
-    let compared = compared_words(&places, tracer)?;
+    let places = Vec::from_iter(
+        [(&[][..], 0..0)].into_iter().chain(most_telling(spelt)).chain(place_of_value(seeds)),
+    );
+    let mut compared = BTreeSet::new();
+    for place in &places {
+        for unknown in (2..=UNKNOWN.len()).map(|len| &UNKNOWN[..len]) {
+            compared.extend(compared_with(unknown, &fill(place, unknown), tracer)?);
+        }
+    }
     let all = compared.iter().map(Vec::as_slice).chain([certain, candidates].concat());
     let candidates = distinct(all.filter(|word| word.len() > 1));
 
@@ -66,46 +74,17 @@ pub fn discover(
         ..0,
         keywords::inputs_with(&tried, seeds, tracer, super::part_way(deadline, 1.0 / 3.0))?,
     );
-    let found = explore(seeds, &tried, tracer, deadline)?;
+    let explored = explore(seeds, (&tried, &candidates), tracer, deadline)?;
+    let expected = explored.added_words.iter().map(Vec::as_slice);
+    let words = distinct(words.into_iter().chain(expected));
     let words = words.into_iter().map(Into::into).collect();
     let cut_short = is_late || Instant::now() > deadline;
-    Ok(Discovery { words, inputs: [found, inputs].concat(), cut_short })
+    Ok(Discovery { words, inputs: [explored.inputs, inputs].concat(), cut_short })
 }
 
 fn distinct<'w>(words: impl Iterator<Item = &'w [u8]>) -> Vec<&'w [u8]> {
     let mut seen = FxHashSet::default();
     words.filter(|word| seen.insert(*word)).collect()
-}
-
-/// The words that the target compares with an unknown word in any of `places`. The cases of a
-/// `match` on a string are often in the code alone, and only those of the same length are compared.
-fn compared_words(
-    places: &[Place],
-    tracer: &mut dyn Tracer,
-) -> Result<BTreeSet<Vec<u8>>, OracleError> {
-    const UNKNOWN: &[u8] = b"zqjxkvwzqjxkvwzq";
-    let mut words = BTreeSet::new();
-    for (place, len) in
-        places.iter().flat_map(|place| (2..=UNKNOWN.len()).map(move |len| (place, len)))
-    {
-        let unknown = &UNKNOWN[..len];
-        for comparison in tracer.comparisons(&fill(place, unknown))? {
-            let [first, second] = match comparison {
-                Comparison::Bytes(values) => values,
-                Comparison::Integers { width, values, .. } => {
-                    values.map(|value| value.to_le_bytes().into_iter().take(width.into()).collect())
-                }
-            };
-            for (ours, theirs) in [(&first, &second), (&second, &first)] {
-                if ours.eq_ignore_ascii_case(unknown)
-                    && theirs.iter().all(|&byte| is_word(byte) || byte == b'-')
-                {
-                    words.insert(theirs.clone());
-                }
-            }
-        }
-    }
-    Ok(words)
 }
 
 /// What came of trying candidates, which are given by their indices.
@@ -243,6 +222,18 @@ fn places_where_spelling_matters<'s>(
         }
     }
     Ok(tried)
+}
+
+/// The place of the first number in the seeds, where a word such as `true` may stand as well.
+fn place_of_value<'s>(seeds: &[&'s [u8]]) -> Option<Place<'s>> {
+    seeds.iter().filter(|seed| seed.len() <= MAX_SEED_LEN).find_map(|&seed| {
+        let is_number = |token: &Range<usize>| {
+            seed[token.clone()].iter().all(u8::is_ascii_digit)
+                && seed[..token.start].ends_with(b" ")
+                && seed.get(token.end).is_none_or(|next| !b".-:".contains(next))
+        };
+        Some((seed, tokens(seed).into_iter().find(is_number)?))
+    })
 }
 
 /// A few of the places, each of which matters for a reason that the others do not share.

@@ -323,30 +323,34 @@ impl Lowering<'_> {
                 .collect();
         }
         let joins_words = before.iter().any(is_word) && after.iter().any(is_word);
-        if !joins_words && !self.findings.needed.contains(&(id, index)) {
+        let is_needed = self.findings.needed.contains(&(id, index));
+        if !joins_words && !is_needed {
             return vec![space];
         }
         let (blanks, is_free) = (self.blanks(gap), gap == Gap::Free);
+        let always_joins_words = before.iter().chain(after.iter()).all(is_word);
+        let is_waived = self.findings.waived.contains(&(id, index));
+        if always_joins_words || is_needed && !is_waived && !self.mark_gaps {
+            let blank = self.blank(gap).repeated(Repeat::MANY);
+            return vec![
+                self.named(if is_free { "some_space" } else { "some_inline_space" }, |_| {
+                    vec![vec![blank].into()]
+                }),
+            ];
+        }
+        // `return x` needs its space and `return(x)` does not, but both are generated with one.
         let spaced = |blank: &Alternative| {
             weighted([blank.items.clone(), vec![space.clone()]].concat(), blank.weight)
         };
-        let mut alternatives: Vec<Alternative> = blanks.iter().map(spaced).collect();
-        if self.mark_gaps || self.findings.waived.contains(&(id, index)) {
-            alternatives.push(weighted(Vec::new(), 0.0));
-            let item = if self.mark_gaps {
-                let rule = self.add(alternatives);
-                self.lowered.marked_gaps.insert(rule, (id, index));
-                rule.into()
-            } else {
-                self.named(if is_free { "usual_space" } else { "usual_inline_space" }, |_| {
-                    alternatives
-                })
-            };
-            return vec![Item { constraint: Constraint::Apart, ..item }];
-        }
-        let blank = self.blank(gap).repeated(Repeat::MANY);
-        vec![self.named(if is_free { "some_space" } else { "some_inline_space" }, |_| {
-            vec![vec![blank].into()]
-        })]
+        let alternatives =
+            Vec::from_iter(blanks.iter().map(spaced).chain([weighted(Vec::new(), 0.0)]));
+        let item = if self.mark_gaps && is_needed {
+            let rule = self.add(alternatives);
+            self.lowered.marked_gaps.insert(rule, (id, index));
+            rule.into()
+        } else {
+            self.named(if is_free { "usual_space" } else { "usual_inline_space" }, |_| alternatives)
+        };
+        vec![Item { constraint: Constraint::Apart, ..item }]
     }
 }

@@ -5,8 +5,8 @@
 //! 1. `holes` lists each single change that would make it parse: `a + b` could go in the slot after
 //!    `=`, `= a +` could take the place of `=`, or the whole could be a new kind of input.
 //! 2. `cost` and `rank` put the first of these in front, as it makes the simplest grammar.
-//! 3. `fill` tries the holes in turn. It has `build` make the production `<a> "+" <b>`, with help from
-//!    `terminals` and `reserved`, and keeps the first one that passes trials.
+//! 3. `fill` tries the holes that suit the example's `gaps` in turn. It has `build` make the production
+//!    `<a> "+" <b>`, with help from `terminals` and `reserved`, and keeps the first that passes trials.
 //! 4. The new production is tried in the other slots, and the other productions in its slots. New
 //!    text gets its `escapes`.
 
@@ -14,6 +14,7 @@ mod build;
 mod cost;
 mod escapes;
 mod fill;
+mod gaps;
 mod holes;
 mod rank;
 mod reserved;
@@ -32,6 +33,7 @@ pub use cost::is_open;
 use escapes::add_escapes;
 use fill::try_hole;
 pub use fill::{Effort, Source};
+use gaps::suits_gaps;
 use holes::{Hole, Place, find_holes};
 use rank::rank_holes;
 pub use reserved::reserve_values;
@@ -69,6 +71,9 @@ impl Explainer<'_, '_, '_> {
         }
         for hole in holes_to_try(self.lab, &example, effort)? {
             self.lab.judge.check_budget()?;
+            if !suits_gaps(self.lab, &example, &hole)? {
+                continue;
+            }
             let (productions, slots) =
                 (self.lab.model.productions.len(), self.lab.model.slots.len());
             let filled =

@@ -62,14 +62,16 @@ impl Lexicon {
         Self { editor_marks, angles, operands, ..Self::default() }
     }
 
-    /// Finds the spacing and the keywords. `margins` gets the gaps around a whole input.
+    /// Finds the spacing and the keywords. `hints` may show further kinds of comment, and `margins`
+    /// gets the gaps around a whole input.
     pub fn learn(
         &mut self,
         seeds: &[&[u8]],
+        hints: &[&[u8]],
         margins: &mut [Gap; 2],
         judge: &mut Judge,
     ) -> Result<(), Stop> {
-        self.spacing = Spacing::learn(seeds, judge)?;
+        self.spacing = Spacing::learn(seeds, hints, judge)?;
         if self.spacing.exists() {
             *margins = spacing_finder::margins(seeds, judge)?;
         }
@@ -99,7 +101,7 @@ mod tests {
             let seeds: [&[u8]; 4] =
                 [b"a=b+c*d;e=f", b"a=(b+c,d*e)", b"x=y*(z,(v+w))", b"p=q;r=(s*t,u)"];
             let (mut lexicon, mut margins) = (Lexicon::default(), [Gap::Tight; 2]);
-            lexicon.learn(&seeds, &mut margins, judge).unwrap();
+            lexicon.learn(&seeds, &[], &mut margins, judge).unwrap();
             assert_eq!((lexicon.spacing.wraps, lexicon.spacing.joiner), (true, Some(b'\\')));
             assert_eq!(margins[0], Gap::Lines);
         });
@@ -110,7 +112,7 @@ mod tests {
         let rules = r##"a = s "let" b s [a-z]+ s "=" s [0-9]+ s ";" s   s = b*   b = [ \n] | "#" [ -~]* "\n""##;
         with_judge(rules, |judge| {
             let (mut lexicon, mut margins) = (Lexicon::default(), [Gap::Tight; 2]);
-            lexicon.learn(&[b"let total = 1;"], &mut margins, judge).unwrap();
+            lexicon.learn(&[b"let total = 1;"], &[], &mut margins, judge).unwrap();
             assert_eq!(Vec::from_iter(&lexicon.keywords), [b"let"]);
             assert_eq!(lexicon.spacing.comment_len(b"# why\nlet"), Some(5));
             assert_eq!((lexicon.spacing.inline, margins), (ByteSet::single(b' '), [Gap::Free; 2]));

@@ -25,7 +25,7 @@ const MAX_PROBED_LEN: usize = 4096;
 const ENOUGH_SITES: usize = 4;
 
 impl Spacing {
-    pub fn learn(seeds: &[&[u8]], judge: &mut Judge) -> Result<Self, Stop> {
+    pub fn learn(seeds: &[&[u8]], hints: &[&[u8]], judge: &mut Judge) -> Result<Self, Stop> {
         let sites = find_gaps(seeds, judge)?;
         let mut spacing = Self::default();
         if sites.is_empty() {
@@ -58,7 +58,7 @@ impl Spacing {
             }
         }
         spacing.crlf = !spacing.newlines.contains(b'\r') && fits_most(&line_sites, b"\r\n", judge)?;
-        spacing.learn_comments(seeds, &sites, &line_sites, judge)?;
+        spacing.learn_comments(&[seeds, hints].concat(), &sites, &line_sites, judge)?;
         if inline_sites.len() >= ENOUGH_SITES {
             for mark in (PUNCTUATION - spacing.inline).iter() {
                 let joined = |site: &Template| site.fill(&[b' ', mark, b'\n', b' ', mark, b'\n']);

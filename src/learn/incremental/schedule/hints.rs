@@ -20,6 +20,9 @@ const MAX_HINT_LEN: usize = 1024;
 /// hints are kept or lost together, and later stages and the weights win most of it back.
 const MAX_LOSS: f64 = 0.25;
 
+/// What makes the new rules general also spreads their faults, so it may cost little more than noise.
+const MAX_LOSS_IN_COMBINING: f64 = 0.05;
+
 /// `hints` are in order of length, and `precision` is that of the grammar so far.
 pub fn learn_from_hints(
     grower: &mut Grower,
@@ -40,13 +43,13 @@ pub fn learn_from_hints(
         improve_precision(grower, share::COMBINING_HINTS).map(Some)
     })?;
     let Some(precision) = kept else { return Ok(()) };
-    // What makes the new rules general also spreads their faults, so it must cost next to nothing.
-    keep_if_precise(grower, precision.min(0.97) - 0.01, |grower| {
+    keep_if_precise(grower, precision.min(0.97) - MAX_LOSS_IN_COMBINING, |grower| {
         grower.stage("combining rules", share::COMBINING_HINTS, |grower| {
             // Hints are too few to say which neighbours are usual, as in `""` after `"a"`.
             grower.probe_new(Reach::Anything)?;
             test_all_pairings(grower.lab, grower.polling)?;
             settle_edges(grower.lab, grower.polling)?;
+            grower.explore()?;
             grower.repair(Depth::Full)?;
             grower.learn_all(&new, Source::Seed)
         })?;

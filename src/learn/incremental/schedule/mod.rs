@@ -78,7 +78,7 @@ pub fn learn(
     // 2. Find tokens.
     let (mut lexicon, mut margins) = (Lexicon::new(seeds, marks, angles), [Gap::Tight; 2]);
     judge.stage("finding tokens", share::TOKENS, |judge| {
-        lexicon.learn(seeds, &mut margins, judge)
+        lexicon.learn(seeds, &hints, &mut margins, judge)
     })?;
 
     // 3 to 7. Build and repair a model.

@@ -1,0 +1,9 @@
+#![no_main]
+
+use libfuzzer_sys::{Corpus, fuzz_target};
+
+fuzz_target!(|data: &[u8]| -> Corpus {
+    let Ok(text) = str::from_utf8(data) else { return Corpus::Reject };
+    let is_valid = regex_syntax::Parser::new().parse(text).is_ok();
+    if is_valid { Corpus::Keep } else { Corpus::Reject }
+});
