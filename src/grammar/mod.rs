@@ -331,6 +331,17 @@ pub(crate) fn is_word(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_'
 }
 
+/// A word of the same shape that means nothing. The first letter stays, so that different names
+/// stay different.
+pub(crate) fn misspell(word: &[u8]) -> Vec<u8> {
+    let respell = |(index, &byte): (usize, &u8)| match byte {
+        b'a'..=b'z' if index > 0 => b'q' + u8::from(byte == b'q'),
+        b'A'..=b'Z' if index > 0 => b'Q' + u8::from(byte == b'Q'),
+        _ => byte,
+    };
+    word.iter().enumerate().map(respell).collect()
+}
+
 /// Whether `offset` is between two bytes of one word.
 pub(crate) fn is_inside_word(text: &[u8], offset: usize) -> bool {
     offset > 0 && offset < text.len() && is_word(text[offset - 1]) && is_word(text[offset])

@@ -133,6 +133,20 @@ pub fn tokens(text: &[u8]) -> Vec<Range<usize>> {
     ranges.filter(|range| text[range.start] != b' ').collect()
 }
 
+/// What closes the `pairs` of brackets or quotes that `text` leaves open, innermost first.
+pub fn closers(text: &[u8], pairs: &[[u8; 2]]) -> Vec<u8> {
+    let mut open = Vec::new();
+    for &byte in text {
+        if open.last() == Some(&byte) {
+            open.pop();
+        } else {
+            open.extend(pairs.iter().find(|pair| pair[0] == byte).map(|pair| pair[1]));
+        }
+    }
+    open.reverse();
+    open
+}
+
 /// What keeps words apart, in a format that has spaces.
 fn spacer(text: &[u8]) -> &'static [u8] {
     if text.contains(&b' ') { b" " } else { b"" }

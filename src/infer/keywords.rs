@@ -9,9 +9,8 @@ use rustc_hash::FxHashSet;
 
 use super::Tracer;
 use super::damage::tokens;
-use super::words::misspell;
 use crate::OracleError;
-use crate::grammar::is_word;
+use crate::grammar::{is_word, misspell};
 
 const MAX_SEED_LEN: usize = 200;
 

@@ -12,9 +12,8 @@ use std::time::Instant;
 use rustc_hash::FxHashMap;
 
 use super::Tracer;
-use super::words::misspell;
 use crate::grammar::generate::Choice;
-use crate::grammar::{Alternative, Item, Rule, RuleId, is_inside_word, is_word};
+use crate::grammar::{Alternative, Item, Rule, RuleId, is_inside_word, is_word, misspell};
 use crate::oracle::edges::EdgeVerdict;
 use crate::{Generator, Grammar, OracleError};
 

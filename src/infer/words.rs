@@ -12,7 +12,7 @@ use super::damage::tokens;
 use super::explore::explore;
 use super::{Trace, Tracer, keywords, spread};
 use crate::OracleError;
-use crate::grammar::is_word;
+use crate::grammar::{is_word, misspell};
 
 /// How many places in the seeds each word is tried in, besides standing alone.
 const PLACES: usize = 8;
@@ -185,16 +185,6 @@ fn edges(place: &Place, word: &[u8], tracer: &mut dyn Tracer) -> Result<Vec<u32>
 fn anagrams(word: &[u8]) -> impl Iterator<Item = Vec<u8>> {
     let swaps = (1..word.len() - 1).filter(|&at| !word[at].eq_ignore_ascii_case(&word[at + 1]));
     swaps.take(2).map(|at| [&word[..at], &[word[at + 1], word[at]], &word[at + 2..]].concat())
-}
-
-/// The same shape and first letter, with all other letters changed.
-pub fn misspell(word: &[u8]) -> Vec<u8> {
-    let other = |(index, &byte): (usize, &u8)| match byte {
-        b'a'..=b'z' if index > 0 => b'q' + u8::from(byte == b'q'),
-        b'A'..=b'Z' if index > 0 => b'Q' + u8::from(byte == b'Q'),
-        _ => byte,
-    };
-    word.iter().enumerate().map(other).collect()
 }
 
 /// The first place of each word in the seeds, with the edges that its misspelling loses, if any.

@@ -75,6 +75,41 @@ fn keywords_comments_and_required_spaces_are_told_apart() {
 }
 
 #[test]
+fn a_space_that_only_words_need_is_generated_but_not_asked_for() {
+    let language = grammar(
+        r#"program = (statement " "*)+   statement = "give" (" "+ name | " "* group) " "* ";"
+           group = "(" " "* (name | group) " "* ")"   name = [a-z]+"#,
+    );
+    let learned = learn(&["give x;", "give (a); give ((b));"], |input| language.accepts(input));
+    assert_verdicts(&learned, &["give(q);", "give  q ;"], &["giveq;"]);
+    assert_mostly_valid(&learned, |input| language.accepts(input));
+}
+
+#[test]
+fn an_operator_of_two_marks_is_not_taken_for_two_operators() {
+    let language = grammar(
+        r#"sum = " "* term (("*" | "**" | "+") " "* term)*
+           term = ([a-z]+ | "(" sum ")") " "*"#,
+    );
+    let seeds = ["a * b", "(a + c) * b", "a ** (b)", "x + y ** z"];
+    let learned = learn(&seeds, |input| language.accepts(input));
+    assert_verdicts(&learned, &["(p**q) ** r*s"], &["a * * b", "a *** b", "(a *)"]);
+    assert_mostly_valid(&learned, |input| language.accepts(input));
+}
+
+#[test]
+fn a_comment_that_only_a_hint_has_is_allowed_in_every_gap() {
+    let language = grammar(
+        r##"program = gap* (name gap* "=" gap* name gap* ";" gap*)+
+           name = [a-z]+   gap = [ \n] | "#" [ -~]* "\n""##,
+    );
+    let learner = arvada_fuzz::Learner::new().max_time(None).hints(["# x \na = b;"]);
+    let learned =
+        learner.learn(["a = b;", "c = d; e = f;"], |input: &[u8]| language.accepts(input));
+    assert_verdicts(&learned.unwrap().grammar, &["p # one\n= #, two!\nq;"], &["p = # q;"]);
+}
+
+#[test]
 fn names_that_must_match_do_not_block_nesting() {
     let shape = grammar(r#"element = "<" [a-z]+ ">" (element | [0-9])* "</" [a-z]+ ">""#);
     let is_valid = |input: &[u8]| {

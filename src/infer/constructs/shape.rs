@@ -8,6 +8,7 @@ use std::slice::SliceIndex;
 use super::reduce::tokens;
 use super::{Construct, Counts, Runner};
 use crate::OracleError;
+use crate::infer::damage;
 
 /// A word and a number that are unlikely to mean anything to a target.
 const WORD: &[u8] = b"zqj";
@@ -249,16 +250,5 @@ fn literals(text: &[u8]) -> impl Iterator<Item = Filled> {
 
 /// What would close the brackets and quotes that `text` leaves open. It is only a guess to try.
 fn closers(text: &[u8]) -> Vec<u8> {
-    const OPENERS: &[u8] = b"([{<\"`";
-    const CLOSERS: &[u8] = b")]}>\"`";
-    let mut open = Vec::new();
-    for byte in text {
-        if open.last() == Some(byte) {
-            open.pop();
-        } else if let Some(kind) = OPENERS.iter().position(|opener| opener == byte) {
-            open.push(CLOSERS[kind]);
-        }
-    }
-    open.reverse();
-    open
+    damage::closers(text, &[*b"()", *b"[]", *b"{}", *b"<>", *b"\"\"", *b"``"])
 }

@@ -150,6 +150,6 @@ mod tests {
         let found =
             explore(&[b"show a"], (&words, &[]), &mut Traced(orders), deadline).unwrap().inputs;
         let found = Vec::from_iter(found.iter().map(|input| str::from_utf8(input).unwrap()));
-        assert_eq!(found, ["show a->x", "rename x into x"]);
+        assert_eq!(found, ["rename x into x", "show a -> x"]);
     }
 }

@@ -4,7 +4,7 @@
 //! *endings* include `f(a [ ])` and `f(a [ x ])`.
 
 use crate::grammar::encoding::Indentation;
-use crate::infer::damage::tokens;
+use crate::infer::damage::{closers, tokens};
 
 /// Each opening bracket and its closer. The last two stand around an indented block.
 const PAIRS: [[u8; 2]; 4] = [*b"()", *b"[]", *b"{}", [Indentation::OPEN, Indentation::CLOSE]];
@@ -44,14 +44,14 @@ impl Place {
 
     /// The bracket that would close the innermost open one.
     pub fn closer(&self) -> Option<u8> {
-        closers(&self.before).first().copied()
+        closers(&self.before, &PAIRS).first().copied()
     }
 
     /// The input that shows how the target takes the last token. What follows the gap is left out
     /// if it consists of tokens, as it would only add noise.
     pub fn stub(&self) -> Vec<u8> {
         match self.filling {
-            Filling::Tokens => [&self.before[..], b" ", &closers(&self.before)].concat(),
+            Filling::Tokens => [&self.before[..], b" ", &closers(&self.before, &PAIRS)].concat(),
             Filling::Characters => [&self.before[..], &self.after].concat(),
         }
     }
@@ -62,7 +62,7 @@ impl Place {
         let dropped = tokens(&self.after).into_iter().take(MAX_DROPPED).map(|token| token.end);
         let mut starts = Vec::from_iter([0].into_iter().chain(dropped).chain([self.after.len()]));
         starts.dedup();
-        let (open, with_operand) = (closers(&self.before), self.joined(&self.before, b"x"));
+        let (open, with_operand) = (closers(&self.before, &PAIRS), self.joined(&self.before, b"x"));
         let endings = starts.into_iter().flat_map(|start| {
             let rest = &self.after[start..];
             let missing = &open[..open.len().saturating_sub(unopened(rest))];
@@ -89,20 +89,6 @@ pub fn mirror_image(opener: &[u8]) -> Vec<u8> {
 
 fn closer_of(byte: u8) -> Option<u8> {
     PAIRS.iter().find(|pair| pair[0] == byte).map(|pair| pair[1])
-}
-
-/// The brackets that close those which `text` leaves open, innermost first.
-fn closers(text: &[u8]) -> Vec<u8> {
-    let mut open = Vec::new();
-    for &byte in text {
-        if open.last() == Some(&byte) {
-            open.pop();
-        } else {
-            open.extend(closer_of(byte));
-        }
-    }
-    open.reverse();
-    open
 }
 
 /// 1 for an opening bracket, -1 for a closing one, and otherwise 0.

@@ -1,7 +1,7 @@
 //! Makes a tidy grammar from the model, and makes sure that it parses every seed.
 //!
-//! If a seed has `1or 2` and the rules ask for a space before `or`, that gap is allowed to be empty
-//! when parsing. A seed that still does not parse is kept whole, as a literal.
+//! If `a+ +b` has shown that a gap needs a space, but a seed has `a+-b`, that gap is allowed to be
+//! empty when parsing. A seed that still does not parse is kept whole, as a literal.
 
 use rustc_hash::FxHashSet;
 

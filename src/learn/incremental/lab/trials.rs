@@ -5,7 +5,8 @@
 //! failure is the fault of the pairing.
 
 use super::Lab;
-use crate::learn::incremental::lexical::{atoms, misspell};
+use crate::grammar::misspell;
+use crate::learn::incremental::lexical::atoms;
 use crate::learn::incremental::model::{Pick, Placed, ProductionId, SlotId};
 use crate::learn::template::Template;
 use crate::oracle::judge::Stop;

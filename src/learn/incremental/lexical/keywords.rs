@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::atoms;
+use crate::grammar::misspell;
 use crate::learn::template::Template;
 use crate::oracle::judge::{Judge, Stop};
 
@@ -34,17 +35,6 @@ pub fn vocabulary<'s>(seeds: &[&'s [u8]]) -> Vec<(&'s [u8], Vec<&'s [u8]>)> {
     words.sort_by_key(|(_, users)| std::cmp::Reverse(users.len()));
     words.truncate(MAX_WORDS);
     words
-}
-
-/// A word of the same shape that means nothing. The first letter stays, so that different names
-/// stay different.
-pub fn misspell(word: &[u8]) -> Vec<u8> {
-    let respell = |&byte: &u8| match byte {
-        b'a'..=b'z' => b'q' + u8::from(byte == b'q'),
-        b'A'..=b'Z' => b'Q' + u8::from(byte == b'Q'),
-        other => other,
-    };
-    word[..1].iter().copied().chain(word[1..].iter().map(respell)).collect()
 }
 
 /// Adds to `keywords` the words that cannot be misspelt in some seed.

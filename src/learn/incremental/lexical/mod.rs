@@ -28,7 +28,7 @@ pub use brackets::{
 };
 use contexts::Contexts;
 pub use editor_marks::{BYTE_ORDER_MARK, EditorMarks};
-pub use keywords::{find_keywords, misspell, vocabulary};
+pub use keywords::{find_keywords, vocabulary};
 use neighbours::Neighbours;
 pub use pattern::{Digits, Pattern};
 pub use spacing::{Comment, Gap, JUNK, LINE_ENDS, Spacing};
