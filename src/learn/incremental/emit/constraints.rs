@@ -5,6 +5,7 @@
 
 use super::lower::Findings;
 use crate::grammar::generate::Dice;
+use crate::grammar::is_word;
 use crate::learn::incremental::lab::Lab;
 use crate::learn::incremental::lexical::{Gap, Lexicon, atoms, is_bracket};
 use crate::learn::incremental::model::{Model, Pick, Piece, Placed, ROOT, SlotId};
@@ -65,7 +66,9 @@ fn find_needed_gaps(lab: &mut Lab, findings: &mut Findings) -> Result<(), Stop> 
                     lab.model.text(id, &picks)
                 });
                 failures += usize::from(
-                    !template.takes(&tight, lab.judge)? && template.takes(&spaced, lab.judge)?,
+                    word_count(&tight) == word_count(&spaced)
+                        && !template.takes(&tight, lab.judge)?
+                        && template.takes(&spaced, lab.judge)?,
                 );
             }
             if failures > TRIALS / 4 {
@@ -74,6 +77,10 @@ fn find_needed_gaps(lab: &mut Lab, findings: &mut Findings) -> Result<(), Stop> 
         }
     }
     Ok(())
+}
+
+fn word_count(text: &[u8]) -> usize {
+    text.split(|&byte| !is_word(byte)).filter(|word| !word.is_empty()).count()
 }
 
 /// Finds the marks that join two words into one name in a seed, but not wherever names go, as
