@@ -80,7 +80,7 @@ fn a_space_that_only_words_need_is_generated_but_not_asked_for() {
         r#"program = (statement " "*)+   statement = "give" (" "+ name | " "* group) " "* ";"
            group = "(" " "* (name | group) " "* ")"   name = [a-z]+"#,
     );
-    let learned = learn(&["give x;", "give (a); give ((b));"], |input| language.accepts(input));
+    let learned = learn(&["give x;", "give(a); give ((b));"], |input| language.accepts(input));
     assert_verdicts(&learned, &["give(q);", "give  q ;"], &["giveq;"]);
     assert_mostly_valid(&learned, |input| language.accepts(input));
 }
@@ -248,6 +248,19 @@ fn the_lines_of_a_long_seed_become_a_list() {
     let seed: String = (0..2000).map(|line| format!("put x {line};\n")).collect();
     let learned = learn(&[&seed], |input| language.accepts(input));
     assert_verdicts(&learned, &[&seed.repeat(10), "put a;put b c;"], &["put a put;;"]);
+}
+
+#[test]
+fn long_lines_of_a_long_seed_become_a_list_too() {
+    let language = grammar(
+        r#"lines = ("put" " "+ sum ("," " "* sum)* ";" [ \n]*)+
+           sum = term ("+" " "* term)*   term = ([a-z]+ | [0-9]+ | "(" " "* sum ")") " "*"#,
+    );
+    let items = |line: usize| Vec::from_iter((0..20).map(|item| format!("(x + {line}) + {item}")));
+    let seed: String = (0..200).map(|line| format!("put {};\n", items(line).join(", "))).collect();
+    let learned = learn(&[&seed], |input| language.accepts(input));
+    assert_verdicts(&learned, &["put a;put b, c;"], &["put a put;;"]);
+    assert!(learned.to_string().lines().all(|line| line.len() < 150), "{learned}");
 }
 
 #[test]

@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::examples::{MAX_EXAMPLE_LEN, reduce};
+use super::examples::{MAX_EXAMPLE_LEN, reduce, shorten};
 use super::explain::{Effort, Explainer, Source};
 use super::fit::settle_edges;
 use super::generalize::{Splicer, probes};
@@ -133,6 +133,10 @@ impl<'l, 'j> Grower<'_, 'l, 'j> {
         lines.sort_unstable_by_key(|line| (line.len(), *line));
         lines.dedup();
         for pair in lines.windows(2).take(TRIES) {
+            // Both together must be short enough to be searched for the phrases that are known.
+            let Lab { lexicon, judge, .. } = &mut *self.lab;
+            let pair = pair.iter().map(|line| shorten(line, MAX_EXAMPLE_LEN / 2, lexicon, judge));
+            let pair = &pair.collect::<Result<Vec<_>, _>>()?;
             let both = pair.concat();
             if self.lab.judge.accepts(&both)? {
                 self.learn_all(pair, Source::Seed)?;

@@ -5,7 +5,6 @@
 
 use super::lower::Findings;
 use crate::grammar::generate::Dice;
-use crate::grammar::is_word;
 use crate::learn::incremental::lab::Lab;
 use crate::learn::incremental::lexical::{Gap, Lexicon, atoms, is_bracket};
 use crate::learn::incremental::model::{Model, Pick, Piece, Placed, ROOT, SlotId};
@@ -42,7 +41,8 @@ fn find_last_comment(
     Ok(())
 }
 
-/// Finds the gaps that must not be empty although they join no words, as in `- -a`.
+/// Finds the gaps that often must not be empty, as in `- -a`. Failures between two words count too.
+/// That asks for more spaces than the language may, but rarer faults such as `1..2` would slip through.
 fn find_needed_gaps(lab: &mut Lab, findings: &mut Findings) -> Result<(), Stop> {
     const TRIALS: usize = 8;
     for id in lab.model.reachable().iter() {
@@ -66,9 +66,7 @@ fn find_needed_gaps(lab: &mut Lab, findings: &mut Findings) -> Result<(), Stop> 
                     lab.model.text(id, &picks)
                 });
                 failures += usize::from(
-                    word_count(&tight) == word_count(&spaced)
-                        && !template.takes(&tight, lab.judge)?
-                        && template.takes(&spaced, lab.judge)?,
+                    !template.takes(&tight, lab.judge)? && template.takes(&spaced, lab.judge)?,
                 );
             }
             if failures > TRIALS / 4 {
@@ -77,10 +75,6 @@ fn find_needed_gaps(lab: &mut Lab, findings: &mut Findings) -> Result<(), Stop> 
         }
     }
     Ok(())
-}
-
-fn word_count(text: &[u8]) -> usize {
-    text.split(|&byte| !is_word(byte)).filter(|word| !word.is_empty()).count()
 }
 
 /// Finds the marks that join two words into one name in a seed, but not wherever names go, as

@@ -27,7 +27,7 @@ pub struct Findings {
     pub rare_marks: ByteSet,
     /// The slots whose texts must differ from each other.
     pub unique: BTreeSet<SlotId>,
-    /// The gaps that must not be empty, besides those between words.
+    /// The gaps that often must not be empty.
     pub needed: BTreeSet<GapId>,
     /// The gaps that seem to be needed, but are empty in some seed.
     pub waived: BTreeSet<GapId>,

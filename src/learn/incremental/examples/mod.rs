@@ -9,5 +9,5 @@ mod pieces;
 mod reduce;
 
 pub use example::{Example, MAX_EXAMPLE_LEN, class_support, gap_in, is_glued, study, template_in};
-pub use pieces::find_pieces;
+pub use pieces::{find_pieces, shorten};
 pub use reduce::{reduce, replace_range};

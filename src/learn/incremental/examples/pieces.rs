@@ -3,7 +3,8 @@
 //! A script of a thousand statements has lines that are valid by themselves, and a large JSON file
 //! has small objects that are.
 
-use crate::learn::incremental::lexical::Nesting;
+use super::reduce::replace_range;
+use crate::learn::incremental::lexical::{Lexicon, Nesting, atoms};
 use crate::oracle::judge::{Judge, Stop};
 
 /// Seeds longer than this are cut up, and pieces are no longer than it.
@@ -58,4 +59,38 @@ pub fn find_pieces<'s>(
         );
     }
     Ok(())
+}
+
+/// A valid `line` with stretches taken out of its middle, until it has at most `max_len` bytes or no
+/// more can go. Only tokens that are neighbours in the seeds come together, so it stays a usual line.
+pub fn shorten(
+    line: &[u8],
+    max_len: usize,
+    lexicon: &Lexicon,
+    judge: &mut Judge,
+) -> Result<Vec<u8>, Stop> {
+    /// How many stretches are tried after each token, the longest first.
+    const TRIES: usize = 8;
+    let mut line = line.to_vec();
+    for first in 1.. {
+        // The first and the last of these are empty, and stand for the ends of the line.
+        let (tokens, nesting) = (atoms::tokens(&line), Nesting::new(&line, lexicon.angles));
+        if line.len() <= max_len || first >= tokens.len() {
+            break;
+        }
+        let text = |index: usize| &line[tokens[index].clone()];
+        let lasts = (first + 2..tokens.len() - 1).rev();
+        let shorter = lasts
+            .filter(|&last| lexicon.neighbours.is_usual(text(first), text(last)))
+            .map(|last| tokens[first].end..tokens[last].start)
+            .filter(|stretch| nesting.is_balanced(stretch))
+            .map(|stretch| replace_range(lexicon, &line, &stretch, b""));
+        for candidate in Vec::from_iter(shorter.take(TRIES)) {
+            if judge.accepts(&candidate)? {
+                line = candidate;
+                break;
+            }
+        }
+    }
+    Ok(line)
 }

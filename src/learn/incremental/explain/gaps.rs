@@ -12,12 +12,14 @@ use crate::learn::incremental::lexical::Gap;
 use crate::learn::incremental::model::{Model, ROOT};
 use crate::oracle::judge::Stop;
 
-/// The whole example always does, so that it can be explained in some way.
+/// The whole example always does, so that it can be explained in some way. With few queries, every
+/// hole does, as the test then costs much recall.
 pub fn suits_gaps(lab: &mut Lab, example: &Example, hole: &Hole) -> Result<bool, Stop> {
     let (Hole { place, range }, text) = (hole, &example.text);
     let is_whole =
         *place == Place::Slot(ROOT) && example.trimmed(0..text.len()).len() <= range.len();
-    if !lab.lexicon.spacing.exists() || range.is_empty() || is_whole {
+    let is_skipped = !lab.lexicon.spacing.exists() || lab.judge.has_few_queries();
+    if is_skipped || range.is_empty() || is_whole {
         return Ok(true);
     }
     for (side, offset) in [range.start, range.end].into_iter().enumerate() {
