@@ -14,7 +14,7 @@ use rustc_hash::FxBuildHasher;
 
 use crate::body::{self, Ending, Panic};
 use crate::files::write_whole;
-use crate::validity;
+use crate::{hangs, validity};
 
 /// A known fault on an input of more bytes than this is taken to come from its size.
 const LONG: usize = 1024;
@@ -49,7 +49,7 @@ impl Findings {
         if self.known.contains(input) {
             return false;
         }
-        match body::run_in_place(input) {
+        match hangs::watched(|| body::run_in_place(input)) {
             Ending::Valid => true,
             Ending::Invalid => {
                 validity::arvada_fuzz_note_invalid();

@@ -22,6 +22,7 @@ mod crash_site;
 mod files;
 mod findings;
 mod flags;
+mod hangs;
 mod mutation;
 mod probe;
 mod supervised;
@@ -82,6 +83,7 @@ pub unsafe extern "C" fn LLVMFuzzerCustomMutator(
     // SAFETY: the caller promises this.
     let data = unsafe { slice::from_raw_parts_mut(data, size.max(max_size)) };
     compares::stop();
+    hangs::start_watching();
     let size = mutation::mutate(data, size, max_size, seed, mutate_bytes);
     wrapped::mark_as_initialised(&data[..size]);
     compares::choose_for_next_run(seed);

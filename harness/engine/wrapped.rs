@@ -70,6 +70,7 @@ optional_functions! {
     strcmp = "__real___sanitizer_weak_hook_strcmp": fn(Pointer, *const c_char, *const c_char, c_int);
     code_start = "arvada_fuzz_code_start": fn();
     code_end = "arvada_fuzz_code_end": fn();
+    acquire_crash_state = "__sanitizer_acquire_crash_state": fn() -> c_int;
     msan_unpoison = "__msan_unpoison": fn(*const u8, usize);
     msan_unpoison_parameters = "__msan_unpoison_param": fn(usize);
     msan_stop_checks = "__msan_scoped_disable_interceptor_checks": fn();
@@ -92,6 +93,13 @@ fn is_mutator_ours() -> bool {
     let [mutator, start, end] =
         [table.mutator, table.code_start, table.code_end].map(|at| at.map_or(0, |at| at as usize));
     (start..end).contains(&mutator)
+}
+
+/// Whether no fault is being reported. With a sanitizer, a report can take seconds before the input
+/// is saved. No report can begin after this call.
+pub fn may_end_process() -> bool {
+    // SAFETY: this only sets a flag of the sanitizer's.
+    optional().acquire_crash_state.is_none_or(|acquire| unsafe { acquire() } != 0)
 }
 
 /// Tells MemorySanitizer that these bytes have been written. It cannot see the engine write them.

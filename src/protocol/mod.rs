@@ -28,6 +28,13 @@ pub const FINDINGS_VARIABLE: &str = "ARVADA_FUZZ_FINDINGS";
 /// Such a target prints this, and then the place, for the first panic at each place.
 pub const PANIC_NOTICE: &str = "INFO: arvada-fuzz: going on after a panic at ";
 
+/// Set for such a target if it may give up on slow inputs once a hang is known. It is the moment at
+/// which the campaign started, in milliseconds since 1970.
+pub const STARTED_VARIABLE: &str = "ARVADA_FUZZ_STARTED";
+
+/// The exit status of a target that has given up on an input. It is libFuzzer's own for a hang.
+pub const HANG_STATUS: i32 = 70;
+
 /// The line that a supervised target sends first. It names the version, which only a target that
 /// was linked by hand can get wrong.
 pub const GREETING: &str = concat!("arvada-fuzz protocol 4 ", env!("CARGO_PKG_VERSION"), "\n");

@@ -188,6 +188,19 @@ fn a_campaign_keeps_going_and_lists_each_fault_once() {
 }
 
 #[test]
+fn a_campaign_that_keeps_going_does_not_wait_for_a_known_hang() {
+    let _lock = build_lock();
+    let project = project();
+    project.write("sums.grammar", "arvada-fuzz grammar 1\nsum = [0-9] (\"+\" [0-8])*");
+    let line = "run hanging -s none --seeds seeds --grammar sums.grammar --keep-going --json";
+    let campaign = project.arvada(&format!("{line} -- -runs=20000 -seed=1")).fails();
+    let faults = campaign.says("giving up on a slow input").json()["faults"].take();
+    assert_eq!(faults.as_array().unwrap().len(), 1, "{faults}");
+    assert!(faults[0]["kind"] == "timeout" && faults[0]["input"].as_str().unwrap().contains("+9"));
+    assert_eq!(project.files("checks/artifacts/hanging").len(), 1);
+}
+
+#[test]
 fn a_campaign_that_keeps_going_nests_deeper_than_libfuzzers_inputs_can() {
     let _lock = build_lock();
     let project = project();

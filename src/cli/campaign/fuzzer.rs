@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use anyhow::{Context, Result, ensure};
 
@@ -40,8 +40,8 @@ pub struct Ended {
     pub artifacts: Vec<PathBuf>,
     /// How many runs it reported last.
     runs: u64,
-    /// Whether it was killed in the report of a hang.
-    was_stuck_on_hang: bool,
+    /// Whether it gave up on a hang, or was killed in the report of one.
+    has_hung: bool,
 }
 
 impl Fuzzer {
@@ -55,7 +55,8 @@ impl Fuzzer {
     pub fn keep_going(&self) -> Result<()> {
         let (started, summary) = (Instant::now(), self.summary());
         let mut runs_left = self.flags.value("runs").and_then(|runs| runs.parse::<u64>().ok());
-        let mut defaults = vec!["-ignore_crashes=1".into(), format!("-timeout={}", TIMEOUTS[0])];
+        let mut defaults = vec![format!("-timeout={}", TIMEOUTS[0]), "-ignore_crashes=1".into()];
+        let since_epoch = UNIX_EPOCH.elapsed().unwrap_or_default();
         for restarts in 0.. {
             let time_left =
                 self.flags.time_limit().map(|limit| limit.saturating_sub(started.elapsed()));
@@ -70,19 +71,22 @@ impl Fuzzer {
                 limits.iter().filter_map(|(name, value)| Some(format!("-{name}={}", (*value)?)));
             let mut command = self.command(&defaults, &Vec::from_iter(limits))?;
             command.env(protocol::FINDINGS_VARIABLE, self.binary.build.target.artifacts());
+            if self.flags.value("timeout").is_none() {
+                command.env(protocol::STARTED_VARIABLE, since_epoch.as_millis().to_string());
+            }
             let ended = self.watch(command, &summary)?;
             if ended.status.success() || interrupt::happened() {
                 break;
             }
             let name = ended.artifacts.last().and_then(|path| path.file_name()?.to_str());
-            let name = name.or(ended.was_stuck_on_hang.then_some("timeout-"));
+            let name = name.or(ended.has_hung.then_some("timeout-"));
             let name = name.with_context(|| format!("libFuzzer ended with {}", ended.status))?;
             let is_empty = ended.artifacts.last().and_then(|path| path.metadata().ok());
             let is_empty = is_empty.is_some_and(|file| file.len() == 0);
             ensure!(!is_empty || restarts == 0, "the target fails before it is given any input");
             // A known hang or leak should not cost as much again.
             if name.starts_with("timeout-") {
-                defaults.push(format!("-timeout={}", TIMEOUTS[1]));
+                defaults[0] = format!("-timeout={}", TIMEOUTS[1]);
             } else if name.starts_with("leak-") {
                 defaults.push("-detect_leaks=0".into());
             }
@@ -160,7 +164,8 @@ impl Fuzzer {
             artifacts.push(path);
         }
         let runs = summary.end_process(status.success());
-        Ok(Ended { status, artifacts, runs, was_stuck_on_hang: was_stuck && is_timeout })
+        let has_hung = was_stuck && is_timeout || status.code() == Some(protocol::HANG_STATUS);
+        Ok(Ended { status, artifacts, runs, has_hung })
     }
 
     /// Says which inputs the target failed on, and what to do with them.
