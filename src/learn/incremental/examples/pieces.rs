@@ -13,10 +13,13 @@ const LARGE: usize = 2048;
 /// The most candidates of each kind that are tried, over all seeds.
 const CANDIDATES: usize = 300;
 
+/// One in so many of the lines is also tried together with the next.
+const LINES_PER_PAIR: usize = 6;
+
 /// The most seeds that are cut up.
 const MAX_SEEDS: usize = 30;
 
-/// The lines, paragraphs and bracketed groups of large seeds that are valid by themselves.
+/// The lines, pairs of lines, paragraphs and bracketed groups of large seeds that are valid by themselves.
 pub fn find_pieces<'s>(
     seeds: &[&'s [u8]],
     angles: bool,
@@ -43,11 +46,17 @@ pub fn find_pieces<'s>(
         let share = CANDIDATES.div_ceil(large.len().min(MAX_SEEDS));
         let spread = |count: usize| (0..count).step_by(count.div_ceil(share).max(1));
         let lines = spread(line_starts.len()).filter_map(until(|_| true));
+        // No single line shows which lines may follow each other.
+        let pairs = lines.clone().step_by(LINES_PER_PAIR).filter_map(|first| {
+            let next = until(|_| true)(line_starts.partition_point(|&start| start < first.end))?;
+            Some(first.start..next.end)
+        });
         let paragraphs = spread(line_starts.len())
             .filter_map(until(|rest| rest.first().is_none_or(|byte| b"\r\n".contains(byte))));
         let groups =
             spread(seed.len()).filter_map(|at| nesting.group_at(nesting.open_at(at).next()?));
         let candidates: Vec<&[u8]> = lines
+            .chain(pairs)
             .chain(paragraphs)
             .chain(groups)
             .filter(|range| range.len() <= LARGE)
@@ -93,4 +102,22 @@ pub fn shorten(
         }
     }
     Ok(line)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::learn::incremental::testing::with_judge;
+
+    #[test]
+    fn a_large_seed_gives_its_lines_and_some_pairs_of_them() {
+        with_judge(r#"lines = ("put " [0-9]+ ";\n")+"#, |judge| {
+            let seed = String::from_iter((0..280).map(|line| format!("put {line};\n")));
+            let mut pieces = Vec::new();
+            find_pieces(&[seed.as_bytes()], false, judge, &mut pieces).unwrap();
+            for wanted in ["put 7;\n", "put 6;\nput 7;\n"] {
+                assert!(pieces.contains(&wanted.as_bytes()), "{wanted}");
+            }
+        });
+    }
 }
