@@ -96,7 +96,7 @@ def main() -> None:
     sets = [valid_inputs(subject) for subject in subjects]
     print("| target | seeds |", " | ".join(COLUMNS), "|")
     with ThreadPoolExecutor(len(CORES)) as pool:
-        for cells in pool.map(lambda subject, inputs: row(subject, *inputs, options), subjects, sets):
+        for cells in pool.map(lambda subject, own: row(subject, own[0], own[1], options), subjects, sets):
             print("|", " | ".join(cells), "|", flush=True)
 
 
