@@ -69,8 +69,12 @@ impl<'t> Probe<'t> {
     /// Whether the target stops at once, and in one way, wherever a sample has a byte that is not
     /// UTF-8. Then no byte is a field, which saves the many runs of a search for them.
     pub fn must_be_text_throughout(&mut self) -> Result<bool, OracleError> {
-        for sample in self.samples.clone() {
-            let whole = self.edges(&sample)?.len();
+        // One sample may crash the target or be turned down early, so the deepest is the measure.
+        let (samples, mut whole) = (self.samples.clone(), 0);
+        for sample in &samples {
+            whole = whole.max(self.edges(sample)?.len());
+        }
+        for sample in &samples {
             let mut ways = Vec::new();
             for at in [0, sample.len() / 2, sample.len()] {
                 ways.push(self.edges(&[&sample[..at], &[STOP], &sample[at..]].concat())?);

@@ -120,6 +120,22 @@ fn lengths_after_the_end_of_a_c_string_are_no_fields() {
 }
 
 #[test]
+fn a_sample_that_crashes_does_not_hide_that_all_bytes_are_text() {
+    struct Strict;
+
+    impl Tracer for Strict {
+        fn trace(&mut self, input: &[u8]) -> Result<Option<Trace>, OracleError> {
+            let mut counts = Counts::from([(500, 1)]);
+            let _ = str::from_utf8(input).map(|_| parse(input, &mut counts));
+            let trace = Trace { is_valid: true, counts: counts.into_iter().collect() };
+            Ok((input != SEEDS[0].as_bytes()).then_some(trace))
+        }
+    }
+    let samples = SEEDS.map(Vec::from).into();
+    assert!(Probe::new(&mut Strict, samples).must_be_text_throughout().unwrap());
+}
+
+#[test]
 fn a_plain_target_with_tiny_seeds_and_crashes_is_plain() {
     struct Sums;
 
