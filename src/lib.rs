@@ -46,7 +46,7 @@ pub use grammar::{Generator, Grammar, Node, ParseError, ReadError, Tree};
 pub use learn::{Algorithm, LearnError, Learned, Learner, Progress, Report};
 pub use mutate::{ByteMutation, Mutator};
 #[doc(hidden)]
-pub use mutate::{Campaign, Standing};
+pub use mutate::{Campaign, Coverage, Standing};
 #[cfg(feature = "command")]
 pub use oracle::CommandOracle;
 pub use oracle::{Oracle, OracleError, Verdict};

@@ -12,7 +12,7 @@ use std::time::SystemTime;
 use std::{env, fs};
 
 use arvada_core::wire::{read_dictionary, Comparison, GRAMMAR_VARIABLE};
-use arvada_core::{Campaign, Grammar, Mutator, Standing};
+use arvada_core::{Campaign, Coverage, Grammar, Mutator, Standing};
 
 use super::{coverage, flags};
 
@@ -56,7 +56,10 @@ fn with_state<T>(work: impl FnOnce(&mut State) -> T) -> T {
 impl State {
     fn new() -> Self {
         let campaign = Campaign {
-            new_edges: || coverage::first_taken().len(),
+            coverage: Coverage::Listed {
+                new_edges: coverage::first_taken,
+                was_taken: coverage::was_taken,
+            },
             // Whoever fixes the seed and the number of runs wants a campaign that can be repeated.
             is_timed: !flags::is_on("seed") || flags::is_on("max_total_time"),
             chain_len: flags::value("mutate_depth")

@@ -331,6 +331,15 @@ pub(crate) fn is_word(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_'
 }
 
+/// The usual brackets, and the marks that stand for indentation.
+pub(crate) const BRACKETS: [[u8; 2]; 4] =
+    [*b"()", *b"[]", *b"{}", [encoding::Indentation::OPEN, encoding::Indentation::CLOSE]];
+
+/// The bracket that closes `byte`, if that opens one.
+pub(crate) fn closer_of(byte: u8) -> Option<u8> {
+    BRACKETS.iter().find(|pair| pair[0] == byte).map(|pair| pair[1])
+}
+
 /// A word of the same shape that means nothing. The first letter stays, so that different names
 /// stay different.
 pub(crate) fn misspell(word: &[u8]) -> Vec<u8> {

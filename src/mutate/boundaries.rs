@@ -1,9 +1,9 @@
 //! Puts boundary values into each text that took a new edge.
 //!
-//! No edge leads from `1 + 2` to `9223372036854775807 + 2`, or from `"ab"` to `"é€"`, so random
-//! edits seldom put such a value into the one input that reaches the code which it breaks. Here
-//! each find gets them at a few places. A place is known by the tokens around it, and one that
-//! earlier finds had as well is passed over.
+//! No edge leads from `1 + 2` to `9223372036854775807 + 2`, from `"ab"` to `"é€"`, or from `f(x)` to
+//! `f()`, so random edits seldom put such a value into the one input that reaches the code which it
+//! breaks. Here each text gets them at a few places. A place is known by the tokens around it, and
+//! one that earlier texts had as well is passed over.
 
 use std::hash::Hasher;
 use std::ops::Range;
@@ -13,12 +13,13 @@ use rustc_hash::FxHasher;
 
 use super::patches::Patches;
 use super::tokens::joins;
+use super::waiting::Waiter;
 use crate::grammar::encoding::Fields;
 use crate::grammar::generate::Random;
-use crate::grammar::is_word;
+use crate::grammar::{closer_of, is_word};
 
 /// What is put in place of a number.
-const NUMBERS: [&str; 7] = [
+const NUMBERS: [&str; 9] = [
     "0",
     "-1",
     "9223372036854775807",
@@ -26,16 +27,20 @@ const NUMBERS: [&str; 7] = [
     "18446744073709551615",
     "340282366920938463463374607431768211456",
     "2147483647",
+    "-2147483648",
+    "4294967295",
 ];
 
 /// What is put in place of a word, which may be a name or the content of a string.
 const WORDS: [&str; 5] = ["", "é€𐀀", "0", "-1", "9223372036854775807"];
 
-/// What is put before a token.
-const CHARACTERS: [&str; 3] = ["é", "€", "𐀀"];
+/// One of these is put before a token. They are characters of two, three and four bytes, a letter
+/// whose lower case is longer, a space, a digit, and a text that a message would cut short.
+const CHARACTERS: [&str; 7] =
+    ["é", "€", "𐀀", "İ", "\u{2003}", "٣", "𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€"];
 
-/// The most places of each kind in one text.
-const MAX_PLACES: usize = 4;
+/// The most places of each kind in a find, and in a seed, where all of them are new.
+const MAX_PLACES: [usize; 2] = [4, 16];
 
 /// How often all the numbers of a text are replaced at once.
 const MIXTURES: usize = 4;
@@ -50,6 +55,8 @@ const MEMORY: usize = 1 << 16;
 enum Kind {
     Number,
     Word,
+    /// An opening bracket.
+    Opener,
     /// The start of any token.
     Start,
 }
@@ -62,76 +69,92 @@ pub(super) struct Boundaries {
 }
 
 impl Boundaries {
-    /// Makes the patches of a find. Only a valid one gets past the parser to the code that uses its
-    /// values, so an invalid one gets characters alone.
-    pub fn begin(
-        &mut self,
-        input: &[u8],
-        is_valid: bool,
-        fields: Option<&Fields>,
-        random: &mut Random,
-    ) {
-        self.patches.begin(input);
+    /// Makes the patches of a text. Only a valid one gets past the parser to the code that uses its
+    /// values, so an invalid one only gets characters and is cut off.
+    pub fn begin(&mut self, waiter: &Waiter, fields: Option<&Fields>, random: &mut Random) {
+        self.patches.begin(&waiter.input);
         let text = &self.patches.text(fields).into_owned();
         let tokens = tokens_of(text);
-        if is_valid {
-            let numbers = self.untried(Kind::Number, text, &tokens, random);
-            let words = self.untried(Kind::Word, text, &tokens, random);
-            for (places, values) in [(&numbers, &NUMBERS[..]), (&words, &WORDS)] {
+        let mut order = Vec::from_iter(0..tokens.len());
+        match waiter.changed {
+            Some(changed) => order.sort_by_key(|&index| tokens[index].start.abs_diff(changed)),
+            None => order.shuffle(random),
+        }
+        let most = MAX_PLACES[usize::from(waiter.changed.is_none())];
+        let Self { patches, tried } = self;
+        let mut untried =
+            |kind| Vec::from_iter(untried(tried, kind, text, &tokens, &order).take(most));
+        if waiter.is_valid {
+            let numbers = untried(Kind::Number);
+            for (places, values) in [(&numbers, &NUMBERS[..]), (&untried(Kind::Word), &WORDS)] {
                 for place in places {
-                    values.iter().for_each(|new| self.patches.add(place.clone(), new.as_bytes()));
+                    values.iter().for_each(|new| patches.add(place.clone(), new.as_bytes()));
                 }
             }
             if !numbers.is_empty() {
-                (0..MIXTURES).for_each(|_| self.mix_numbers(text, &tokens, random));
+                (0..MIXTURES).for_each(|_| mix_numbers(patches, text, &tokens, random));
+            }
+            for opener in untried(Kind::Opener) {
+                inside(text, opener.start).inspect(|inside| patches.add(inside.clone(), b""));
             }
         }
-        for Range { start, .. } in self.untried(Kind::Start, text, &tokens, random) {
-            CHARACTERS.choose(random).inspect(|new| self.patches.add(start..start, new.as_bytes()));
-        }
-    }
-
-    /// A few tokens of one kind whose places have not been tried. From now on they have been.
-    fn untried(
-        &mut self,
-        kind: Kind,
-        text: &[u8],
-        tokens: &[Range<usize>],
-        random: &mut Random,
-    ) -> Vec<Range<usize>> {
-        self.tried.resize(MEMORY, 0);
-        let mut indices = Vec::from_iter(0..tokens.len());
-        indices.retain(|&index| kind == Kind::Start || kind == kind_of(text[tokens[index].start]));
-        indices.shuffle(random);
-        let is_new = |&index: &usize| {
-            // What is done with a value shows further from it than how a character is read.
-            let (before, after) = if kind == Kind::Start { (2, 0) } else { (3, 3) };
-            let mut hasher = FxHasher::with_seed(kind as usize);
-            for near in index.saturating_sub(before)..tokens.len().min(index + after + 1) {
-                let token = &text[tokens[near].clone()];
-                let is_value =
-                    kind_of(token[0]) == Kind::Number || near == index && is_word(token[0]);
-                hasher.write(if is_value { b"" } else { token });
+        for Range { start, end } in untried(Kind::Start) {
+            CHARACTERS.choose(random).inspect(|new| patches.add(start..start, new.as_bytes()));
+            if end < text.len() {
+                patches.add(end..text.len(), b"");
             }
-            let (slot, hash) = (hasher.finish() as usize % MEMORY, (hasher.finish() >> 32) as u32);
-            std::mem::replace(&mut self.tried[slot], hash) != hash
-        };
-        let new = indices.into_iter().filter(is_new).take(MAX_PLACES);
-        new.map(|index| tokens[index].clone()).collect()
+        }
     }
+}
 
-    /// Adds a patch of all the numbers, if there are several. `MIN / -1` needs two at once.
-    fn mix_numbers(&mut self, text: &[u8], tokens: &[Range<usize>], random: &mut Random) {
-        let (mut new, mut end, mut count) = (Vec::new(), 0, 0);
-        for number in tokens.iter().filter(|token| kind_of(text[token.start]) == Kind::Number) {
-            new.extend(&text[end..number.start]);
-            new.extend(NUMBERS[..4].choose(random).into_iter().flat_map(|value| value.bytes()));
-            (end, count) = (number.end, count + 1);
+/// The tokens of one kind whose places have not been tried, in the given order. Each one that is
+/// taken from the result counts as tried.
+fn untried(
+    tried: &mut Vec<u32>,
+    kind: Kind,
+    text: &[u8],
+    tokens: &[Range<usize>],
+    order: &[usize],
+) -> impl Iterator<Item = Range<usize>> {
+    tried.resize(MEMORY, 0);
+    let is_of_kind =
+        move |&index: &usize| kind == Kind::Start || kind == kind_of(text[tokens[index].start]);
+    let is_new = move |&index: &usize| {
+        // What is done with a value shows further from it than how a character is read.
+        let (before, after) = if kind == Kind::Start { (2, 0) } else { (3, 3) };
+        let mut hasher = FxHasher::with_seed(kind as usize);
+        for near in index.saturating_sub(before)..tokens.len().min(index + after + 1) {
+            let token = &text[tokens[near].clone()];
+            let is_value = kind_of(token[0]) == Kind::Number || near == index && is_word(token[0]);
+            hasher.write(if is_value { b"" } else { token });
         }
-        if count > 1 {
-            self.patches.add(0..end, &new);
-        }
+        let (slot, hash) = (hasher.finish() as usize % MEMORY, (hasher.finish() >> 32) as u32);
+        std::mem::replace(&mut tried[slot], hash) != hash
+    };
+    order.iter().copied().filter(is_of_kind).filter(is_new).map(|index| tokens[index].clone())
+}
+
+/// Adds a patch of all the numbers, if there are several. `MIN / -1` needs two at once.
+fn mix_numbers(patches: &mut Patches, text: &[u8], tokens: &[Range<usize>], random: &mut Random) {
+    let (mut new, mut end, mut count) = (Vec::new(), 0, 0);
+    for number in tokens.iter().filter(|token| kind_of(text[token.start]) == Kind::Number) {
+        new.extend(&text[end..number.start]);
+        new.extend(NUMBERS[..4].choose(random).into_iter().flat_map(|value| value.bytes()));
+        (end, count) = (number.end, count + 1);
     }
+    if count > 1 {
+        patches.add(0..end, &new);
+    }
+}
+
+/// What stands between the bracket at `opener` and its partner, if that is anything.
+fn inside(text: &[u8], opener: usize) -> Option<Range<usize>> {
+    let (pair, mut depth) = ([text[opener], closer_of(text[opener])?], 0);
+    let len = text[opener..].iter().position(|&byte| {
+        depth += i32::from(byte == pair[0]) - i32::from(byte == pair[1]);
+        depth == 0
+    })?;
+    (len > 1).then_some(opener + 1..opener + len)
 }
 
 /// The kind of a token, by its first byte.
@@ -139,6 +162,7 @@ fn kind_of(first: u8) -> Kind {
     match first {
         b'0'..=b'9' => Kind::Number,
         _ if is_word(first) => Kind::Word,
+        _ if closer_of(first).is_some() => Kind::Opener,
         _ => Kind::Start,
     }
 }
@@ -164,7 +188,8 @@ mod tests {
     use super::*;
 
     fn patched(boundaries: &mut Boundaries, text: &str, is_valid: bool) -> Vec<String> {
-        boundaries.begin(text.as_bytes(), is_valid, None, &mut Random::seed_from_u64(0));
+        let waiter = Waiter { input: text.into(), is_valid, changed: text.find('^').or(Some(0)) };
+        boundaries.begin(&waiter, None, &mut Random::seed_from_u64(0));
         let next = || Some(String::from_utf8(boundaries.patches.next(None)?.into()).unwrap());
         std::iter::from_fn(next).collect()
     }
@@ -173,7 +198,8 @@ mod tests {
     fn each_place_gets_its_values_once() {
         let boundaries = &mut Boundaries::default();
         let first = patched(boundaries, "cut('ab', 12px)", true);
-        for text in ["cut('ab', -1px)", "cut('', 12px)", "cut('é€𐀀', 12px)"] {
+        for text in ["cut('ab', -1px)", "cut('', 12px)", "cut('é€𐀀', 12px)", "cut()", "cut("]
+        {
             assert!(first.contains(&text.into()), "{text} is not in {first:?}");
         }
         let has_new_number = |texts: Vec<String>| texts.iter().any(|text| text.contains("-1px"));
@@ -182,9 +208,23 @@ mod tests {
     }
 
     #[test]
-    fn an_invalid_text_gets_only_characters_and_stays_utf_8() {
+    fn the_places_nearest_to_the_change_come_first() {
+        let texts = patched(&mut Boundaries::default(), "a 1 b 2 c 3 d 4 e 5 f 6 ^ 7", true);
+        let is_patched =
+            |number| texts.contains(&"a 1 b 2 c 3 d 4 e 5 f 6 ^ 7".replace(number, "4294967295"));
+        assert_eq!(["1", "3", "4", "7"].map(is_patched), [false, false, true, true]);
+    }
+
+    #[test]
+    fn an_invalid_text_only_gets_characters_or_is_cut_off_and_stays_utf_8() {
         let texts = patched(&mut Boundaries::default(), "ü\\1", false);
-        let without_new = |text: &String| text.replace(['é', '€', '𐀀'], "");
-        assert_eq!(Vec::from_iter(texts.iter().map(without_new)), ["ü\\1"; 3], "{texts:?}");
+        let old = |text: &String| text.replace(|each: char| !"ü\\1".contains(each), "");
+        let expected = ["ü", "ü\\", "ü\\1", "ü\\1", "ü\\1"];
+        let mut kept = Vec::from_iter(texts.iter().map(old));
+        kept.sort();
+        assert_eq!(
+            (kept, texts.contains(&"ü\\1".into())),
+            (expected.map(String::from).into(), false)
+        );
     }
 }

@@ -6,6 +6,7 @@
 
 mod boundaries;
 mod cache;
+mod campaign;
 mod compared;
 mod constructs;
 mod descend;
@@ -27,6 +28,7 @@ mod tests;
 mod tokens;
 mod trees;
 mod values;
+mod waiting;
 
 use rand::SeedableRng;
 
@@ -34,12 +36,12 @@ use crate::grammar::Grammar;
 use crate::grammar::generate::{Dice, Random};
 use crate::oracle::trace::Comparison;
 use boundaries::Boundaries;
+pub use campaign::{Campaign, Coverage, Standing};
 use compared::Compared;
 use editor::Editor;
 use operators::{Operator, SHRINKING, Strategy};
 use patches::Patches;
-pub use schedule::{Campaign, Standing};
-use schedule::{Outcome, Schedule};
+use schedule::Schedule;
 
 /// A mutation of plain bytes with the signature of libFuzzer's: it gets a buffer, the size of the
 /// input at its start and the most that the result may be, and returns the new size.
@@ -99,8 +101,12 @@ impl Mutator {
     /// For the harness of the first release, of which projects have a copy.
     #[doc(hidden)]
     pub fn with_feedback(mut self, new_edges: fn() -> usize, is_timed: bool) -> Self {
-        self.schedule =
-            Schedule::new(Some(Campaign { new_edges, is_timed, chain_len: 5, stretches: || true }));
+        self.schedule = Schedule::new(Some(Campaign {
+            coverage: Coverage::Counted(new_edges),
+            is_timed,
+            chain_len: 5,
+            stretches: || true,
+        }));
         self.schedule.offer(&self.editor);
         self
     }
@@ -206,12 +212,14 @@ impl Mutator {
     fn follow(&mut self, input: &[u8], random: &mut Random) {
         self.editor.earn();
         let outcome = self.schedule.settle(input);
-        if outcome == Outcome::Joined {
+        if outcome.is_kept {
             self.editor.note_find(&self.schedule.chain().latest, random);
         }
-        if outcome != Outcome::GoesOn {
-            self.schedule.begin(input);
+        if outcome.is_kept || !outcome.goes_on {
             self.editor.forget_tree();
+        }
+        if !outcome.goes_on {
+            self.schedule.begin(input);
         }
     }
 
@@ -231,19 +239,19 @@ impl Mutator {
         Some(editor.repair(compared.patches.input(), data, size, random))
     }
 
-    /// Puts a boundary value into the oldest find that has not had them all, if that is a text.
+    /// Puts a boundary value into the input that is getting them, or else the next, if that is a text.
     fn put_boundary(&mut self, data: &mut [u8], random: &mut Random) -> Option<usize> {
         let Self { schedule, editor, boundaries, .. } = self;
         if boundaries.patches.is_empty() {
-            let (input, is_valid) =
-                schedule.next_find().filter(|find| !editor.is_binary(&find.0))?;
-            boundaries.begin(&input, is_valid, editor.fields(), random);
+            let waiter = schedule.next_waiter(random)?;
+            (!editor.is_binary(&waiter.input)).then_some(())?;
+            boundaries.begin(&waiter, editor.fields(), random);
         }
         next_patch(&mut boundaries.patches, editor, schedule, data, random)
     }
 
     fn edit(&mut self, data: &mut [u8], random: &mut Random, mutate_bytes: ByteMutation) -> usize {
-        if self.schedule.choose_base(data, random) {
+        if self.schedule.choose_base(data, &self.editor, random) {
             self.editor.forget_tree();
         }
         let shortest = self.editor.grammar().map_or(0, Grammar::shortest_len);

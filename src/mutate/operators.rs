@@ -48,7 +48,10 @@ pub(super) enum TokenEdit {
     Phrase,
     /// Put a few tokens from the corpus in place of a few, or none.
     Transplant,
+    /// Drop a few tokens.
     Drop,
+    /// Drop many tokens, or all from some place to the start or to the end.
+    Cut,
     /// Put a value at the edge of some range in place of a number or word.
     Boundary,
 }
@@ -150,4 +153,13 @@ pub(super) const SHRINKING: [Operator; 8] = [
     Tree(TreeEdit::Hoist),
     Tree(TreeEdit::Hoist),
     Bytes,
+];
+
+/// Drawn with equal chances while an entry of the frontier is shortened. Many of those do not parse.
+pub(super) const SHORTENING: [Operator; 5] = [
+    Tree(TreeEdit::Shorten),
+    Tree(TreeEdit::Delete),
+    Tree(TreeEdit::Hoist),
+    Token(TokenEdit::Cut),
+    Token(TokenEdit::Cut),
 ];

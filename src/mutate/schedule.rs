@@ -1,13 +1,13 @@
 //! Which input is mutated next and by what, from how the earlier mutations fared.
 
-use std::collections::VecDeque;
-
+use super::campaign::{Campaign, Standing};
 use super::editor::Editor;
-use super::frontier::Frontier;
+use super::frontier::{EntryId, Frontier};
 use super::growth::{Growth, PlainGrowth};
 use super::mix::Mix;
-use super::operators::{self, Operator, Strategy, TreeEdit};
+use super::operators::{self, Operator, SHORTENING, Strategy, TreeEdit};
 use super::pace::Pace;
+use super::waiting::{Waiter, Waiting};
 use crate::grammar::generate::{Dice, Random};
 
 /// How often another input is drawn in place of a slow one.
@@ -23,38 +23,6 @@ const PATHS_ONE_IN: usize = 3;
 /// One chain in so many puts boundary values into finds, while any are waiting for them.
 const BOUNDARIES_ONE_IN: usize = 8;
 
-/// The most finds that wait for those, and the most bytes that each may have.
-const MAX_WAITING: usize = 1024;
-const MAX_WAITING_LEN: usize = 4096;
-
-/// How the mutator hears from a libFuzzer campaign.
-#[derive(Clone, Copy, Debug)]
-pub struct Campaign {
-    /// Counts the edges that the latest run took and that no earlier call has counted. It is called
-    /// only at the end of a chain, and after runs of inputs that the mutator did not make.
-    pub new_edges: fn() -> usize,
-    /// Whether to time the runs, after which equal seeds no longer give equal mutations.
-    pub is_timed: bool,
-    /// libFuzzer's `-mutate_depth`.
-    pub chain_len: usize,
-    /// Whether some inputs may be stretched to the greatest length that libFuzzer allows.
-    pub stretches: fn() -> bool,
-}
-
-/// What the target made of an input.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Standing {
-    /// It is valid, or there is no verdict.
-    Valid,
-    /// It is invalid, but may join the corpus.
-    Invalid,
-    /// It must stay out of the corpus.
-    Rejected,
-    /// It must stay out of the corpus too, but it is the first to make the target panic at some
-    /// place. Faults come in groups, so the inputs near it are worth trying.
-    NewFault,
-}
-
 /// The mutations of one corpus entry, of which each may build on the one before.
 #[derive(Default)]
 pub(super) struct Chain {
@@ -62,6 +30,8 @@ pub(super) struct Chain {
     pub latest: Vec<u8>,
     /// What [`Pace`] knows the input by that is being mutated.
     key: u64,
+    /// The entry of the frontier that the chain began at, if that may be shortened.
+    entry: Option<EntryId>,
     len: usize,
     strategy: Option<Strategy>,
     /// The operator that made the latest input, if the strategy has any.
@@ -71,7 +41,7 @@ pub(super) struct Chain {
 }
 
 /// How far the chain's latest input has got.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Default, PartialEq)]
 enum Run {
     /// There is nothing to account for.
     #[default]
@@ -79,17 +49,15 @@ enum Run {
     Delivered,
     Done,
     Rejected,
-    /// It took a new edge, which had to be found out before another input ran.
-    Found,
+    /// It took these new edges, which had to be found out before another input ran.
+    Found(Vec<u32>),
 }
 
 /// What became of a chain after its latest input.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Outcome {
-    GoesOn,
-    Ended,
-    /// It ended, and the input is now in the corpus.
-    Joined,
+pub(super) struct Outcome {
+    pub goes_on: bool,
+    /// Whether the input is now in the corpus or in the frontier.
+    pub is_kept: bool,
 }
 
 pub(super) struct Schedule {
@@ -100,9 +68,7 @@ pub(super) struct Schedule {
     strategies: Mix<Strategy>,
     operators: Mix<Operator>,
     frontier: Frontier,
-    /// The finds that wait for boundary values, the oldest first, each with whether it is valid.
-    /// Seeds are not among them, or a campaign that is started again would repeat that work.
-    waiting: VecDeque<(Vec<u8>, bool)>,
+    waiting: Waiting,
     /// The mutations since the latest new edge.
     fruitless: usize,
     growth: Growth,
@@ -119,7 +85,7 @@ impl Schedule {
             strategies: Mix::new([(Strategy::Edited, 1.0)]),
             operators: Mix::new([(Operator::Bytes, 1.0)]),
             frontier: Frontier::default(),
-            waiting: VecDeque::new(),
+            waiting: Waiting::default(),
             fruitless: 0,
             growth: Growth::default(),
             plain_growth: PlainGrowth::default(),
@@ -153,7 +119,7 @@ impl Schedule {
         let is_rejected = matches!(standing, Standing::Rejected | Standing::NewFault);
         self.hears_of_runs = true;
         if standing == Standing::NewFault {
-            self.frontier.add(input, true);
+            self.frontier.add(input, true, Vec::new());
         }
         if self.chain.run == Run::Delivered {
             // With `-only_ascii`, libFuzzer changes an input once more before it runs it.
@@ -164,14 +130,15 @@ impl Schedule {
             self.chain.is_valid = is_valid;
         } else if !is_rejected {
             self.plain_growth.note_seed(input.len());
-            if (campaign.new_edges)() == 0 || input.is_empty() {
+            let Some(edges) = campaign.coverage.new_edges().filter(|_| !input.is_empty()) else {
                 return;
-            }
+            };
             // After some finds, libFuzzer runs the input again to look for a leak.
             if self.chain.run == Run::Done && self.chain.latest == input {
-                self.chain.run = Run::Found;
+                self.chain.run = Run::Found(edges);
             } else {
-                self.frontier.add(input, is_valid);
+                self.frontier.add(input, is_valid, edges);
+                self.waiting.add(input, is_valid, None);
             }
         }
     }
@@ -181,11 +148,17 @@ impl Schedule {
         let run = std::mem::take(&mut self.chain.run);
         let is_full = self.campaign.is_some_and(|campaign| self.chain.len >= campaign.chain_len);
         let goes_on = !is_full && self.chain.latest == input;
-        let unjoined = if goes_on { Outcome::GoesOn } else { Outcome::Ended };
-        let Some(campaign) = self.campaign.filter(|_| run != Run::Settled) else { return unjoined };
+        let Some(campaign) = self.campaign.filter(|_| run != Run::Settled) else {
+            return Outcome { goes_on, is_kept: false };
+        };
 
+        let is_shorter = run != Run::Rejected && self.shorten_entry(campaign);
         let may_have_joined = !goes_on && run != Run::Rejected;
-        let is_new = run == Run::Found || may_have_joined && (campaign.new_edges)() > 0;
+        let new_edges = match run {
+            Run::Found(edges) => Some(edges),
+            _ => may_have_joined.then(|| campaign.coverage.new_edges()).flatten(),
+        };
+        let is_new = new_edges.is_some();
         // A chain of full length ends in any case, so only a new edge shows that its last input joined.
         let has_joined = is_new || may_have_joined && !is_full;
         let cost = match self.pace.as_mut().map(|pace| (pace.lap(), pace)) {
@@ -199,24 +172,35 @@ impl Schedule {
         self.chain.operator.inspect(|&operator| self.operators.note(operator, cost, reward));
         self.plain_growth.note_run(has_joined);
         self.fruitless = if is_new { 0 } else { self.fruitless + 1 };
-        if is_new {
+        if let Some(edges) = new_edges {
+            let Chain { first, latest, is_valid, strategy, .. } = &self.chain;
             self.growth.note_find();
-            self.frontier.add(&self.chain.latest, self.chain.is_valid);
+            self.frontier.add(latest, *is_valid, edges);
             // The patches of a find that was itself made by one would mostly repeat the others.
-            let is_patched = self.chain.strategy == Some(Strategy::Boundaries);
-            if !is_patched && self.chain.latest.len() <= MAX_WAITING_LEN {
-                self.waiting.drain(..self.waiting.len().saturating_sub(MAX_WAITING - 1));
-                self.waiting.push_back((self.chain.latest.clone(), self.chain.is_valid));
+            if *strategy != Some(Strategy::Boundaries) {
+                self.waiting.add(latest, *is_valid, Some(first));
             }
         }
-        if has_joined { Outcome::Joined } else { unjoined }
+        Outcome { goes_on: goes_on && !has_joined, is_kept: has_joined || is_shorter }
+    }
+
+    /// Offers the latest input to the frontier, in place of the entry that it was made from.
+    fn shorten_entry(&mut self, campaign: Campaign) -> bool {
+        let Chain { entry, first, latest, is_valid, .. } = &mut self.chain;
+        let was_taken = |edge| campaign.coverage.was_taken(edge);
+        let is_shorter =
+            entry.is_some_and(|id| self.frontier.offer(id, latest, *is_valid, was_taken));
+        if is_shorter {
+            first.clone_from(latest);
+        }
+        is_shorter
     }
 
     /// Begins a chain at the corpus entry that libFuzzer picked.
     pub fn begin(&mut self, input: &[u8]) {
         set(&mut self.chain.first, input);
         set(&mut self.chain.latest, input);
-        (self.chain.len, self.chain.strategy) = (0, None);
+        (self.chain.len, self.chain.strategy, self.chain.entry) = (0, None, None);
         self.chain.key = self.pace.as_ref().map_or(0, |_| Pace::key(input));
     }
 
@@ -230,13 +214,21 @@ impl Schedule {
         })
     }
 
-    /// The oldest find that waits for boundary values, and whether it is valid.
-    pub fn next_find(&mut self) -> Option<(Vec<u8>, bool)> {
-        self.waiting.pop_front()
+    /// The next input that gets boundary values.
+    pub fn next_waiter(&mut self, random: &mut Random) -> Option<Waiter> {
+        self.waiting.next(random)
+    }
+
+    /// Whether the next edit should aim at a shorter input.
+    pub fn wants_shorter(&self) -> bool {
+        self.chain.entry.is_some_and(|entry| self.frontier.wants_shorter(entry))
     }
 
     /// The next operator. When edges no longer lead anywhere, untried paths of constructs do.
     pub fn operator(&self, has_untried_paths: bool, random: &mut Random) -> Operator {
+        if self.wants_shorter() {
+            return SHORTENING[random.below(SHORTENING.len())];
+        }
         if has_untried_paths && self.fruitless > STALL && random.below(PATHS_ONE_IN) == 0 {
             return Operator::Tree(TreeEdit::Descend);
         }
@@ -245,6 +237,9 @@ impl Schedule {
 
     /// The most bytes for the next edit.
     pub fn limit(&mut self, random: &mut Random) -> usize {
+        if self.wants_shorter() {
+            return self.chain.first.len() - 1;
+        }
         self.growth.allow(self.chain.latest.len(), random)
     }
 
@@ -270,15 +265,18 @@ impl Schedule {
     }
 
     /// May make a more promising input the chain's latest, if it fits in `data`. Returns whether
-    /// the chain now has another first input.
-    pub fn choose_base(&mut self, data: &[u8], random: &mut Random) -> bool {
-        let (chain, mut has_changed) = (&mut self.chain, false);
+    /// the tree edits of the chain so far no longer count.
+    pub fn choose_base(&mut self, data: &[u8], editor: &Editor, random: &mut Random) -> bool {
+        let mut has_changed = self.wants_shorter();
+        let chain = &mut self.chain;
         if chain.len == 0 {
             let mut is_replaced = self.frontier.has_turn(random);
             for _ in 0..REDRAWS {
                 let other = is_replaced.then(|| self.frontier.draw(random)).flatten();
-                if let Some(other) = other.filter(|other| other.len() <= data.len()) {
+                if let Some((id, other)) = other.filter(|(_, other)| other.len() <= data.len()) {
                     set(&mut chain.first, other);
+                    // A binary input is read in order, and needs its end once the next check passes.
+                    chain.entry = (!editor.is_binary(other)).then_some(id);
                     chain.key = self.pace.as_ref().map_or(0, |_| Pace::key(other));
                     has_changed = true;
                 }
@@ -289,7 +287,7 @@ impl Schedule {
                 }
             }
         } else if self.campaign.is_none()
-            || chain.operator != Some(Operator::Stretch) && random.below(2) == 0
+            || !has_changed && chain.operator != Some(Operator::Stretch) && random.below(2) == 0
         {
             // Stacked edits reach further, but each one may undo what made the entry worth keeping.
             return false;
@@ -302,6 +300,8 @@ impl Schedule {
 
     /// Notes the next input that libFuzzer will run, and returns its size.
     pub fn deliver(&mut self, input: &[u8], operator: Option<Operator>) -> usize {
+        // An edit that aims at a shorter input says nothing of how well its operator finds edges.
+        let operator = operator.filter(|_| !self.wants_shorter());
         set(&mut self.chain.latest, input);
         self.chain.len += 1;
         (self.chain.operator, self.chain.run) = (operator, Run::Delivered);

@@ -15,8 +15,14 @@ thread_local! {
     static EDGES: RefCell<(Vec<u32>, HashSet<u32>)> = RefCell::default();
 }
 
-fn new_edges() -> usize {
-    EDGES.with_borrow_mut(|(latest, seen)| latest.iter().filter(|&&edge| seen.insert(edge)).count())
+fn new_edges() -> Vec<u32> {
+    EDGES.with_borrow_mut(|(latest, seen)| {
+        latest.iter().copied().filter(|&edge| seen.insert(edge)).collect()
+    })
+}
+
+fn was_taken(edge: u32) -> bool {
+    EDGES.with_borrow(|(latest, _)| latest.contains(&edge))
 }
 
 /// Gives the edges that an input takes, and notes what it compares.
@@ -40,7 +46,7 @@ impl Fuzzer {
         EDGES.take();
         let mut fuzzer = Self {
             mutator: Mutator::for_campaign(Campaign {
-                new_edges,
+                coverage: Coverage::Listed { new_edges, was_taken },
                 is_timed: false,
                 chain_len,
                 stretches: || true,
@@ -115,8 +121,9 @@ fn first_byte(input: &[u8], _: &mut Vec<Comparison>) -> Vec<u32> {
     vec![input[0].into()]
 }
 
-fn one_edge(_: &[u8], _: &mut Vec<Comparison>) -> Vec<u32> {
-    vec![0]
+/// The first seed takes so many edges that it is not shortened.
+fn same_edges(_: &[u8], _: &mut Vec<Comparison>) -> Vec<u32> {
+    (0..100).collect()
 }
 
 #[test]
@@ -142,7 +149,7 @@ fn an_input_that_the_target_rejects_stays_out_of_the_frontier() {
 
 #[test]
 fn the_first_input_of_a_fault_is_mutated_although_the_corpus_lacks_it() {
-    let mut fuzzer = Fuzzer::new(one_edge, &[b"a"], 5);
+    let mut fuzzer = Fuzzer::new(same_edges, &[b"a"], 5);
     fuzzer.mutator.note_run(b"1 divided_by 0", Standing::NewFault);
     fuzzer.fuzz(50);
     assert!(fuzzer.runs.iter().any(|input| input.ends_with(b"divided_by 0")));
@@ -157,6 +164,35 @@ fn a_find_soon_gets_boundary_values_that_no_edge_leads_to() {
     for text in ["add(9223372036854775807,2)", "add(1,-9223372036854775808)", "add(1,0)"] {
         assert!(fuzzer.runs.contains(&text.into()), "{text}");
     }
+}
+
+#[test]
+fn a_seed_gets_boundary_values_too() {
+    let mut fuzzer = Fuzzer::new(same_edges, &[b"a(1) b(2) c(3) d(4) e(5) f(6)"], 5);
+    fuzzer.fuzz(400);
+    for text in ["a(4294967295) b(2) c(3) d(4) e(5) f(6)", "a(1) b(2) c(3) d(4) e(5) f()"] {
+        assert!(fuzzer.runs.contains(&text.into()), "{text}");
+    }
+}
+
+#[test]
+fn an_entry_of_the_frontier_is_shortened_as_far_as_it_keeps_its_edges() {
+    let target: Target = |input, _| vec![input.windows(6).any(|text| text == b"needle").into()];
+    let mut fuzzer = Fuzzer::new(target, &[b"one; two; three; needle; four; five; six;"], 5)
+        .with_grammar(r#"s = (" "? [a-z]+ ";")+"#);
+    fuzzer.fuzz(100);
+    let frontier = Vec::from_iter(fuzzer.frontier().into_iter().map(String::from_utf8));
+    let kept = frontier.iter().flatten().find(|text| text.contains("needle"));
+    assert!(kept.is_some_and(|text| text.len() <= 8), "{frontier:?}");
+}
+
+#[test]
+fn a_valid_entry_does_not_give_way_to_an_invalid_one() {
+    let mut frontier = frontier::Frontier::default();
+    frontier.add(b"f(1); g(2)", true, vec![7]);
+    let (id, _) = frontier.draw(&mut Random::seed_from_u64(0)).unwrap();
+    assert!(!frontier.offer(id, b"g(2", false, |edge| edge == 7));
+    assert!(frontier.offer(id, b"g(2)", true, |edge| edge == 7));
 }
 
 #[test]
@@ -175,7 +211,7 @@ fn a_new_grammar_and_new_words_are_used_and_the_frontier_is_kept() {
 
 #[test]
 fn without_a_grammar_tokens_move_between_texts() {
-    let target: Target = |input, _| vec![(input[0] == b'l').into()];
+    let target: Target = |input, _| (0..if input[0] == b'l' { 100 } else { 200 }).collect();
     let mut fuzzer = Fuzzer::new(target, &[b"let alpha;", b"print(beta)"], 1);
     fuzzer.fuzz(10_000);
     assert!(fuzzer.runs.contains(&b"print(alpha)".to_vec()));
@@ -184,7 +220,7 @@ fn without_a_grammar_tokens_move_between_texts() {
 #[test]
 fn a_binary_input_also_gets_the_fuzzers_own_stacking_and_its_limit() {
     let seed = [0x90; 20];
-    let mut fuzzer = Fuzzer::new(one_edge, &[&seed], 5);
+    let mut fuzzer = Fuzzer::new(same_edges, &[&seed], 5);
     fuzzer.fuzz(70);
     let flips = |input: &Vec<u8>| input.iter().map(|byte| (byte ^ 0x90).count_ones()).sum::<u32>();
     assert!(fuzzer.runs.iter().all(|input| input.len() == 20));
@@ -246,7 +282,7 @@ fn a_payload_gets_the_size_that_its_length_was_compared_with() {
 
 #[test]
 fn the_copies_of_a_record_may_differ_in_one_byte() {
-    let mut fuzzer = Fuzzer::new(one_edge, &[b"\x01\x03\0\x02\x10\0"], 1).with_grammar(SIZED);
+    let mut fuzzer = Fuzzer::new(same_edges, &[b"\x01\x03\0\x02\x10\0"], 1).with_grammar(SIZED);
     fuzzer.fuzz(10_000);
     let records = (0x10..=0x18).flat_map(|key| [2, key, 0]);
     assert!(fuzzer.runs.contains(&[1, 27, 0].into_iter().chain(records).collect()));
@@ -276,7 +312,7 @@ fn compared_values_are_put_in_however_the_input_stores_them() {
 
 #[test]
 fn the_text_and_the_fields_beside_it_are_mutated_apart() {
-    let mut fuzzer = Fuzzer::new(one_edge, &[b"\x07((x))\x09\x05"], 1)
+    let mut fuzzer = Fuzzer::new(same_edges, &[b"\x07((x))\x09\x05"], 1)
         .with_grammar("%fields ?? text:sized ??\ns = \"(\" s \")\" | \"x\" | \"[\" s* \"]\"");
     fuzzer.fuzz(3000);
     let decode = |input| <(u8, &[u8], u8)>::arbitrary_take_rest(Unstructured::new(input)).unwrap();
@@ -294,7 +330,7 @@ fn the_text_and_the_fields_beside_it_are_mutated_apart() {
 fn a_block_is_indented_wherever_it_is_moved() {
     let rules =
         "%indent 2 spaces\ns = line (\"\\n\" line)*\nline = \"b\" | \"a:\\n\\x0e\" s \"\\x0f\"";
-    let mut fuzzer = Fuzzer::new(one_edge, &[b"a:\n    b\n    b\n"], 1).with_grammar(rules);
+    let mut fuzzer = Fuzzer::new(same_edges, &[b"a:\n    b\n    b\n"], 1).with_grammar(rules);
     fuzzer.fuzz(5000);
     for expected in ["b\nb\n", "a:\n  a:\n    a:\n      b\n      b\n", "a:\n  b\n  b\nb\n"] {
         assert!(fuzzer.runs.contains(&expected.into()), "{expected}");
@@ -305,7 +341,7 @@ fn a_block_is_indented_wherever_it_is_moved() {
 fn names_come_from_the_input_and_from_the_targets_words() {
     let rules = r#"s = ("let " name ";" | "use " name ";")+
                    name = [a-z]+"#;
-    let mut fuzzer = Fuzzer::new(one_edge, &[b"let defined;use other;"], 1).with_grammar(rules);
+    let mut fuzzer = Fuzzer::new(same_edges, &[b"let defined;use other;"], 1).with_grammar(rules);
     fuzzer.mutator.set_words(vec![b"builtin".to_vec()]);
     fuzzer.fuzz(4000);
     let count = |text: &str| fuzzer.runs.iter().filter(|input| *input == text.as_bytes()).count();
@@ -317,7 +353,7 @@ fn names_come_from_the_input_and_from_the_targets_words() {
 fn every_path_of_three_constructs_is_tried_although_no_edge_leads_there() {
     let forms = Vec::from_iter(('a'..='j').map(|letter| format!(r#""{letter}(" s ")""#)));
     let rules = format!(r#"s = "x" @1000 | {}"#, forms.join(" | "));
-    let mut fuzzer = Fuzzer::new(one_edge, &[b"a(x)"], 1).with_grammar(&rules);
+    let mut fuzzer = Fuzzer::new(same_edges, &[b"a(x)"], 1).with_grammar(&rules);
     fuzzer.fuzz(8000);
     let is_path = |text: &&[u8]| {
         text.chunks(2).all(|pair| (b'a'..=b'j').contains(&pair[0]) && pair[1] == b'(')
@@ -328,7 +364,7 @@ fn every_path_of_three_constructs_is_tried_although_no_edge_leads_there() {
 
 #[test]
 fn a_few_inputs_are_stretched_far_past_the_limit_of_the_others() {
-    let mut fuzzer = Fuzzer::new(one_edge, &[b"((x))"], 1).with_grammar(r#"s = "(" s ")" | "x""#);
+    let mut fuzzer = Fuzzer::new(same_edges, &[b"((x))"], 1).with_grammar(r#"s = "(" s ")" | "x""#);
     fuzzer.fuzz(20_000);
     let long = Vec::from_iter(fuzzer.runs.iter().filter(|input| input.len() > 2000));
     assert!((1..20).contains(&long.len()), "{}", long.len());
@@ -339,8 +375,8 @@ fn a_few_inputs_are_stretched_far_past_the_limit_of_the_others() {
 fn valid_inputs_are_drawn_from_the_frontier_more_often_than_invalid_ones() {
     let (mut frontier, mut random) = (frontier::Frontier::default(), Random::seed_from_u64(0));
     for index in 0..64 {
-        frontier.add(&[index % 2], index % 2 == 1);
+        frontier.add(&[index % 2], index % 2 == 1, Vec::new());
     }
-    let valid = (0..1000).filter(|_| frontier.draw(&mut random) == Some(&[1])).count();
+    let valid = (0..1000).filter(|_| frontier.draw(&mut random).unwrap().1 == [1]).count();
     assert!((800..950).contains(&valid), "{valid}");
 }

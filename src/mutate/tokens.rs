@@ -122,6 +122,11 @@ impl<'m> TokenEditor<'m> {
                 self.put(text, old, &donor[tokens(donor, from, count)])
             }
             TokenEdit::Drop => self.put(text, tokens(text, start, 1 + few), b""),
+            TokenEdit::Cut => {
+                let other = self.token_start(text);
+                let other = [0, text.len(), other, other][few];
+                self.put(text, start.min(other)..start.max(other), b"")
+            }
             TokenEdit::Boundary => self.boundary(text, start, few),
         }
     }

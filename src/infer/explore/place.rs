@@ -3,11 +3,8 @@
 //! The place `f(a ▮)` becomes `f(a [ ▮)` with the token `[`. Its *stub* is `f(a [ ])`, and its
 //! *endings* include `f(a [ ])` and `f(a [ x ])`.
 
-use crate::grammar::encoding::Indentation;
+use crate::grammar::{BRACKETS, closer_of};
 use crate::infer::damage::{closers, tokens};
-
-/// Each opening bracket and its closer. The last two stand around an indented block.
-const PAIRS: [[u8; 2]; 4] = [*b"()", *b"[]", *b"{}", [Indentation::OPEN, Indentation::CLOSE]];
 
 /// What only free text and comments can hold.
 pub const JUNK: &[u8] = b"q ,; @ q ~ ! q";
@@ -44,14 +41,14 @@ impl Place {
 
     /// The bracket that would close the innermost open one.
     pub fn closer(&self) -> Option<u8> {
-        closers(&self.before, &PAIRS).first().copied()
+        closers(&self.before, &BRACKETS).first().copied()
     }
 
     /// The input that shows how the target takes the last token. What follows the gap is left out
     /// if it consists of tokens, as it would only add noise.
     pub fn stub(&self) -> Vec<u8> {
         match self.filling {
-            Filling::Tokens => [&self.before[..], b" ", &closers(&self.before, &PAIRS)].concat(),
+            Filling::Tokens => [&self.before[..], b" ", &closers(&self.before, &BRACKETS)].concat(),
             Filling::Characters => [&self.before[..], &self.after].concat(),
         }
     }
@@ -62,7 +59,8 @@ impl Place {
         let dropped = tokens(&self.after).into_iter().take(MAX_DROPPED).map(|token| token.end);
         let mut starts = Vec::from_iter([0].into_iter().chain(dropped).chain([self.after.len()]));
         starts.dedup();
-        let (open, with_operand) = (closers(&self.before, &PAIRS), self.joined(&self.before, b"x"));
+        let (open, with_operand) =
+            (closers(&self.before, &BRACKETS), self.joined(&self.before, b"x"));
         let endings = starts.into_iter().flat_map(|start| {
             let rest = &self.after[start..];
             let missing = &open[..open.len().saturating_sub(unopened(rest))];
@@ -87,13 +85,9 @@ pub fn mirror_image(opener: &[u8]) -> Vec<u8> {
     opener.iter().rev().map(mirrored).collect()
 }
 
-fn closer_of(byte: u8) -> Option<u8> {
-    PAIRS.iter().find(|pair| pair[0] == byte).map(|pair| pair[1])
-}
-
 /// 1 for an opening bracket, -1 for a closing one, and otherwise 0.
 pub fn depth_change(byte: u8) -> isize {
-    PAIRS.iter().map(|pair| isize::from(byte == pair[0]) - isize::from(byte == pair[1])).sum()
+    BRACKETS.iter().map(|pair| isize::from(byte == pair[0]) - isize::from(byte == pair[1])).sum()
 }
 
 /// How many brackets `text` closes that it has not opened.
