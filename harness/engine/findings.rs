@@ -1,42 +1,76 @@
-//! Going on after a panic, for `run --keep-going`.
+//! Going on after a fault, for `run --keep-going`.
 //!
 //! The shortest input for each place that panics is saved at once, so a kill loses none. The command
-//! line checks and shrinks them later, and starts libFuzzer again after any other fault.
+//! line checks and shrinks them later. Any other fault ends the process. If it is a known one, the
+//! `watcher` or `repeats` makes that quick, and a `standby` may take over.
 
 use std::collections::{HashMap, HashSet};
+use std::env;
 use std::hash::BuildHasher;
-use std::path::PathBuf;
-use std::sync::{LazyLock, Mutex, PoisonError};
-use std::{env, fs};
+use std::sync::{LazyLock, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::UNIX_EPOCH;
 
 use arvada_core::protocol;
 use rustc_hash::FxBuildHasher;
 
+use crate::artifacts::Artifacts;
 use crate::body::{self, Ending, Panic};
-use crate::files::write_whole;
-use crate::{hangs, validity};
+use crate::standby::Worker;
+use crate::watcher::{self, Watcher, Watching};
+use crate::{repeats, validity};
 
 /// A known fault on an input of more bytes than this is taken to come from its size.
 const LONG: usize = 1024;
 
 /// `None` unless the campaign keeps going.
-pub static FINDINGS: LazyLock<Option<Findings>> =
-    LazyLock::new(|| env::var_os(protocol::FINDINGS_VARIABLE).map(Findings::open));
+pub static FINDINGS: LazyLock<Option<Findings>> = LazyLock::new(|| {
+    let folder = env::var_os(protocol::FINDINGS_VARIABLE)?;
+    Some(Findings::of(Box::leak(Box::new(Artifacts(folder.into())))))
+});
 
 pub struct Findings {
-    folder: PathBuf,
+    artifacts: &'static Artifacts,
     /// The inputs that were in the folder at the start. One in the corpus would end each new process.
     known: HashSet<Vec<u8>, FxBuildHasher>,
     /// The length of the shortest input for each place.
     shortest: Mutex<HashMap<String, usize>>,
+    /// Set once the corpus has been read. It is `None` in a process that has no standbys.
+    worker: OnceLock<Option<Mutex<Worker>>>,
+    /// The watcher's thread, unless a worker has it.
+    watching: Mutex<Option<Watching>>,
 }
 
 impl Findings {
-    fn open(folder: impl Into<PathBuf>) -> Self {
-        let folder = folder.into();
-        let files = fs::read_dir(&folder).into_iter().flatten().flatten();
-        let known = files.filter_map(|file| fs::read(file.path()).ok()).collect();
-        Self { folder, known, shortest: Mutex::default() }
+    fn of(artifacts: &'static Artifacts) -> Self {
+        let known = artifacts.inputs().collect();
+        let watching = Mutex::new(Some(Watcher::new(artifacts).start()));
+        Self { artifacts, known, shortest: Mutex::default(), worker: OnceLock::new(), watching }
+    }
+
+    /// Is called before each mutation, and gives the seed to use in place of libFuzzer's.
+    pub fn before_mutation(&self, seed: u32) -> u32 {
+        self.worker.get_or_init(|| self.expect_known_faults().map(Mutex::new));
+        self.worker().map_or(seed, |mut worker| worker.before_mutation(seed))
+    }
+
+    fn expect_known_faults(&self) -> Option<Worker> {
+        repeats::install();
+        let watcher = Watcher::new(self.artifacts).after_corpus();
+        let mut watching = self.watching.lock().unwrap_or_else(PoisonError::into_inner);
+        // A sanitizer reports a huge allocation itself, however often it has done so before.
+        let knows_memory = self.artifacts.has("oom-", UNIX_EPOCH);
+        let is_known = |status| {
+            status == protocol::KNOWN_FAULT_STATUS
+                || knows_memory && status == watcher::MEMORY_STATUS
+        };
+        let is_wanted = env::var_os(protocol::STANDBY_VARIABLE).is_some();
+        let worker = is_wanted.then(|| Worker::start(watcher, &mut watching, is_known)).flatten();
+        *watching = worker.is_none().then(|| watcher.start());
+        worker
+    }
+
+    fn worker(&self) -> Option<MutexGuard<'_, Worker>> {
+        Some(self.worker.get()?.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     /// Whether a very long input is among the known faults. More of those would end this process too.
@@ -46,10 +80,10 @@ impl Findings {
 
     /// Runs the target, and says whether libFuzzer may keep the input.
     pub fn run(&self, input: &[u8]) -> bool {
-        if self.known.contains(input) {
+        if self.known.contains(input) || self.worker().is_some_and(|worker| !worker.admits(input)) {
             return false;
         }
-        match hangs::watched(|| body::run_in_place(input)) {
+        match watcher::watched(input, || body::run_in_place(input)) {
             Ending::Valid => true,
             Ending::Invalid => {
                 validity::arvada_fuzz_note_invalid();
@@ -75,13 +109,7 @@ impl Findings {
         if before.is_none() {
             eprintln!("{}{}", protocol::PANIC_NOTICE, place.escape_debug());
         }
-        let path = self.folder.join(format!("panic-{:016x}", FxBuildHasher.hash_one(&place)));
-        // Another worker may have found a shorter one.
-        if path.metadata().map_or(true, |file| file.len() > input.len() as u64) {
-            if let Err(error) = write_whole(&path, input) {
-                eprintln!("WARNING: arvada-fuzz: cannot write {path:?}: {error}");
-            }
-        }
+        self.artifacts.save(&format!("panic-{:016x}", FxBuildHasher.hash_one(&place)), input);
         shortest.insert(place, input.len()).is_none()
     }
 }

@@ -15,6 +15,7 @@
 
 #![warn(clippy::undocumented_unsafe_blocks)]
 
+mod artifacts;
 mod body;
 mod compares;
 mod coverage;
@@ -22,17 +23,22 @@ mod crash_site;
 mod files;
 mod findings;
 mod flags;
-mod hangs;
 mod mutation;
 mod probe;
+mod repeats;
+#[cfg_attr(not(target_os = "linux"), path = "no_standby.rs")]
+mod standby;
 mod supervised;
 mod validity;
+mod watcher;
 mod wrapped;
 
 use std::sync::LazyLock;
 use std::{env, slice};
 
 use arvada_core::protocol;
+
+use findings::FINDINGS;
 
 extern "C" {
     fn LLVMFuzzerMutate(data: *mut u8, size: usize, max_size: usize) -> usize;
@@ -83,7 +89,7 @@ pub unsafe extern "C" fn LLVMFuzzerCustomMutator(
     // SAFETY: the caller promises this.
     let data = unsafe { slice::from_raw_parts_mut(data, size.max(max_size)) };
     compares::stop();
-    hangs::start_watching();
+    let seed = FINDINGS.as_ref().map_or(seed, |findings| findings.before_mutation(seed));
     let size = mutation::mutate(data, size, max_size, seed, mutate_bytes);
     wrapped::mark_as_initialised(&data[..size]);
     compares::choose_for_next_run(seed);

@@ -71,6 +71,7 @@ optional_functions! {
     code_start = "arvada_fuzz_code_start": fn();
     code_end = "arvada_fuzz_code_end": fn();
     acquire_crash_state = "__sanitizer_acquire_crash_state": fn() -> c_int;
+    tsan_init = "__tsan_init": fn();
     msan_unpoison = "__msan_unpoison": fn(*const u8, usize);
     msan_unpoison_parameters = "__msan_unpoison_param": fn(usize);
     msan_stop_checks = "__msan_scoped_disable_interceptor_checks": fn();
@@ -100,6 +101,13 @@ fn is_mutator_ours() -> bool {
 pub fn may_end_process() -> bool {
     // SAFETY: this only sets a flag of the sanitizer's.
     optional().acquire_crash_state.is_none_or(|acquire| unsafe { acquire() } != 0)
+}
+
+/// Whether a copy of this process could start threads and use the C library. ThreadSanitizer forbids
+/// the first, and MemorySanitizer does not see what the second writes.
+#[cfg(target_os = "linux")]
+pub fn may_fork() -> bool {
+    optional().tsan_init.is_none() && optional().msan_unpoison.is_none()
 }
 
 /// Tells MemorySanitizer that these bytes have been written. It cannot see the engine write them.

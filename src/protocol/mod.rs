@@ -32,8 +32,16 @@ pub const PANIC_NOTICE: &str = "INFO: arvada-fuzz: going on after a panic at ";
 /// which the campaign started, in milliseconds since 1970.
 pub const STARTED_VARIABLE: &str = "ARVADA_FUZZ_STARTED";
 
-/// The exit status of a target that has given up on an input. It is libFuzzer's own for a hang.
-pub const HANG_STATUS: i32 = 70;
+/// Set for such a target if it should keep a copy of itself ready to take over after a known fault.
+/// A copy would lose libFuzzer's thread that watches the memory, so that is switched off, and this holds
+/// the limit in MiB, or 0 for none.
+pub const STANDBY_VARIABLE: &str = "ARVADA_FUZZ_STANDBY";
+
+/// The exit status of such a target if it has met a known fault, and so has saved no input.
+pub const KNOWN_FAULT_STATUS: i32 = 75;
+
+/// libFuzzer prints this before the path of an input that it has saved as an artifact.
+pub const SAVED_NOTICE: &str = "Test unit written to ";
 
 /// The line that a supervised target sends first. It names the version, which only a target that
 /// was linked by hand can get wrong.
@@ -47,6 +55,8 @@ pub mod live {
     pub const VERDICT: &str = "verdict";
     /// From the campaign: how many of its latest 100 runs were valid on average, in decimal.
     pub const VALID_PERCENT: &str = "valid-percent";
+    /// From the campaign: how the name begins of the empty file for each place where it has died.
+    pub const FAULT_PREFIX: &str = "fault-";
 }
 
 /// The layout of the file that a learning target maps, so that its supervisor can tell which

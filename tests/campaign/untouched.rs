@@ -1,5 +1,6 @@
 //! A project that `init` has never seen, with the targets that real ones have.
 
+use std::collections::BTreeSet;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
@@ -198,6 +199,27 @@ fn a_campaign_that_keeps_going_does_not_wait_for_a_known_hang() {
     assert_eq!(faults.as_array().unwrap().len(), 1, "{faults}");
     assert!(faults[0]["kind"] == "timeout" && faults[0]["input"].as_str().unwrap().contains("+9"));
     assert_eq!(project.files("checks/artifacts/hanging").len(), 1);
+}
+
+#[test]
+fn a_known_fault_does_not_start_libfuzzer_again_or_hide_another() {
+    let _lock = build_lock();
+    // LeakSanitizer comes with the second, and must not take a copy of the process for a leak.
+    for sanitizer in ["none", "address"] {
+        let project = project();
+        project.write("sums.grammar", "arvada-fuzz grammar 1\nsum = [0-9] (\"+\" [0-9])*");
+        let line = "run aborting --seeds seeds --grammar sums.grammar --keep-going --json";
+        let campaign =
+            project.arvada(&format!("{line} -s {sanitizer} -- -runs=30000 -seed=1")).fails();
+        let [starts, aborts, leaks] = ["INFO: Seed:", "about to abort", "leak"]
+            .map(|text| campaign.stderr.matches(text).count());
+        assert!(starts <= 5 && aborts >= 30, "{starts} starts for {aborts} aborts");
+        assert_eq!(leaks, 0, "{}", campaign.stderr);
+        let faults = campaign.json()["faults"].take();
+        let kinds = faults.as_array().unwrap().iter().map(|fault| fault["kind"].as_str().unwrap());
+        assert_eq!(BTreeSet::from_iter(kinds), ["crash", "stack-overflow"].into(), "{faults}");
+        assert_eq!(project.files("checks/artifacts/aborting").len(), 2);
+    }
 }
 
 #[test]

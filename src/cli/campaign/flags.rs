@@ -59,16 +59,22 @@ impl Flags {
         !self.replays() && OTHER_JOBS.iter().all(|job| self.number(job).is_none())
     }
 
-    /// The flags that leave the target all of its memory limit, which counts the whole process.
-    pub fn room_for_mutator(&self) -> Vec<String> {
-        let given = self.value("rss_limit_mb").map(|_| self.number("rss_limit_mb"));
-        let Some(limit) = given.unwrap_or(Some(DEFAULT_MEMORY_MB)) else { return Vec::new() };
-        // The limit on one allocation would otherwise rise along with it.
-        let allocation = self.number("malloc_limit_mb").unwrap_or(limit);
-        vec![
-            format!("-rss_limit_mb={}", limit.saturating_add(MUTATOR_MEMORY_MB)),
-            format!("-malloc_limit_mb={allocation}"),
-        ]
+    /// The MiB that the target may take, unless there is no limit.
+    fn target_memory(&self) -> Option<u64> {
+        self.value("rss_limit_mb").map_or(Some(DEFAULT_MEMORY_MB), |_| self.number("rss_limit_mb"))
+    }
+
+    /// The MiB that the whole process may take, so that the target has all of its own. 0 is no limit.
+    pub fn process_memory(&self) -> u64 {
+        self.target_memory().map_or(0, |limit| limit.saturating_add(MUTATOR_MEMORY_MB))
+    }
+
+    /// The flags that make libFuzzer hold the process to so many MiB, but leave the limit on one
+    /// allocation as it was.
+    pub fn with_memory(&self, limit: u64) -> Vec<String> {
+        let Some(target) = self.target_memory() else { return Vec::new() };
+        let allocation = self.number("malloc_limit_mb").unwrap_or(target);
+        vec![format!("-rss_limit_mb={limit}"), format!("-malloc_limit_mb={allocation}")]
     }
 
     pub fn limits(&self) -> Limits {
@@ -113,7 +119,7 @@ mod tests {
 
     #[test]
     fn the_mutator_gets_memory_beyond_the_targets_limit() {
-        let room = |line| flags(line).room_for_mutator().join(" ");
+        let room = |line| flags(line).with_memory(flags(line).process_memory()).join(" ");
         assert_eq!(room("-runs=1"), "-rss_limit_mb=2208 -malloc_limit_mb=2048");
         assert_eq!(room("-rss_limit_mb=40"), "-rss_limit_mb=200 -malloc_limit_mb=40");
         assert_eq!(room("-malloc_limit_mb=9"), "-rss_limit_mb=2208 -malloc_limit_mb=9");

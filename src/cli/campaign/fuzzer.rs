@@ -11,7 +11,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::flags::Flags;
 use super::live::LiveFiles;
-use super::stuck::{SAVED, Unsaved};
+use super::stuck::Unsaved;
 use super::summary::Summary;
 use crate::cli::target::build::Binary;
 use crate::cli::{console, files, interrupt};
@@ -40,18 +40,18 @@ pub struct Ended {
     pub artifacts: Vec<PathBuf>,
     /// How many runs it reported last.
     runs: u64,
-    /// Whether it gave up on a hang, or was killed in the report of one.
+    /// Whether it was killed in the report of a hang.
     has_hung: bool,
 }
 
 impl Fuzzer {
     /// Fuzzes until the first fault, or the end that the flags set.
     pub fn run(&self) -> Result<Ended> {
-        self.watch(self.command(&[], &[])?, &self.summary())
+        self.watch(self.command(&[], &[], false)?, &self.summary())
     }
 
-    /// Fuzzes on through every fault. The engine catches panics, and after any other fault libFuzzer
-    /// is started again with what is left of its limits.
+    /// Fuzzes on through every fault. The engine catches panics and mostly gets over known faults.
+    /// After any other, libFuzzer is started again with what is left of its limits.
     pub fn keep_going(&self) -> Result<()> {
         let (started, summary) = (Instant::now(), self.summary());
         let mut runs_left = self.flags.value("runs").and_then(|runs| runs.parse::<u64>().ok());
@@ -69,7 +69,9 @@ impl Fuzzer {
             let limits = [("max_total_time", seconds_left), ("runs", runs_left), ("seed", seed)];
             let limits =
                 limits.iter().filter_map(|(name, value)| Some(format!("-{name}={}", (*value)?)));
-            let mut command = self.command(&defaults, &Vec::from_iter(limits))?;
+            // Copies cost a little, so a target that never ends a process is spared them.
+            let has_standby = restarts > 0 && self.jobs <= 1 && !self.has_own_mutator;
+            let mut command = self.command(&defaults, &Vec::from_iter(limits), has_standby)?;
             command.env(protocol::FINDINGS_VARIABLE, self.binary.build.target.artifacts());
             if self.flags.value("timeout").is_none() {
                 command.env(protocol::STARTED_VARIABLE, since_epoch.as_millis().to_string());
@@ -77,6 +79,10 @@ impl Fuzzer {
             let ended = self.watch(command, &summary)?;
             if ended.status.success() || interrupt::happened() {
                 break;
+            }
+            runs_left = runs_left.map(|runs| runs.saturating_sub(ended.runs.max(1)));
+            if ended.status.code() == Some(protocol::KNOWN_FAULT_STATUS) {
+                continue;
             }
             let name = ended.artifacts.last().and_then(|path| path.file_name()?.to_str());
             let name = name.or(ended.has_hung.then_some("timeout-"));
@@ -90,13 +96,17 @@ impl Fuzzer {
             } else if name.starts_with("leak-") {
                 defaults.push("-detect_leaks=0".into());
             }
-            runs_left = runs_left.map(|runs| runs.saturating_sub(ended.runs.max(1)));
         }
         Ok(())
     }
 
     /// The user's flags may change the `defaults`, but not the `overrides`.
-    fn command(&self, defaults: &[String], overrides: &[String]) -> Result<Command> {
+    fn command(
+        &self,
+        defaults: &[String],
+        overrides: &[String],
+        has_standby: bool,
+    ) -> Result<Command> {
         let target = &self.binary.build.target;
         for folder in [target.artifacts(), target.corpus()] {
             std::fs::create_dir_all(&folder)
@@ -112,13 +122,15 @@ impl Fuzzer {
         // Our mutator picks most inputs itself, and libFuzzer's schedule can take a third of a run.
         command.args((!self.has_own_mutator).then_some("-entropic=0"));
         command.args((self.jobs > 1).then(|| format!("-fork={}", self.jobs))).args(defaults);
+        let memory = self.flags.process_memory();
+        command.envs(has_standby.then(|| (protocol::STANDBY_VARIABLE, memory.to_string())));
         // The flags after this one are the target's own.
         let is_last = |flag: &std::ffi::OsString| flag == "-ignore_remaining_args=1";
         let end = self.flags.flags.iter().position(is_last).unwrap_or(self.flags.flags.len());
         command
             .args(&self.flags.flags[..end])
             .args(overrides)
-            .args(self.flags.room_for_mutator())
+            .args(self.flags.with_memory(if has_standby { 0 } else { memory }))
             .arg(flag("dict", self.live.dictionary()));
         // libFuzzer writes to the first folder, which must never be one of the user's.
         command.args((!self.flags.replays()).then(|| target.corpus())).args(&self.flags.paths);
@@ -141,7 +153,8 @@ impl Fuzzer {
                 shown.take(&line);
                 let line = String::from_utf8_lossy(&line);
                 heard.lock().unwrap_or_else(PoisonError::into_inner).take(&line);
-                let path = line.split_once(SAVED).map(|(_, path)| PathBuf::from(path));
+                let path =
+                    line.split_once(protocol::SAVED_NOTICE).map(|(_, path)| PathBuf::from(path));
                 let _ = path.filter(|path| !is_only_slow(path)).map(|path| sender.send(path));
             }
         });
@@ -164,7 +177,7 @@ impl Fuzzer {
             artifacts.push(path);
         }
         let runs = summary.end_process(status.success());
-        let has_hung = was_stuck && is_timeout || status.code() == Some(protocol::HANG_STATUS);
+        let has_hung = was_stuck && is_timeout;
         Ok(Ended { status, artifacts, runs, has_hung })
     }
 

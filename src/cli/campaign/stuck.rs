@@ -5,8 +5,7 @@
 
 use std::time::{Duration, Instant};
 
-/// libFuzzer prints this before the path of an input that it has saved as an artifact.
-pub const SAVED: &str = "Test unit written to ";
+use crate::protocol::SAVED_NOTICE;
 
 /// How long saving an input may take.
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -23,7 +22,7 @@ pub struct Unsaved {
 impl Unsaved {
     /// Hears a line of libFuzzer's output.
     pub fn take(&mut self, line: &str) {
-        if line.contains(SAVED) {
+        if line.contains(SAVED_NOTICE) {
             *self = Self::default();
         } else if line.starts_with("ALARM: working on the last Unit") {
             (self.since, self.is_timeout) = (Some(Instant::now()), true);
