@@ -85,7 +85,8 @@ fn supervise(
             // The input is asked about again in a fresh process, which shows whether it is to blame.
             Heard::Death(_) => return Ok(None),
             Heard::Silence
-                if in_query && is_overdue(last_change.1, served.limit().max(LEAST_LIMIT)) =>
+                if in_query
+                    && is_overdue(last_change.1, served.limit(&[]).waited.max(LEAST_LIMIT)) =>
             {
                 return Ok(None);
             }

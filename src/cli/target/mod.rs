@@ -4,6 +4,7 @@ pub mod artifacts;
 pub mod build;
 pub mod finds;
 pub mod in_process;
+mod patience;
 pub mod process;
 pub mod served;
 pub mod strings;

@@ -138,6 +138,18 @@ impl Process {
         }
     }
 
+    /// The processor's time that the target has had, or zero where the system does not tell.
+    pub fn busy_time(&self) -> Duration {
+        #[cfg(target_os = "linux")]
+        if let Ok(time) =
+            nix::time::clock_getcpuclockid(nix::unistd::Pid::from_raw(self.child.id() as i32))
+                .and_then(nix::time::clock_gettime)
+        {
+            return time.into();
+        }
+        Duration::ZERO
+    }
+
     /// Kills whatever is left, and says how the process ended.
     fn end(&mut self) -> Fault {
         self.watchdog.kill();

@@ -10,16 +10,13 @@ use anyhow::Result;
 use super::artifacts::{Artifacts, Fault};
 use super::build::Binary;
 use super::finds::Finds;
+use super::patience::{Patience, Times};
 use super::process::{Heard, Process};
 use super::symbols::Symbols;
 use crate::cli::interrupt;
 use crate::infer::{Trace, Tracer};
 use crate::protocol::{Comparison, EdgeVerdict, JobTarget, Reply, Request, Site};
 use crate::{Oracle, OracleError, Verdict};
-
-/// Waiting for each hang as long as the user allows would use up the budget. After the first, a query
-/// may take this many times as long as the slowest one that was answered.
-const SLOWEST_FACTOR: u32 = 10;
 
 /// How long a target may take to set itself up during one of its first queries.
 const START_UP_LIMIT: Duration = Duration::from_secs(30);
@@ -37,12 +34,11 @@ pub struct ServedTarget {
     queries: usize,
     /// The inputs on which the target set itself up. Each new process is given them first.
     warm_up: Vec<Vec<u8>>,
-    hangs: usize,
+    patience: Patience,
     panic_message: String,
     places: HashMap<Fault, Option<String>>,
-    /// How long the latest answer took, and the slowest of the recent ones.
-    latest: Duration,
-    slowest: Duration,
+    /// How long the latest answer took.
+    latest: Times,
     symbols: OnceCell<Option<Symbols>>,
 }
 
@@ -57,11 +53,10 @@ impl ServedTarget {
             process: None,
             queries: 0,
             warm_up: Vec::new(),
-            hangs: 0,
+            patience: Patience::default(),
             panic_message: String::new(),
             places: HashMap::new(),
-            latest: Duration::ZERO,
-            slowest: Duration::ZERO,
+            latest: Times::default(),
             symbols: OnceCell::new(),
         }
     }
@@ -113,7 +108,7 @@ impl ServedTarget {
     /// How the target fails on an input, with the message if it panics. Nothing is saved or shown.
     pub fn fault_of(&mut self, input: &[u8]) -> Result<Option<(Fault, String)>> {
         self.panic_message.clear();
-        let fault = self.patient_attempt(&Request::Judge(input.to_vec()), input)?.err();
+        let fault = self.paced_attempt(&Request::Judge(input.to_vec()), input)?.err();
         Ok(fault.map(|fault| (fault, self.panic_message.clone())))
     }
 
@@ -144,10 +139,23 @@ impl ServedTarget {
     }
 
     fn source_of(&mut self, function: usize, offset: usize) -> Option<String> {
-        let reply = self.attempt(&Request::Locate(function as u32), self.timeout);
+        let reply = self.attempt(&Request::Locate(function as u32), Times::by_clock(self.timeout));
         let Ok(Ok(Reply::Function { addresses, .. })) = reply else { return None };
         let symbols = self.symbols.get_or_init(|| Symbols::load(&self.binary.path));
         symbols.as_ref()?.source_line(addresses.first()? + offset as i64)
+    }
+
+    /// Asks about `input`, and lets the answer set the pace for later ones.
+    fn paced_attempt(
+        &mut self,
+        request: &Request,
+        input: &[u8],
+    ) -> Result<Result<Reply, Fault>, OracleError> {
+        let outcome = self.patient_attempt(request, input)?;
+        if outcome.is_ok() {
+            self.patience.note_answer(input.len(), self.latest);
+        }
+        Ok(outcome)
     }
 
     /// Like [`attempt`](Self::attempt), but a slow answer to one of the first queries is waited for.
@@ -158,32 +166,29 @@ impl ServedTarget {
         input: &[u8],
     ) -> Result<Result<Reply, Fault>, OracleError> {
         self.queries += 1;
-        if self.queries <= START_UP_QUERIES && self.hangs == 0 {
-            let outcome = self.attempt(request, self.timeout.max(START_UP_LIMIT))?;
-            if outcome.is_err() || self.latest < self.timeout / 4 {
+        if self.queries <= START_UP_QUERIES && !self.patience.has_met_hang {
+            let outcome =
+                self.attempt(request, Times::by_clock(self.timeout.max(START_UP_LIMIT)))?;
+            if outcome.is_err() || self.latest() < self.timeout / 4 {
                 return Ok(outcome);
             }
-            let (first_time, outcome) = (self.latest, self.attempt(request, self.timeout)?);
-            if outcome.is_ok() && self.latest < first_time / 4 {
+            let (first_time, outcome) = (self.latest(), self.attempt(request, self.limit(input))?);
+            if outcome.is_ok() && self.latest() < first_time / 4 {
                 self.warm_up.push(input.to_vec());
-                self.slowest = self.latest;
             }
             return Ok(outcome);
         }
-        self.attempt(request, self.limit())
+        self.attempt(request, self.limit(input))
     }
 
     /// How long the latest answer took, without the time to start a process for it.
     pub fn latest(&self) -> Duration {
-        self.latest
+        self.latest.waited
     }
 
-    /// How long a query may take.
-    pub fn limit(&self) -> Duration {
-        match self.hangs {
-            0 => self.timeout,
-            _ => self.timeout.min(self.slowest * SLOWEST_FACTOR),
-        }
+    /// How long a query about `input` may take.
+    pub fn limit(&self, input: &[u8]) -> Times {
+        self.patience.limit(input.len(), self.timeout)
     }
 
     /// The reply about `input`, or else the verdict that its fault amounts to.
@@ -193,21 +198,21 @@ impl ServedTarget {
         input: &[u8],
     ) -> Result<Result<Reply, Verdict>, OracleError> {
         let is_fresh = self.process.is_none();
-        let mut outcome = self.patient_attempt(request, input)?;
+        let mut outcome = self.paced_attempt(request, input)?;
         if interrupt::happened() && outcome.as_ref().is_err_and(|fault| *fault == Fault::Timeout) {
             return Ok(Err(Verdict::Timeout));
         }
         // Earlier inputs may have leaked the memory, and a busy machine may have taken the time.
         let is_in_doubt = |fault: &Fault| match fault {
             Fault::OutOfMemory => !is_fresh,
-            Fault::Timeout => self.hangs == 0,
+            Fault::Timeout => !self.patience.has_met_hang,
             _ => false,
         };
         if outcome.as_ref().is_err_and(is_in_doubt) {
-            outcome = self.attempt(request, self.limit())?;
+            outcome = self.attempt(request, self.limit(input))?;
         }
         Ok(outcome.map_err(|fault| {
-            self.hangs += usize::from(fault == Fault::Timeout);
+            self.patience.has_met_hang |= fault == Fault::Timeout;
             self.artifacts.save(input, fault)
         }))
     }
@@ -215,11 +220,13 @@ impl ServedTarget {
     fn attempt(
         &mut self,
         request: &Request,
-        limit: Duration,
+        limit: Times,
     ) -> Result<Result<Reply, Fault>, OracleError> {
         let started = self.process.take().map_or_else(|| self.start(), Ok);
         let mut process = started
             .map_err(|error| OracleError::new("start the target", io::Error::other(error)))?;
+        let before = process.busy_time();
+        let busy = |process: &Process| process.busy_time().saturating_sub(before);
         process.send(request);
         let (asked, mut panic) = (Instant::now(), None);
         loop {
@@ -229,14 +236,16 @@ impl ServedTarget {
                 }
                 Heard::Reply(Reply::Find { input, edges }) => self.note_find(&input, edges),
                 Heard::Reply(reply) => {
-                    self.latest = asked.elapsed();
-                    // One answer that was held up should not set the pace for good.
-                    self.slowest = self.latest.max(self.slowest - self.slowest / 1024);
+                    self.latest = Times { waited: asked.elapsed(), busy: busy(&process) };
                     self.process = Some(process);
                     return Ok(panic.map_or(Ok(reply), Err));
                 }
                 Heard::Death(fault) => return Ok(Err(panic.unwrap_or(fault))),
-                Heard::Silence if is_overdue(asked, limit) => return Ok(Err(Fault::Timeout)),
+                Heard::Silence
+                    if is_overdue(asked, limit.waited) || busy(&process) > limit.busy =>
+                {
+                    return Ok(Err(Fault::Timeout));
+                }
                 Heard::Silence => {}
             }
         }
@@ -283,7 +292,7 @@ impl Tracer for ServedTarget {
 
     fn error_drop(&mut self, edge: u32) -> Result<Vec<u32>, OracleError> {
         let Ok(Reply::Function { first_edge, addresses }) =
-            self.attempt(&Request::Locate(edge), self.timeout)?
+            self.attempt(&Request::Locate(edge), Times::by_clock(self.timeout))?
         else {
             return Ok(Vec::new());
         };
