@@ -25,6 +25,8 @@ from typing import TypeVar
 HERE = Path(__file__).resolve().parent
 FUZZERS = ["libfuzzer", "ours", "grimoire", "afl"]
 CORES = [0, 1]
+# The seconds between two looks at a running campaign.
+LOOK_EVERY = 0.1
 
 Command = list[str | Path]
 Result = TypeVar("Result")
@@ -129,18 +131,24 @@ class Campaign:
             for old in project.glob(f"grammars/{name}.*"):
                 old.unlink()
 
-    def run(self, seconds: float) -> None:
-        """Starts the fuzzer again whenever it ends, and kills it with its children when the time is up."""
-        end = time.monotonic() + seconds
+    def run(self, seconds: float, is_done: Callable[[], bool] = lambda: False) -> bool:
+        """Starts the fuzzer again whenever it ends, and kills it with its children when the time is up.
+
+        It is also killed as soon as `is_done` holds. The result says whether it did.
+        """
+        end, has_done = time.monotonic() + seconds, False
         with self.log.open("w") as log:
-            while time.monotonic() < end:
+            while time.monotonic() < end and not has_done:
                 pinned: Command = ["taskset", "-c", str(self.core), *self.command]
                 process = subprocess.Popen(pinned, stdout=log, stderr=log, start_new_session=True)
-                with contextlib.suppress(subprocess.TimeoutExpired):
-                    process.wait(end - time.monotonic())
+                while process.poll() is None and time.monotonic() < end and not has_done:
+                    with contextlib.suppress(subprocess.TimeoutExpired):
+                        process.wait(LOOK_EVERY)
+                    has_done = is_done()
                 with contextlib.suppress(ProcessLookupError):
                     os.killpg(process.pid, self.stop)
                 self.has_overflowed |= process.wait() == -signal.SIGSEGV
+        return has_done
 
 
 def add_options(parser: argparse.ArgumentParser, seconds: int, fuzzers: list[str]) -> None:

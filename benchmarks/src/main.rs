@@ -24,10 +24,6 @@ enum Benchmark {
     Generation(generation::Options),
     /// Compare the coverage of five fuzzers
     Coverage(campaigns::Options),
-    /// Compare the time to find planted bugs with plain libFuzzer's
-    Bugs(campaigns::Options),
-    /// Measure the share of a campaign that goes into mutation; needs `perf`
-    Cost(campaigns::Options),
 }
 
 fn main() -> Result<()> {
@@ -42,8 +38,6 @@ fn main() -> Result<()> {
         Benchmark::Scale => scale::measure(),
         Benchmark::Verdicts(options) => verdicts::run(&options),
         Benchmark::Coverage(options) => campaigns::coverage::run(&options),
-        Benchmark::Bugs(options) => campaigns::bugs::run(&options),
-        Benchmark::Cost(options) => campaigns::cost::run(&options),
         Benchmark::Generation(options) => generation::run(&options),
         Benchmark::Grown(options) => grown::run(&options),
     }

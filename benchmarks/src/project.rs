@@ -125,7 +125,7 @@ impl Project {
                 (format!("{language}_{form}"), source(closure, parse, print))
             })
         });
-        let campaigns = targets::for_coverage().into_iter().chain(targets::with_bugs());
+        let campaigns = targets::for_coverage().into_iter();
         for (name, source) in forms.chain(campaigns.flat_map(|target| target.binaries())) {
             manifest += &format!("\n[[bin]]\nname = {name:?}\npath = \"{name}.rs\"\n");
             project.write(&format!("{name}.rs"), source)?;

@@ -40,7 +40,7 @@ pub fn run(options: &Options) -> Result<()> {
             .args(["build", "--release", "--target-dir", "target"])
             .current_dir(rivals),
     )?;
-    let prepared = Prepared::all(targets::for_coverage(), options, &["plain", "rival"])?;
+    let prepared = Prepared::all(targets::for_coverage(), options)?;
 
     let arms: String = options.arms.iter().map(|arm| format!(" {arm:?} |")).collect();
     println!(

@@ -1,7 +1,5 @@
 //! Fuzzing campaigns, side by side.
 
-pub mod bugs;
-pub mod cost;
 pub mod coverage;
 mod plot;
 pub mod targets;
@@ -68,15 +66,14 @@ struct Prepared {
 }
 
 impl Prepared {
-    /// Prepares the wanted targets, so that nothing is built while campaigns are timed. `others` are
-    /// the kinds of binary that are needed besides ours.
-    fn all(targets: Vec<Target>, options: &Options, others: &[&str]) -> Result<Vec<Self>> {
+    /// Prepares the wanted targets, so that nothing is built while campaigns are timed.
+    fn all(targets: Vec<Target>, options: &Options) -> Result<Vec<Self>> {
         let project = Project::set_up(&options.project)?;
         let wanted = targets.iter().filter(|target| options.project.wants(&target.name));
-        wanted.map(|target| Self::new(&project, target, options, others)).collect()
+        wanted.map(|target| Self::new(&project, target, options)).collect()
     }
 
-    fn new(project: &Project, target: &Target, options: &Options, others: &[&str]) -> Result<Self> {
+    fn new(project: &Project, target: &Target, options: &Options) -> Result<Self> {
         let [ours, plain, rival] = target.binaries().map(|(name, _)| name);
         let seeds = std::path::absolute(
             options.project.data.join("real").join(target.language).join("seeds"),
@@ -109,10 +106,7 @@ impl Prepared {
                 .arg(dir.join("nautilus.json")),
         )?;
         fs::copy(project.binary(&format!("{ours}.arvada-fuzz"))?, dir.join("ours"))?;
-        for (name, kind) in [(plain, "plain"), (rival, "rival")]
-            .into_iter()
-            .filter(|(_, kind)| others.contains(kind))
-        {
+        for (name, kind) in [(plain, "plain"), (rival, "rival")] {
             fs::copy(project.build_plainly(&name)?, dir.join(kind))?;
         }
         Ok(Self {

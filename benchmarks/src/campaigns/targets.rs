@@ -36,48 +36,6 @@ const DEEPER: [(&str, &str, &str); 3] = [
     ),
 ];
 
-/// Planted bugs: a name, a language, and a check that panics. Hashes keep them from giving
-/// libFuzzer's tracing of comparisons a slope to climb.
-const BUGS: [(&str, &str, &str); 6] = [
-    (
-        "nesting",
-        "json",
-        "PARSE.inspect(|value| {
-            let mut pending = vec![(value, 0_u64)];
-            while let Some((value, path)) = pending.pop() {
-                // An object in a list, twice over, in one more object, around `false`.
-                assert!((path << 2 | u64::from(value == false)) & 0xfff != 0b11_10_11_10_11_01, \"planted\");
-                pending.extend(value.as_array().into_iter().flatten().map(|item| (item, path << 2 | 2)));
-                pending.extend(value.as_object().into_iter().flatten().map(|(_, item)| (item, path << 2 | 3)));
-            }
-        }).is_ok()",
-    ),
-    ("subquery", "sql", "PARSE.inspect(|value| trap::<15>(&PRINT, const { hash(b\"BETWEEN (SELECT\") })).is_ok()"),
-    (
-        "statements",
-        "lua",
-        "PARSE.inspect(|_| trap::<16>(&text.split_whitespace().collect::<String>(), const { hash(b\"until{function()\") })).is_ok()",
-    ),
-    ("boundary", "json", "PARSE.inspect(|value| trap::<21>(&PRINT, const { hash(b\"[-9223372036854775808\") })).is_ok()"),
-    ("invalid", "xml", "PARSE.inspect_err(|error| trap::<20>(&error.to_string(), const { hash(b\"expected '\\\"' not '<'\") })).is_ok()"),
-    ("keyword", "sql", "PARSE.inspect(|value| trap::<9>(&PRINT, const { hash(b\"TRUNCATE \") })).is_ok()"),
-];
-
-const TRAP: &str = "
-const fn hash(bytes: &[u8]) -> u64 {
-    let (mut hash, mut index) = (0_u64, 0);
-    while index < bytes.len() {
-        hash = (hash ^ bytes[index] as u64).wrapping_mul(0x100_0000_01b3);
-        index += 1;
-    }
-    hash
-}
-
-fn trap<const LEN: usize>(text: &str, needle: u64) {
-    assert!(!text.as_bytes().windows(LEN).any(|window| hash(window) == needle), \"planted\");
-}
-";
-
 pub fn for_coverage() -> Vec<Target> {
     let parsers = PARSERS
         .map(|(language, parse, _)| (language, language, format!("black_box({parse}).is_ok()")));
@@ -87,22 +45,13 @@ pub fn for_coverage() -> Vec<Target> {
     parsers.into_iter().chain(deeper).map(target).collect()
 }
 
-pub fn with_bugs() -> Vec<Target> {
-    let target = |(name, language, check): (&str, &'static str, &str)| {
-        let (_, parse, print) = PARSERS.into_iter().find(|parser| parser.0 == language)?;
-        let check = check.replace("PARSE", parse).replace("PRINT", print);
-        Some(Target { name: format!("bug_{name}"), language, check })
-    };
-    BUGS.into_iter().filter_map(target).collect()
-}
-
 impl Target {
-    /// The name and source of each binary. A panic that is not planted costs only that input.
+    /// The name and source of each binary. A panic costs only that input.
     pub fn binaries(&self) -> [(String, String); 3] {
         let Self { name, check, .. } = self;
-        let init = "std::panic::set_hook(Box::new(|panic| if panic.to_string().contains(\"planted\") { std::process::abort() }))";
+        let init = "std::panic::set_hook(Box::new(|_| {}))";
         let shared = format!(
-            "#![no_main]\n#![allow(dead_code, unused_imports)]\nuse std::hint::black_box;\n{}{TRAP}
+            "#![no_main]\n#![allow(dead_code, unused_imports)]\nuse std::hint::black_box;\n{}
 #[inline(never)]
 fn check(data: &[u8]) -> bool {{
     std::panic::catch_unwind(|| str::from_utf8(data).is_ok_and(|text| {check})).unwrap_or(false)
