@@ -15,9 +15,8 @@ import signal
 import statistics
 import subprocess
 from collections import defaultdict
-from pathlib import Path
 
-from fuzzers import Campaign, Command, Subject, add_options, compare
+from fuzzers import Campaign, Command, Subject, add_options, compare, path_pair
 
 # The functions through which the mutator is called, and its own in case a stack is cut off.
 MUTATOR = ["LLVMFuzzerCustom", "engine::mutation::", "arvada_core::mutate::"]
@@ -42,7 +41,7 @@ def measure(campaign: Campaign, seconds: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     add_options(parser, seconds=30, fuzzers=["ours"])
-    parser.add_argument("subjects", nargs="+", type=lambda text: [Path(each).absolute() for each in text.split("=", 1)])
+    parser.add_argument("subjects", nargs="+", type=path_pair)
     options = parser.parse_intermixed_args()
     subjects = [Subject(target, seeds, options.out / target.name) for target, seeds in options.subjects]
     results = compare(subjects, options, lambda campaign: measure(campaign, options.seconds))

@@ -20,7 +20,7 @@ import tempfile
 import threading
 from pathlib import Path
 
-from fuzzers import Campaign, Command, Subject, add_options, cell, compare
+from fuzzers import Campaign, Command, Subject, add_options, cell, compare, path_pair
 
 
 def edges(subject: Subject, corpus: Path) -> int:
@@ -57,7 +57,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     add_options(parser, seconds=60, fuzzers=["ours", "libfuzzer"])
     parser.add_argument("--early", type=int)
-    parser.add_argument("subjects", nargs="+", type=lambda text: [Path(each).absolute() for each in text.split("=", 1)])
+    parser.add_argument("subjects", nargs="+", type=path_pair)
     options = parser.parse_intermixed_args()
     subjects = [Subject(target, seeds, options.out / target.name) for target, seeds in options.subjects]
     results = compare(subjects, options, lambda campaign: measure(campaign, options.seconds, options.early))

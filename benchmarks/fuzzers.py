@@ -16,7 +16,7 @@ import subprocess
 import tempfile
 import time
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -151,6 +151,11 @@ class Campaign:
         return has_done
 
 
+def path_pair(text: str) -> list[Path]:
+    """The two paths of an argument such as `TARGET=SEEDS`."""
+    return [Path(each).absolute() for each in text.split("=", 1)]
+
+
 def add_options(parser: argparse.ArgumentParser, seconds: int, fuzzers: list[str]) -> None:
     parser.add_argument("out", type=lambda text: Path(text).absolute())
     parser.add_argument("--seconds", type=int, default=seconds)
@@ -195,6 +200,7 @@ def compare(
     return results
 
 
-def cell(counts: list[int]) -> str:
-    spread = f" ({min(counts)} to {max(counts)})" if min(counts) < max(counts) else ""
-    return f"{statistics.median(counts):g}{spread}"
+def cell(figures: Sequence[float], show: Callable[[float], str] = "{:g}".format) -> str:
+    """The median of the trials, with their range if they differ."""
+    median, least, most = map(show, [statistics.median(figures), min(figures), max(figures)])
+    return median if least == most else f"{median} ({least} to {most})"

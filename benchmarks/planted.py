@@ -8,11 +8,10 @@ OUT keeps the binaries and the result of each campaign, so a second call runs on
 
 import argparse
 import math
-import statistics
 import time
 from pathlib import Path
 
-from fuzzers import HERE, Campaign, Subject, add_options, compare
+from fuzzers import HERE, Campaign, Subject, add_options, cell, compare
 
 # Each subject with the language of its seeds.
 SUBJECTS = {"nesting": "json", "subquery": "sql", "statements": "lua", "boundary": "json", "invalid": "xml", "keyword": "sql"}
@@ -43,14 +42,12 @@ def main() -> None:
     subjects = [Subject(HERE / "subjects/strict" / name, seeds[name], options.out / name) for name in names]
     results = compare(subjects, options, lambda campaign: measure(campaign, options.seconds))
 
-    def cell(times: list[float]) -> str:
-        figures = [statistics.median(times), min(times), max(times)]
-        median, least, most = (f"{each:.1f}" if each < math.inf else f"over {options.seconds}" for each in figures)
-        return median if least == most else f"{median} ({least} to {most})"
+    def show(seconds: float) -> str:
+        return f"{seconds:.1f}" if seconds < math.inf else f"over {options.seconds}"
 
     print(f"| Bug | {' | '.join(options.fuzzers)} |\n|---|{'--:|' * len(options.fuzzers)}")
     for name in names:
-        print(f"| {name} | {' | '.join(cell(results[name, fuzzer]) for fuzzer in options.fuzzers)} |")
+        print(f"| {name} | {' | '.join(cell(results[name, fuzzer], show) for fuzzer in options.fuzzers)} |")
 
 
 if __name__ == "__main__":

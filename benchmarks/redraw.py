@@ -18,7 +18,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
-from fuzzers import CORES, Command, Subject
+from fuzzers import CORES, Command, Subject, path_pair
 from score import read_tests, write
 
 # Each column's key in the reports of `learn` and `eval`, and its number of decimals.
@@ -87,7 +87,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=5)
     parser.add_argument("--seeds", type=int, help="how many to draw [default: as many as the set has]")
     parser.add_argument("--no-words", action="store_true", help="do not look for syntax by coverage")
-    parser.add_argument("subjects", nargs="+", type=lambda text: [Path(part).absolute() for part in text.split("=")])
+    parser.add_argument("subjects", nargs="+", type=path_pair)
     options = parser.parse_args()
     subjects = [Subject(target, data / "seeds", options.out / target.name) for target, data in options.subjects]
     for subject in subjects:
