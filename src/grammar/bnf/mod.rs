@@ -4,6 +4,8 @@ mod apart;
 mod convert;
 mod sample;
 
+use std::collections::VecDeque;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{ByteSet, Grammar};
@@ -79,9 +81,10 @@ impl Bnf {
                 .for_each(|used| users[used].push(user));
         }
         let mut values = vec![T::default(); self.rules.len()];
-        let mut pending = Vec::from_iter(0..self.rules.len());
+        // A rule waits until all before it have had their turn, so it sees their changes at once.
+        let mut pending = VecDeque::from_iter((0..self.rules.len()).rev());
         let mut is_pending = vec![true; self.rules.len()];
-        while let Some(rule) = pending.pop() {
+        while let Some(rule) = pending.pop_front() {
             is_pending[rule] = false;
             let new = value(rule, &values);
             if new != values[rule] {
@@ -92,5 +95,28 @@ impl Bnf {
             }
         }
         values
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::Cell;
+
+    use super::*;
+
+    #[test]
+    fn a_rule_that_uses_many_others_is_not_worked_out_again_for_each() {
+        let mut bnf = Bnf::default();
+        bnf.push("start".into(), Vec::from_iter((1..=500).map(|used| vec![Term::Rule(used)])));
+        for _ in 0..500 {
+            bnf.add("leaf", vec![vec![Term::Bytes(b"a".into())]]);
+        }
+        let turns = Cell::new(0);
+        let ends = bnf.solve(|rule, ends: &[bool]| {
+            turns.set(turns.get() + usize::from(rule == 0));
+            rule > 0 || ends[1..].iter().all(|&ends| ends)
+        });
+        assert!(ends[0]);
+        assert_eq!(turns.get(), 1);
     }
 }
