@@ -39,6 +39,7 @@ mod oracle;
 #[cfg(feature = "engine")]
 #[doc(hidden)]
 pub mod protocol;
+mod spread;
 #[doc(hidden)]
 pub mod wire;
 

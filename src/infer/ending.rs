@@ -10,6 +10,7 @@ use std::time::Instant;
 use super::{ONCE_OR_SO, Trace, Tracer};
 use crate::OracleError;
 use crate::oracle::edges::EdgeVerdict;
+use crate::spread::spread;
 
 /// In how many places each seed is cut, and changed.
 const PLACES: usize = 12;
@@ -33,7 +34,7 @@ impl Runs {
         tracer.trace(seed)?;
         let Some(whole) = tracer.trace(seed)? else { return Ok(None) };
         let (mut cuts, mut changes) = (Vec::new(), Vec::new());
-        for at in (0..seed.len()).rev().step_by(seed.len().div_ceil(PLACES).max(1)) {
+        for at in spread((0..seed.len()).rev(), PLACES) {
             cuts.extend(tracer.trace(&seed[..at])?);
             let changed = [&seed[..at], &[seed[at] ^ 0xa5], &seed[at + 1..]].concat();
             changes.extend(tracer.trace(&changed)?);

@@ -25,6 +25,16 @@ impl Template {
         template
     }
 
+    /// `text` with one hole in place of `range`.
+    pub fn without(text: &[u8], range: Range<usize>) -> Self {
+        Self::new(text, [range])
+    }
+
+    /// All of `text`, with one hole at `offset`.
+    pub fn at(text: &[u8], offset: usize) -> Self {
+        Self::without(text, offset..offset)
+    }
+
     /// A template with holes at these offsets of `text`, which are in order.
     pub fn from_parts(text: Vec<u8>, holes: Vec<usize>) -> Self {
         Self { text, holes }

@@ -75,6 +75,18 @@ fn keywords_comments_and_required_spaces_are_told_apart() {
 }
 
 #[test]
+fn operators_of_marks_need_no_spaces_though_operators_of_words_do() {
+    let language = grammar(
+        r#"test = "?" " "* value " "* ";"
+           value = [0-9]+ | [x-z]+ | value (" "+ word " "+ | " "* [*+] " "*) value
+           word = "and" | "or" | "in" | "is" | "mod""#,
+    );
+    let seeds = ["? x and 1 or y;", "? 2 + y is z;", "? x in y mod 3;", "? 4 * z;"];
+    let learned = learn(&seeds, |input| language.accepts(input));
+    assert_verdicts(&learned, &["?x+1*y;", "? x or y+z;"], &["? xor y;"]);
+}
+
+#[test]
 fn a_space_that_only_words_need_is_generated_but_not_asked_for() {
     let language = grammar(
         r#"program = (statement " "*)+   statement = "give" (" "+ name | " "* group) " "* ";"

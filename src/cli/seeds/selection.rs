@@ -11,6 +11,7 @@ use super::ending::{Aim, Ending};
 use super::{Seed, salvage};
 use crate::cli::scores::valid_among;
 use crate::oracle::trace::Tracer;
+use crate::spread::spread;
 use crate::{Generator, Grammar, Oracle};
 
 /// How many inputs stand for what an earlier grammar knows.
@@ -92,7 +93,7 @@ impl Selection {
         if lost.count() > 0 {
             return Ok(false);
         }
-        let hints = self.hints.iter().step_by(self.hints.len().div_ceil(COMPARED).max(1));
+        let hints = spread(&self.hints, COMPARED);
         let disputed =
             hints.filter(|hint| old.accepts(hint) != new.accepts(hint)).cloned().collect();
         let disputed = valid_among(disputed, oracle)?;
@@ -134,7 +135,7 @@ fn sort_by_oddness(inputs: &mut [impl AsRef<[u8]>], corpus: &[impl AsRef<[u8]>])
         input.windows(4).take(4096)
     }
     let mut files_with: FxHashMap<&[u8], usize> = FxHashMap::default();
-    for file in corpus.iter().step_by(corpus.len().div_ceil(MAX_FILES).max(1)) {
+    for file in spread(corpus.iter(), MAX_FILES) {
         FxHashSet::from_iter(runs(file.as_ref()))
             .into_iter()
             .for_each(|run| *files_with.entry(run).or_default() += 1);

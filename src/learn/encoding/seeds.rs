@@ -3,6 +3,7 @@
 use super::probe::Probe;
 use crate::OracleError;
 use crate::grammar::encoding::{Extent, Fields};
+use crate::spread::spread;
 
 /// How many samples are used, and the length that suits them best.
 const SAMPLES: usize = 3;
@@ -70,7 +71,7 @@ pub(super) fn are_inputs(
     for (of_text, tenths) in [(false, 8), (true, 11)] {
         let files = Vec::from_iter(seeds.iter().filter(|seed| is_text(seed) == of_text));
         let mut votes = 0;
-        for file in files.iter().step_by(files.len().div_ceil(VOTERS).max(1)) {
+        for file in spread(files.iter(), VOTERS) {
             let as_text = probe.edges(&fields.input_of(file, || 0))?.len();
             // The other fields of the file may turn on more of the target, so they are left out.
             let text = fields.text_of(file).unwrap_or_default();

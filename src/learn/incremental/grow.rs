@@ -117,7 +117,7 @@ impl<'l, 'j> Grower<'_, 'l, 'j> {
         if size >= before + 6 + before / 8 {
             self.agenda.repaired_at = size;
             settle_edges(self.lab, self.polling)?;
-            repair(self.lab, &mut self.agenda.required, 2 * size, Depth::Quick)?;
+            repair(self.lab, 2 * size, Depth::Quick)?;
             self.lab.forget_all_variations();
         }
         Ok(())
@@ -180,8 +180,6 @@ impl<'l, 'j> Grower<'_, 'l, 'j> {
             self.probe_literals(id, PUNCTUATION, Reach::Anything)?;
             let insertions = probes::insertions(self.lab, id)?;
             self.learn_from_probes(insertions, Reach::Anything)?;
-            let ranges = probes::second_numbers(self.lab, id)?;
-            self.explain_guesses(ranges, Effort::Best)?;
         }
         for slot in probes::operator_slots(&self.lab.model, &self.lab.lexicon.spacing) {
             let operators = probes::long_operators(self.lab, slot)?;
@@ -253,7 +251,7 @@ impl<'l, 'j> Grower<'_, 'l, 'j> {
     /// One full round of repair. Returns how many changes were made.
     pub fn repair(&mut self, depth: Depth) -> Result<usize, Stop> {
         let count = samples_per_round(&self.lab.model);
-        repair(self.lab, &mut self.agenda.required, count, depth)
+        repair(self.lab, count, depth)
     }
 
     /// Learns again the examples that repair has lost.

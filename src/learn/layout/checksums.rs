@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::lab::Lab;
 use super::sample::Sample;
 use crate::grammar::layout::{Checksum, Draft, Host, Measure, Notation, Placed, contains};
+use crate::spread::spread;
 
 /// How far from the start of the input, or from the end of a checksum, a wide one's part may begin.
 const MAX_HEADER: usize = 128;
@@ -219,7 +220,7 @@ fn is_checked(lab: &mut Lab, sample: &Sample, field: &Placed, needed: usize) -> 
     if wrong.is_harmless() || lab.is_over() {
         return false;
     }
-    let places = field.part.clone().rev().step_by(field.part.len().div_ceil(PLACES).max(1));
+    let places = spread(field.part.clone().rev(), PLACES);
     let changes = places.filter(|at| !field.at.contains(at)).flat_map(|at| [(at, 1), (at, 2)]);
     let is_mended = |&(at, bit): &(usize, u8)| {
         let change = |draft: &mut Draft| {

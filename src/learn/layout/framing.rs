@@ -14,6 +14,7 @@ use super::sample::{Record, Sample};
 use super::{MAX_DEPTH, lengths};
 use crate::grammar::layout::{Draft, Host, Measure, Notation, Placed};
 use crate::grammar::{ByteSet, Repeat};
+use crate::spread::spread;
 
 /// The most bytes before the first record of an input, and of a payload.
 const MAX_PREFIX: usize = 64;
@@ -291,8 +292,7 @@ pub(super) fn find(
     let trailer_len = trailer_len(samples);
     samples.iter_mut().for_each(|sample| sample.trailer_len = trailer_len);
     let mut fitting = Vec::new();
-    let few: Vec<Sample> =
-        samples.iter().rev().step_by(samples.len().div_ceil(FITTED).max(1)).cloned().collect();
+    let few: Vec<Sample> = spread(samples.iter().rev(), FITTED).cloned().collect();
     for (at, &notation) in
         (0..MAX_PREFIX).flat_map(|at| notations.iter().map(move |each| (at, each)))
     {

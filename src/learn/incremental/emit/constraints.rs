@@ -56,7 +56,7 @@ fn find_needed_gaps(lab: &mut Lab, findings: &mut Findings) -> Result<(), Stop> 
             if ends_token(index - 1) || ends_token(index) {
                 continue;
             }
-            let template = lab.template(lab.model.productions[id].home, 0)?.clone();
+            let template = lab.home_template(id)?.clone();
             let mut failures = 0;
             for _ in 0..TRIALS {
                 let picks = lab.model.draw_parts(id, 1 + lab.random.below(2), false, lab.random);
@@ -84,7 +84,7 @@ fn find_rare_marks(lab: &mut Lab, seeds: &[&[u8]], findings: &mut Findings) -> R
     else {
         return Ok(());
     };
-    let template = lab.template(lab.model.productions[name].home, 0)?.clone();
+    let template = lab.home_template(name)?.clone();
     let mut tries = [0; 256];
     for seed in seeds.iter().take_while(|seed| seed.len() < 4096 && lab.lexicon.spacing.exists()) {
         for three in atoms::words(seed).windows(3) {
@@ -97,12 +97,13 @@ fn find_rare_marks(lab: &mut Lab, seeds: &[&[u8]], findings: &mut Findings) -> R
                 continue;
             }
             tries[usize::from(mark)] += 1;
-            let site = Template::new(seed, std::iter::once(three[0].start..three[2].end));
+            let site = Template::without(seed, three[0].start..three[2].end);
             let joined = [b'q', mark, b'q'];
             if site.takes(b"q", lab.judge)?
                 && !site.takes(&joined, lab.judge)?
                 && !template.takes(&joined, lab.judge)?
-                && !Template::new(seed, [three[1].clone()]).takes(&[b' ', mark, b' '], lab.judge)?
+                && !Template::without(seed, three[1].clone())
+                    .takes(&[b' ', mark, b' '], lab.judge)?
             {
                 findings.rare_marks.insert(mark);
             }

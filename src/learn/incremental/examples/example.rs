@@ -112,10 +112,16 @@ impl Example {
             };
             range.start <= phrase.start
                 && phrase.end <= range.end
-                && (phrase.start..phrase.end) != range
+                && phrase.range() != range
                 && !self.mere_literals.contains(phrase)
                 && !(self.prefixed.contains(phrase) && follows_operand())
         })
+    }
+
+    /// The productions that are a phrase at just this range.
+    pub fn phrases_at(&self, range: &Range<usize>) -> ProductionSet {
+        let here = self.phrases.iter().filter(|found| found.range() == *range);
+        here.map(|found| found.production).collect()
     }
 
     pub fn atoms_in(&self, range: &Range<usize>) -> &[Range<usize>] {
@@ -170,8 +176,7 @@ pub fn study(lab: &mut Lab, text: Vec<u8>) -> Result<Example, Stop> {
     example.matches = lab.matches_in(&example.text, example.barred);
     let reachable = lab.model.reachable();
     for &found in &example.matches {
-        let (production, range) =
-            (&lab.model.productions[found.production], found.start..found.end);
+        let (production, range) = (&lab.model.productions[found.production], found.range());
         let is_fragment =
             production.is_literal() && example.splits(&range, &(0..example.text.len())) > 0;
         let may_be_text = example.is_spaced && !lab.model.is_inside_text(found.production);
@@ -196,7 +201,7 @@ pub fn study(lab: &mut Lab, text: Vec<u8>) -> Result<Example, Stop> {
     // A keyword or mark is a phrase only where it plays the part that it was learned in.
     for found in example.phrases.clone() {
         if lab.model.productions[found.production].is_literal()
-            && class_support(lab, &example, &(found.start..found.end))? == 0
+            && class_support(lab, &example, &found.range())? == 0
         {
             example.mere_literals.push(found);
         }
@@ -206,7 +211,7 @@ pub fn study(lab: &mut Lab, text: Vec<u8>) -> Result<Example, Stop> {
 
 /// Whether `range` lies in a string or a comment, where it only looks like syntax.
 fn is_mere_text(judge: &mut Judge, text: &[u8], range: &Range<usize>) -> Result<bool, Stop> {
-    let with_junk = |offset: usize| Template::new(text, std::iter::once(offset..offset)).fill(JUNK);
+    let with_junk = |offset: usize| Template::at(text, offset).fill(JUNK);
     judge.accepts_all([range.start, range.start + 1, range.end].map(with_junk))
 }
 
@@ -217,15 +222,10 @@ fn find_barred(lab: &mut Lab, example: &Example) -> Result<Barred, Stop> {
         .into_iter()
         .filter(|word| lab.lexicon.keywords.contains(&text[word.clone()]))
     {
-        barred.names |=
-            u128::from(!Template::new(text, [word.clone()]).takes(b"q", lab.judge)?) << word.start;
+        barred.names |= u128::from(!Template::without(text, word.clone()).takes(b"q", lab.judge)?)
+            << word.start;
     }
-    let tokens = lab
-        .model
-        .reachable()
-        .iter()
-        .filter_map(|id| lab.model.productions[id].token())
-        .filter(|token| token.is_text);
+    let tokens = lab.model.tokens(lab.model.reachable()).filter(|token| token.is_text);
     let mut samples: Vec<Vec<u8>> =
         tokens.filter_map(|token| token.samples.first().cloned()).collect();
     samples.sort_unstable();
@@ -233,12 +233,7 @@ fn find_barred(lab: &mut Lab, example: &Example) -> Result<Barred, Stop> {
     barred.text = u128::MAX;
     // Unless text stands by itself, it comes after a mark that some production has around text.
     let model = &lab.model;
-    let holds_text = |slot: SlotId| {
-        model.slots[slot]
-            .fillers
-            .iter()
-            .any(|id| model.productions[id].token().is_some_and(|token| token.is_text))
-    };
+    let holds_text = |slot: SlotId| model.takes_text(slot);
     let hosts = model.productions.iter().filter(|production| production.slots().any(holds_text));
     let marks: ByteSet =
         hosts.flat_map(|host| &host.parts).filter_map(Part::literal).flatten().copied().collect();
@@ -247,14 +242,9 @@ fn find_barred(lab: &mut Lab, example: &Example) -> Result<Barred, Stop> {
     } else {
         text.iter().position(|&byte| marks.contains(byte)).unwrap_or(text.len()) + 1
     };
-    for offset in example
-        .atoms
-        .iter()
-        .map(|atom| atom.start)
-        .chain([text.len()])
-        .filter(|&offset| offset >= first)
-    {
-        let site = Template::new(text, std::iter::once(offset..offset));
+    let offsets = example.atoms.iter().map(|atom| atom.start).chain([text.len()]);
+    for offset in offsets.filter(|&offset| offset >= first) {
+        let site = Template::at(text, offset);
         for sample in &samples {
             if barred.text >> offset & 1 != 0 && site.takes(sample, lab.judge)? {
                 barred.text &= !(1 << offset);
@@ -277,7 +267,7 @@ fn find_links(judge: &mut Judge, text: &[u8]) -> Result<Vec<[Range<usize>; 2]>, 
             if links.iter().flatten().any(|linked| linked == first || linked == second) {
                 continue;
             }
-            let alone = Template::new(text, [second.clone()]);
+            let alone = Template::without(text, second.clone());
             let together = Template::new(text, [first.clone(), second.clone()]);
             let letter = text[first.start];
             let others = [letter.wrapping_add(1), letter.wrapping_sub(1), b'q'];
@@ -288,7 +278,7 @@ fn find_links(judge: &mut Judge, text: &[u8]) -> Result<Vec<[Range<usize>; 2]>, 
                     break;
                 }
                 if together.takes(&[other], judge)?
-                    && !Template::new(text, [first.clone()]).takes(&[other], judge)?
+                    && !Template::without(text, first.clone()).takes(&[other], judge)?
                 {
                     links.push([first.clone(), second.clone()]);
                     break;
@@ -305,7 +295,7 @@ fn find_links(judge: &mut Judge, text: &[u8]) -> Result<Vec<[Range<usize>; 2]>, 
         let all: Vec<Range<usize>> = words.iter().filter(is_free).cloned().collect();
         if all.len() > 2
             && all[0] == *first
-            && !Template::new(text, [first.clone()]).takes(b"q", judge)?
+            && !Template::without(text, first.clone()).takes(b"q", judge)?
             && Template::new(text, all.clone()).takes(b"q", judge)?
         {
             links.extend(all[1..].iter().map(|copy| [first.clone(), copy.clone()]));
@@ -324,7 +314,7 @@ pub fn gap_in(
     if !lexicon.spacing.exists() || range.is_empty() && is_inside_word(&example.text, range.start) {
         return Ok(Gap::Tight);
     }
-    let gap = gap_at(&Template::new(&example.text, [range]), judge)?;
+    let gap = gap_at(&Template::without(&example.text, range), judge)?;
     Ok(if gap == Gap::Free && lexicon.spacing.wraps { Gap::Inline } else { gap })
 }
 
@@ -370,12 +360,7 @@ pub fn template_in(
 pub fn class_support(lab: &mut Lab, example: &Example, phrase: &Range<usize>) -> Result<i32, Stop> {
     /// About how many members of a class are tried.
     const MEMBERS: usize = 5;
-    let own: ProductionSet = example
-        .phrases
-        .iter()
-        .filter(|found| (found.start..found.end) == *phrase)
-        .map(|found| found.production)
-        .collect();
+    let own = example.phrases_at(phrase);
     let template = template_in(&lab.lexicon, lab.judge, example, phrase)?;
     'classes: for (class, _) in
         lab.model.classes().into_iter().filter(|(class, _)| !(*class & own).is_empty()).take(6)

@@ -6,6 +6,7 @@
 use super::reduce::replace_range;
 use crate::learn::incremental::lexical::{Lexicon, Nesting, atoms};
 use crate::oracle::judge::{Judge, Stop};
+use crate::spread::spread;
 
 /// Seeds longer than this are cut up, and pieces are no longer than it.
 const LARGE: usize = 2048;
@@ -27,7 +28,7 @@ pub fn find_pieces<'s>(
     found: &mut Vec<&'s [u8]>,
 ) -> Result<(), Stop> {
     let large = &seeds[seeds.partition_point(|seed| seed.len() <= LARGE)..];
-    for seed in large.iter().step_by(large.len().div_ceil(MAX_SEEDS).max(1)) {
+    for seed in spread(large, MAX_SEEDS) {
         let nesting = Nesting::new(seed, angles);
         let line_starts: Vec<usize> = (0..=seed.len())
             .filter(|&at| at == 0 || at == seed.len() || seed[at - 1] == b'\n')
@@ -44,7 +45,7 @@ pub fn find_pieces<'s>(
             }
         };
         let share = CANDIDATES.div_ceil(large.len().min(MAX_SEEDS));
-        let spread = |count: usize| (0..count).step_by(count.div_ceil(share).max(1));
+        let spread = |count: usize| spread(0..count, share);
         let lines = spread(line_starts.len()).filter_map(until(|_| true));
         // No single line shows which lines may follow each other.
         let pairs = lines.clone().step_by(LINES_PER_PAIR).filter_map(|first| {

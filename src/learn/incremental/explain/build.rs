@@ -120,9 +120,8 @@ fn choose_fillers(
     let text = &example.text;
     let is_source = |inner: &Range<usize>| example.links.iter().any(|[source, _]| source == inner);
     let mut candidates: Vec<(Range<usize>, Option<ProductionId>)> = Vec::new();
-    candidates.extend(
-        example.phrases_in(range).map(|found| (found.start..found.end, Some(found.production))),
-    );
+    candidates
+        .extend(example.phrases_in(range).map(|found| (found.range(), Some(found.production))));
     let quoted = quoted_ranges(lab.judge, example, range)?;
     candidates
         .extend(example.fenced().filter(|inside| !inside.is_empty()).map(|inside| (inside, None)));
@@ -173,7 +172,7 @@ fn choose_fillers(
         if let Some(digits) = digits.filter(|digits| {
             !example.is_text_at(word.end) && text[digits.start - 1].is_ascii_alphabetic()
         }) {
-            let template = Template::new(text, [digits.clone()]);
+            let template = Template::without(text, digits.clone());
             if template.takes(b"9fA", lab.judge)? && !template.takes(b"9q", lab.judge)? {
                 candidates.retain(|(inner, _)| inner.start < word.start || inner.end > word.end);
                 candidates.push((digits, None));
@@ -234,8 +233,7 @@ fn quoted_ranges(
             .find(|&close| text[close] == text[open])
             .filter(|_| text[open].is_ascii_punctuation());
         let mut holds_text = |hole: Range<usize>| {
-            TokenFinder { template: &Template::new(text, [hole]), judge, spaced: false }
-                .may_be_text()
+            TokenFinder::new(&Template::without(text, hole), judge).may_be_text()
         };
         match close {
             Some(close) if holds_text(open + 1..close)? && !holds_text(open..open)? => {
@@ -261,9 +259,7 @@ pub fn suits_kind(
     let template = template_in(&lab.lexicon, lab.judge, example, range)?;
     if token.is_text {
         let lacking = (PUNCTUATION | ByteSet::single(b'\n')) - token.middle;
-        return Ok(TokenFinder { template: &template, judge: lab.judge, spaced: false }
-            .each(lacking, text_forms)?
-            .is_empty());
+        return Ok(TokenFinder::new(&template, lab.judge).each(lacking, text_forms)?.is_empty());
     }
     // The digits of a fraction or a code allow more than a whole number does.
     let glued = is_glued(&lab.lexicon, lab.judge, example, range.start)?;
@@ -275,7 +271,7 @@ pub fn suits_kind(
             return Ok(false);
         }
     }
-    Ok(!TokenFinder { template: &template, judge: lab.judge, spaced: false }.may_be_text()?)
+    Ok(!TokenFinder::new(&template, lab.judge).may_be_text()?)
 }
 
 /// Whether the variations of a production that matches `range` fit there too.

@@ -13,7 +13,7 @@ use crate::learn::incremental::lexical::atoms::{Kind, is_space, kind};
 use crate::learn::incremental::lexical::{
     Gap, Nesting, atoms, closer, is_bracket, is_operator_mark, is_quote,
 };
-use crate::learn::incremental::model::{Model, Part, Piece, ProductionId, ProductionSet};
+use crate::learn::incremental::model::{Model, Part, Piece, ProductionId};
 
 pub type Cost = i32;
 
@@ -66,12 +66,8 @@ pub fn spell(example: &Example, range: &Range<usize>) -> Spelling {
         let mut extend = |end: usize, cost: Cost, is_phrase: bool| {
             let reached = &mut best[end - range.start];
             if reached.as_ref().is_none_or(|reached| before.cost + cost < reached.cost) {
-                let phrases = before
-                    .phrases
-                    .iter()
-                    .cloned()
-                    .chain(is_phrase.then_some(atom.start..end))
-                    .collect();
+                let mut phrases = before.phrases.clone();
+                phrases.extend(is_phrase.then_some(atom.start..end));
                 *reached = Some(Spelling { cost: before.cost + cost, phrases });
             }
         };
@@ -96,7 +92,7 @@ pub fn spell(example: &Example, range: &Range<usize>) -> Spelling {
 /// What filling a hole would cost, unless it cannot be done.
 pub fn price(model: &Model, example: &Example, hole: &Hole, spelling: &Spelling) -> Option<Cost> {
     let text = &example.text[hole.range.clone()];
-    let is_known = example.phrases.iter().any(|found| (found.start..found.end) == hole.range);
+    let is_known = !example.phrases_at(&hole.range).is_empty();
     let size = if is_known { PHRASE / 2 } else { spelling.cost }
         + SPLIT * example.splits(&hole.range, &(0..example.text.len()));
     let is_group = example.nesting.group_at(hole.range.start) == Some(hole.range.clone());
@@ -116,11 +112,8 @@ pub fn price(model: &Model, example: &Example, hole: &Hole, spelling: &Spelling)
             if place.sealed || !is_name && model.is_copied(*slot) || text.is_empty() && !can_go() {
                 return None;
             }
-            let is_own = |phrase: &Range<usize>| {
-                example.phrases.iter().any(|found| {
-                    (found.start..found.end) == *phrase && place.fillers.contains(found.production)
-                })
-            };
+            let is_own =
+                |phrase: &Range<usize>| !(example.phrases_at(phrase) & place.fillers).is_empty();
             let index_in = |owner: ProductionId| model.productions[owner].place_of(*slot);
             let takes_literals = model.takes_only_literals(*slot);
             let operands = place
@@ -300,14 +293,6 @@ fn is_more_than_a_slot<'p>(mut parts: impl Iterator<Item = &'p Part>) -> bool {
 /// Whether a hole needs no new kind of phrase: it is empty, a known phrase, one mark or keyword
 /// for another, or a list of what its slot takes.
 pub fn is_cheap(model: &Model, example: &Example, Hole { place, range }: &Hole) -> bool {
-    let phrase_at = |range: &Range<usize>| {
-        example
-            .phrases
-            .iter()
-            .filter(|found| (found.start..found.end) == *range)
-            .map(|found| found.production)
-            .collect::<ProductionSet>()
-    };
     let is_atom = example.atoms_in(range).len() == 1;
     let is_quoted =
         matches!(example.text[range.clone()], [open @ (b'"' | b'\''), .., close] if open == close);
@@ -316,15 +301,16 @@ pub fn is_cheap(model: &Model, example: &Example, Hole { place, range }: &Hole) 
         Place::Parts(host, run) => {
             let old = &model.productions[*host].parts[run.clone()];
             if old.is_empty() {
-                !phrase_at(range).is_empty() || example.text[range.clone()] == *b"\r"
+                !example.phrases_at(range).is_empty() || example.text[range.clone()] == *b"\r"
             } else {
                 is_atom && matches!(old, [part] if part.literal().is_some())
             }
         }
         Place::Slot(slot) => {
             let fillers = model.slots[*slot].fillers;
-            let is_item =
-                |item: Range<usize>| !(phrase_at(&example.trimmed(item)) & fillers).is_empty();
+            let is_item = |item: Range<usize>| {
+                !(example.phrases_at(&example.trimmed(item)) & fillers).is_empty()
+            };
             let is_number = |last: Range<usize>| {
                 !model.is_edge(*slot) && example.text[last].iter().all(u8::is_ascii_digit)
             };
@@ -332,7 +318,7 @@ pub fn is_cheap(model: &Model, example: &Example, Hole { place, range }: &Hole) 
                 is_item(range.start..atom.start)
                     && (is_item(atom.start..range.end) || is_number(atom.start..range.end))
             });
-            is_atom || is_quoted || is_pair || !phrase_at(range).is_empty()
+            is_atom || is_quoted || is_pair || !example.phrases_at(range).is_empty()
         }
     }
 }

@@ -59,7 +59,7 @@ fn escapes_after(
     // An escape must leave the text open, so it is tried at the end, before more text and twice.
     let forms =
         |byte| [vec![lead, byte], vec![b'q', lead, byte, b'q'], vec![lead, byte, lead, byte]];
-    let mut finder = TokenFinder { template, judge, spaced: false };
+    let mut finder = TokenFinder::new(template, judge);
     let likely = [lead, b'n', b'\n', b'"', b'.'].into_iter().collect();
     let is_escape = !finder.each(likely, forms)?.is_empty();
     let singles = if is_escape {
@@ -88,8 +88,7 @@ fn escapes_after(
                     opening.iter().map(|&byte| Piece::Literal(vec![byte])).collect();
                 for place in opening.len()..escape.len() {
                     let forms = |byte| [[&escape[..place], &[byte], &escape[place + 1..]].concat()];
-                    let digits =
-                        TokenFinder { template, judge, spaced: false }.each(HEX_DIGITS, forms)?;
+                    let digits = TokenFinder::new(template, judge).each(HEX_DIGITS, forms)?;
                     body.push(Piece::one_of(digits, escape[place]));
                 }
                 bodies.push(body);

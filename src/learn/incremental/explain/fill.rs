@@ -14,6 +14,7 @@ use crate::learn::incremental::lexical::atoms::is_space;
 use crate::learn::incremental::lexical::{Gap, is_quote};
 use crate::learn::incremental::model::{Part, Pick, Piece, ProductionId, ROOT, SlotId};
 use crate::oracle::judge::Stop;
+use crate::spread::spread;
 
 /// The most literals and single bytes, with no gap before them, in a production made for a guess.
 const MAX_GUESSED_ROW: usize = 4;
@@ -50,9 +51,7 @@ pub fn try_hole(
 ) -> Result<Option<(SlotId, Option<ProductionId>)>, Stop> {
     let text = &example.text[range.clone()];
     let (slot, standard) = match place {
-        Place::Slot(slot) if lab.model.is_infix(*slot) && lab.model.takes_only_literals(*slot) => {
-            (*slot, Standard::STRICT)
-        }
+        Place::Slot(slot) if lab.model.takes_operators(*slot) => (*slot, Standard::STRICT),
         Place::Slot(slot) => (*slot, Standard::LENIENT),
         Place::Parts(host, run) => (
             cut_slot(lab, example, *host, run.clone(), range)?,
@@ -91,8 +90,7 @@ pub fn try_hole(
     } else {
         example
     };
-    for found in example.phrases.iter().filter(|found| (found.start..found.end) == *range) {
-        let id = found.production;
+    for id in example.phrases_at(range).iter() {
         if effort != Effort::Afresh
             && suits_kind(lab, example, range, id)?
             && varies_in(lab, example, range, id)?
@@ -115,7 +113,7 @@ pub fn try_hole(
     if !sound
         && effort != Effort::Cheap
         && !lab.model.is_full()
-        && lab.template(slot, 0)?.clone().takes(text, lab.judge)?
+        && lab.takes(slot, text)?
         && !lab.fits_plainly(slot, id)?
     {
         id = build_production(lab, &example.without_phrases(), range.clone(), slot)?;
@@ -164,8 +162,7 @@ fn takes_text(lab: &mut Lab, slot: SlotId, text: &[u8], standard: Standard) -> R
     {
         return Ok(true);
     }
-    let plain = lab.template(slot, 0)?.fill(text);
-    Ok(lab.judge.accepts(&plain)?
+    Ok(lab.takes(slot, text)?
         && lab.meets(standard, |lab, trial| Ok(lab.template(slot, trial)?.fill(text)))?)
 }
 
@@ -178,7 +175,7 @@ fn accept_as_name(
 ) -> Result<bool, Stop> {
     let fillers = lab.model.slots[slot].fillers;
     let is_name = example.matches.iter().any(|found| {
-        (found.start..found.end) == *range
+        found.range() == *range
             && fillers.contains(found.production)
             && lab.model.takes_for_name(found.production, &example.text, range.clone())
     });
@@ -186,12 +183,7 @@ fn accept_as_name(
         return Ok(false);
     }
     let template = lab.template(slot, 0)?.clone();
-    let reserved = lab.model.reserved();
-    let inputs: Vec<Vec<u8>> = reserved
-        .iter()
-        .step_by(reserved.len().div_ceil(6))
-        .map(|word| template.fill(word))
-        .collect();
+    let inputs = Vec::from_iter(spread(lab.model.reserved(), 6).map(|word| template.fill(word)));
     let taken = lab.judge.accepts_each(&inputs)?.into_iter().filter(|&valid| valid).count();
     lab.model.slots[slot].takes_reserved = taken > 3.max(inputs.len() * 2 / 3);
     Ok(lab.model.slots[slot].takes_reserved && lab.parses(&example.text))

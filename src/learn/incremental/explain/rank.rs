@@ -84,7 +84,7 @@ fn repeats(
     range: &Range<usize>,
 ) -> Result<bool, Stop> {
     let (part, template) =
-        (&example.text[range.clone()], Template::new(&example.text, [range.clone()]));
+        (&example.text[range.clone()], Template::without(&example.text, range.clone()));
     let joint: &[u8] = if gap_in(lexicon, judge, example, range.start..range.start)?.has_spaces() {
         b" "
     } else {
@@ -119,12 +119,9 @@ fn doubt_about(lab: &mut Lab, example: &Example, hole: &Hole) -> Result<Cost, St
     let is_sure = !inner.is_empty();
     let (mut tried, mut rejected) = (0, 0);
     for mate in if is_sure { inner } else { edge }.into_iter().filter(|_| !text.is_empty()) {
-        let template = lab.template(mate, 0)?.clone();
-        tried += 1;
-        rejected += Cost::from(
-            !template.takes(text, lab.judge)?
-                && !template.takes(&atoms::rename(text, b'a'..=b'g', 7), lab.judge)?,
-        );
+        let fits =
+            lab.takes(mate, text)? || lab.takes(mate, &atoms::rename(text, b'a'..=b'g', 7))?;
+        (tried, rejected) = (tried + 1, rejected + Cost::from(!fits));
     }
     Ok(if is_sure && 2 * rejected < tried && lab.model.is_edge(slot) {
         -8

@@ -9,6 +9,7 @@ use crate::learn::incremental::lexical::{Token, vocabulary};
 use crate::learn::incremental::model::{Production, ProductionId};
 use crate::learn::template::Template;
 use crate::oracle::judge::Stop;
+use crate::spread::spread;
 
 /// Reserves the keywords that do not fit where the first token for names was found.
 pub fn reserve_keywords(lab: &mut Lab, token: &Token, template: &Template) -> Result<(), Stop> {
@@ -29,16 +30,10 @@ pub fn reserve_keywords(lab: &mut Lab, token: &Token, template: &Template) -> Re
 pub fn reserve_values(lab: &mut Lab, seeds: &[&[u8]]) -> Result<(), Stop> {
     const SLOTS: usize = 4;
     let is_name = |id: ProductionId| lab.model.productions[id].is_name();
-    let narrow = lab
-        .model
-        .classes()
-        .into_iter()
-        .rev()
-        .filter(|(class, _)| class.len() < 3 && class.iter().any(is_name));
-    let slots: Vec<_> = narrow
-        .flat_map(|(class, slots)| slots.into_iter().map(move |slot| (class, slot)))
-        .collect();
-    let slots: Vec<_> = slots.iter().step_by(slots.len().div_ceil(SLOTS).max(1)).collect();
+    let classes = lab.model.classes().into_iter().rev();
+    let narrow = classes.filter(|(class, _)| class.len() < 3 && class.iter().any(is_name));
+    let slots = narrow.flat_map(|(class, slots)| slots.into_iter().map(move |slot| (class, slot)));
+    let slots = Vec::from_iter(spread(Vec::from_iter(slots), SLOTS));
     let parts = lab.model.productions.iter().flat_map(|production| &production.parts);
     let literals: Vec<Vec<u8>> =
         parts.filter_map(|part| Some(part.literal()?.to_ascii_lowercase())).collect();
@@ -47,17 +42,12 @@ pub fn reserve_values(lab: &mut Lab, seeds: &[&[u8]]) -> Result<(), Stop> {
         .filter(|(word, users)| users.len() > 1 && !literals.contains(&word.to_ascii_lowercase()))
     {
         let (mut tried, mut rejected) = (0, 0);
-        for &&(class, slot) in &slots {
-            if class
-                .iter()
-                .filter_map(|id| lab.model.productions[id].token())
-                .any(|token| token.matches(word))
-            {
-                let template = lab.template(slot, 0)?.clone();
+        for &(class, slot) in &slots {
+            if lab.model.tokens(class).any(|token| token.matches(word)) {
                 // A slot that was learned by mistake rejects every name, and says nothing.
-                if template.takes(word, lab.judge)? {
+                if lab.takes(slot, word)? {
                     tried += 1;
-                } else if template.takes(&misspell(word), lab.judge)? {
+                } else if lab.takes(slot, &misspell(word))? {
                     (tried, rejected) = (tried + 1, rejected + 1);
                 }
             }

@@ -21,7 +21,7 @@ pub fn terminal_pieces(
     atom: Range<usize>,
 ) -> Result<Vec<Piece>, Stop> {
     let text = &example.text[atom.clone()];
-    let template = Template::new(&example.text, [atom.clone()]);
+    let template = Template::without(&example.text, atom.clone());
     let literal = |bytes: &[u8]| Piece::Literal(bytes.to_vec());
     let glued = is_glued(&lab.lexicon, lab.judge, example, atom.start)?;
     let is_short = text.len() <= 2 && glued;
@@ -43,11 +43,9 @@ pub fn terminal_pieces(
     }
     let mut pieces = Vec::new();
     for offset in atom.clone() {
-        let (template, byte) = (
-            Template::new(&example.text, std::iter::once(offset..offset + 1)),
-            example.text[offset],
-        );
-        let mut finder = TokenFinder { template: &template, judge: lab.judge, spaced: false };
+        let (template, byte) =
+            (Template::without(&example.text, offset..offset + 1), example.text[offset]);
+        let mut finder = TokenFinder::new(&template, lab.judge);
         let mut set = finder.fixed_byte(byte)?;
         if is_short && byte.is_ascii_alphabetic() {
             set |= finder.each(ByteSet::LETTERS, |byte| [vec![byte]])?;
@@ -136,9 +134,8 @@ fn two_digits(
             other[place] ^= 1;
             let offset =
                 whole.iter().zip(template.fill(&other)).position(|(a, b)| *a != b).unwrap_or(0);
-            let template = Template::new(&whole, std::iter::once(offset..offset + 1));
-            let set = TokenFinder { template: &template, judge, spaced: false }
-                .fixed_byte(text[place])?;
+            let template = Template::without(&whole, offset..offset + 1);
+            let set = TokenFinder::new(&template, judge).fixed_byte(text[place])?;
             pieces.push(Piece::Token(Box::new(Token::byte(set, text[place]))));
         }
         return Ok(pieces);

@@ -6,7 +6,7 @@
 use crate::grammar::ByteSet;
 use crate::learn::incremental::lab::Lab;
 use crate::learn::incremental::lexical::{Gap, JUNK, Lexicon, is_quote};
-use crate::learn::incremental::model::{Model, Part, Pick, Piece, ProductionId, Slot, SlotId};
+use crate::learn::incremental::model::{Model, Part, Pick, Piece, ProductionId, SlotId};
 use crate::oracle::judge::Stop;
 
 /// Keeps wild guesses out of a slot that is inside a token. `true` would seem to fit after the
@@ -17,7 +17,7 @@ pub fn mark_if_inside_token(lab: &mut Lab, slot: SlotId) -> Result<(), Stop> {
         let is_glued = lab.model.productions[owner].parts.iter().all(|part| part.gap == Gap::Tight);
         lab.model.slots[slot].is_numeric = is_glued
             && lab.model.text(plain, &[])[0].is_ascii_digit()
-            && lab.model.productions[plain].token().is_none_or(|token| !token.is_text);
+            && !lab.model.productions[plain].is_text();
     }
     if lab.model.productions[plain].token().is_some_and(|token| !token.is_text) {
         let text = [&lab.model.text(plain, &[])[..], JUNK].concat();
@@ -44,8 +44,7 @@ pub fn is_eligible(
 pub fn may_fill(model: &Model, lexicon: &Lexicon, slot: SlotId, production: ProductionId) -> bool {
     let (candidate, place) = (&model.productions[production], &model.slots[slot]);
     // An operator is no operand, and a keyword is no value, although it may pass for a name.
-    let is_operator = |slot: SlotId| model.takes_only_literals(slot);
-    let takes_names = |slot: &Slot| slot.fillers.iter().any(|id| model.productions[id].is_name());
+
     let is_keyword = matches!(&candidate.parts[..], [part] if part.literal().is_some_and(|text| text.len() > 1 && text[0].is_ascii_alphabetic()));
     // What begins as the slot's text does would pass any trial, as more of that text.
     let passes_for_text = || {
@@ -54,8 +53,7 @@ pub fn may_fill(model: &Model, lexicon: &Lexicon, slot: SlotId, production: Prod
         if model.is_inside_text(place.plain) && !place.was_never_filled() {
             fillers |= &model.slots[model.productions[place.plain].home].fillers;
         }
-        let texts = fillers.iter().filter_map(|id| model.productions[id].token());
-        let mut texts = texts.filter(|token| token.is_text).peekable();
+        let mut texts = model.tokens(fillers).filter(|token| token.is_text).peekable();
         lexicon.spacing.exists() && texts.peek().is_some() && !model.is_inside_text(production) && {
             let text = model.text(production, &[]);
             texts.any(|token| token.middle.contains(text[0]) || is_quote(text[0]))
@@ -64,16 +62,16 @@ pub fn may_fill(model: &Model, lexicon: &Lexicon, slot: SlotId, production: Prod
     !candidate.private
         && !passes_for_text()
         && (!candidate.is_escape || !lexicon.spacing.exists() || model.takes_text(slot))
-        && (!is_keyword || !takes_names(place) || takes_names(&model.slots[candidate.home]))
+        && (!is_keyword || !model.takes_names(slot) || model.takes_names(candidate.home))
         && !place.is_lexical
         && (!place.is_numeric
             || model.text(production, &[]).iter().all(|byte| b"0123456789+-._".contains(byte)))
         && !only_adds_ambiguity(model, lexicon, slot, production)
         && (candidate.token().is_some() || !model.is_copied(slot))
         && if candidate.is_literal() {
-            !is_operator(candidate.home) || !model.productions[place.plain].is_name()
+            !model.takes_only_literals(candidate.home) || !model.productions[place.plain].is_name()
         } else {
-            !is_operator(slot) || !model.is_infix(slot)
+            !model.takes_operators(slot)
         }
 }
 
@@ -93,8 +91,7 @@ fn only_adds_ambiguity(
         }
         _ => return false,
     };
-    let mut tokens =
-        model.slots[slot].fillers.iter().filter_map(|id| model.productions[id].token());
+
     spacing.exists() && bytes.is_subset(&(spacing.inline | spacing.newlines))
-        || tokens.any(|token| bytes.is_subset(&token.single))
+        || model.tokens(model.slots[slot].fillers).any(|token| bytes.is_subset(&token.single))
 }

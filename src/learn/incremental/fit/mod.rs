@@ -11,4 +11,4 @@ mod slots;
 
 pub use eligible::{mark_if_inside_token, may_fill};
 pub use precedence::{nest_on_the_left, settle_edges};
-pub use slots::{fit_slot, place_production, restore_needed_pairings, test_all_pairings};
+pub use slots::{fit_slot, place_production, test_all_pairings};

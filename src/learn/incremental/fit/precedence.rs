@@ -22,7 +22,7 @@ fn clashes(
 ) -> Result<ProductionSet, Stop> {
     let template = lab.model.template(taker, lab.model.around(edge, Pick::Hole, |_| Pick::Plain));
     let mut clashing = ProductionSet::default();
-    if template.takes(&lab.model.text(lab.model.slots[edge].plain, &[]), lab.judge)? {
+    if template.takes(&lab.model.plain_text(edge), lab.judge)? {
         for group in groups {
             let failing = lab.poll(polling, group, |lab, id| {
                 let input = template.fill(lab.text(id, 0)?);
@@ -108,20 +108,15 @@ pub fn settle_edges(lab: &mut Lab, polling: Polling) -> Result<(), Stop> {
 /// Leaves only the reading of `a + b * c` that nests on the left, where both would do. The
 /// language stays the same, and parses in linear time.
 pub fn nest_on_the_left(lab: &mut Lab) -> Result<(), Stop> {
-    let inner: Vec<ProductionSet> = lab
-        .model
-        .classes()
-        .into_iter()
-        .filter(|(_, slots)| !lab.model.is_edge(slots[0]))
-        .map(|(class, _)| class)
-        .collect();
+    let mut inner = lab.model.classes();
+    inner.retain(|(_, slots)| !lab.model.is_edge(slots[0]));
     for outer in lab.model.reachable().iter() {
         lab.judge.check_budget()?;
         let [_, Some(right)] = lab.model.productions[outer].edges() else { continue };
         for id in lab.model.slots[right].fillers.iter() {
             if let [Some(left), _] = lab.model.productions[id].edges()
                 && lab.model.slots[left].fillers.contains(outer)
-                && inner.iter().all(|class| !class.contains(outer) || class.contains(id))
+                && inner.iter().all(|(class, _)| !class.contains(outer) || class.contains(id))
             {
                 drop_if_needless(lab, right, id)?;
             }

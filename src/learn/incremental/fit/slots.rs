@@ -19,12 +19,8 @@ pub fn fit_slot(lab: &mut Lab, polling: Polling, slot: SlotId) -> Result<(), Sto
         return Ok(());
     };
     let classes = lab.model.classes();
-    let candidates = lab
-        .model
-        .reachable()
-        .iter()
-        .filter(|&id| is_eligible(&lab.model, &lab.lexicon, slot, id))
-        .collect();
+    let is_candidate = |&id: &ProductionId| is_eligible(&lab.model, &lab.lexicon, slot, id);
+    let candidates = lab.model.reachable().iter().filter(is_candidate).collect();
     let mut fitting = Vec::new();
     for group in lab.model.peers(candidates, &classes) {
         fitting.push(lab.poll(polling, &group, |lab, id| lab.fits(slot, id))?);
@@ -109,28 +105,9 @@ pub fn test_all_pairings(lab: &mut Lab, polling: Polling) -> Result<(), Stop> {
     Ok(())
 }
 
-/// Brings back pairings that were needless when they were dropped, but are so no longer.
-pub fn restore_needed_pairings(lab: &mut Lab) -> Result<(), Stop> {
-    let reachable = lab.model.reachable();
-    for slot in lab.model.inner_slots_first() {
-        lab.judge.check_budget()?;
-        for id in
-            ((lab.model.slots[slot].banned & reachable) - lab.model.slots[slot].fillers).iter()
-        {
-            if lab.fits(slot, id)?
-                && lab.adds_inputs(slot, id, 1)?
-                && lab.passes_varied_trials(slot, id, Standard::STRICT)?
-            {
-                lab.model.allow(slot, id);
-            }
-        }
-    }
-    Ok(())
-}
-
 /// Makes the slot with the shortest template the home, as it assumes the least.
 fn move_home(lab: &mut Lab, production: ProductionId) -> Result<(), Stop> {
-    let mut best = (lab.template(lab.model.productions[production].home, 0)?.len(), None);
+    let mut best = (lab.home_template(production)?.len(), None);
     for slot in lab.model.takers(production).collect::<Vec<_>>() {
         let length = lab.template(slot, 0)?.len();
         if length < best.0

@@ -43,7 +43,7 @@ fn part_texts(model: &Model, id: ProductionId, present: bool, names: usize) -> V
 
 /// Whole inputs with each of `texts` in the home of a production.
 fn at_home(lab: &mut Lab, id: ProductionId, texts: &[Vec<u8>]) -> Result<Vec<Vec<u8>>, Stop> {
-    let template = lab.template(lab.model.productions[id].home, 0)?;
+    let template = lab.home_template(id)?;
     Ok(texts.iter().map(|text| template.fill(text)).collect())
 }
 
@@ -129,7 +129,7 @@ pub fn other_spellings(lab: &mut Lab, id: ProductionId) -> Result<Vec<Vec<u8>>, 
 pub fn insertions(lab: &mut Lab, id: ProductionId) -> Result<Vec<Vec<u8>>, Stop> {
     let model = &lab.model;
     let texts = part_texts(model, id, false, FIRST_NAME_IN_HOLE);
-    let plain_text = |(_, slots): Class| model.text(model.slots[slots[0]].plain, &[]);
+    let plain_text = |(_, slots): Class| model.plain_text(slots[0]);
     let phrases = BTreeSet::from_iter(model.classes().into_iter().map(plain_text));
     let mut variants = Vec::new();
     for (index, pair) in (1..).zip(model.productions[id].parts.windows(2)) {
@@ -144,25 +144,9 @@ pub fn insertions(lab: &mut Lab, id: ProductionId) -> Result<Vec<Vec<u8>>, Stop>
     at_home(lab, id, &variants)
 }
 
-/// Tries a second number after a number and a mark, as in `{1,9}`. It is large, in case it must
-/// not be the smaller one.
-pub fn second_numbers(lab: &mut Lab, id: ProductionId) -> Result<Vec<Vec<u8>>, Stop> {
-    let texts = part_texts(&lab.model, id, true, FIRST_NAME_IN_HOLE);
-    let mut variants = Vec::new();
-    for (index, pair) in texts.windows(2).enumerate() {
-        if pair[0].last().is_some_and(u8::is_ascii_digit)
-            && matches!(pair[1].trim_ascii(), [mark] if mark.is_ascii_punctuation())
-        {
-            let (before, after) = texts.split_at(index + 2);
-            variants.push([before.concat(), b"9".into(), after.concat()].concat());
-        }
-    }
-    at_home(lab, id, &variants)
-}
-
 /// The two slots that take the most infix operators.
 pub fn operator_slots(model: &Model, spacing: &Spacing) -> Vec<SlotId> {
-    let is_operator = |&slot: &SlotId| model.is_infix(slot) && model.takes_only_literals(slot);
+    let is_operator = |&slot: &SlotId| model.takes_operators(slot);
     let slots =
         model.classes().into_iter().filter_map(|(_, slots)| slots.into_iter().find(is_operator));
     slots.take(if spacing.exists() { 2 } else { 0 }).collect()
@@ -202,7 +186,7 @@ pub fn other_numbers(lab: &mut Lab) -> Result<Vec<Vec<u8>>, Stop> {
     let Some(id) = numbers.max_by_key(|&id| model.takers(id).count()) else {
         return Ok(Vec::new());
     };
-    let template = lab.template(lab.model.productions[id].home, 0)?.clone();
+    let template = lab.home_template(id)?.clone();
     let mut found = Vec::new();
     for byte in (ByteSet::LETTERS | PUNCTUATION).iter() {
         for before in [&b""[..], b"0", b"1"] {

@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 use crate::grammar::generate::{Dice, Random};
 use crate::learn::incremental::examples::replace_range;
 use crate::learn::incremental::lexical::{Lexicon, Nesting, atoms};
+use crate::spread::spread;
 
 /// Longer seeds are not spliced, as they are slow to run and to reduce.
 const MAX_SEED_LEN: usize = 2048;
@@ -54,8 +55,8 @@ impl Splicer {
     /// `seeds` are in order of length.
     pub fn new(seeds: &[&[u8]], lexicon: &Lexicon) -> Self {
         let usable = &seeds[..seeds.partition_point(|seed| seed.len() <= MAX_SEED_LEN)];
-        let sample = usable.iter().step_by(usable.len().div_ceil(MAX_SEEDS).max(1));
-        let seeds = Vec::from_iter(sample.map(|seed| Tokenised::new(seed, lexicon)));
+        let seeds =
+            Vec::from_iter(spread(usable, MAX_SEEDS).map(|seed| Tokenised::new(seed, lexicon)));
         let mut places: FxHashMap<u64, Vec<(usize, usize)>> = FxHashMap::default();
         for (index, seed) in seeds.iter().enumerate() {
             for (place, &kind) in seed.kinds.iter().enumerate() {

@@ -56,7 +56,7 @@ impl Lab<'_, '_> {
         }
         let text = self.text(production, 0)?.to_vec();
         let odd = self.odd_text(production)?.to_vec();
-        if !self.template(slot, 0)?.clone().takes(&odd, self.judge)? {
+        if !self.takes(slot, &odd)? {
             return Ok(false);
         }
         let anchored: Vec<Vec<u8>> =
@@ -84,17 +84,15 @@ impl Lab<'_, '_> {
         if misspelt == text || self.model.takes_text(slot) {
             return Ok(true);
         }
-        let here = self.template(slot, 0)?.fill(&misspelt);
-        let at_home = self.template(self.model.productions[production].home, 0)?.fill(&misspelt);
-        Ok(!self.judge.accepts(&here)? || self.judge.accepts(&at_home)?)
+        let home = self.model.productions[production].home;
+        Ok(!self.takes(slot, &misspelt)? || self.takes(home, &misspelt)?)
     }
 
     /// Whether a slot for operators may take one more. All of them share the places of the slot's
     /// owner, so they must be valid in the same contexts of the seeds, as `,` and `*` are not.
     fn binds_as_others_do(&mut self, slot: SlotId, operator: ProductionId) -> Result<bool, Stop> {
         let (model, place) = (&self.model, &self.model.slots[slot]);
-        let is_for_operators =
-            model.is_infix(slot) && model.takes_only_literals(slot) && !place.was_never_filled();
+        let is_for_operators = model.takes_operators(slot) && !place.was_never_filled();
         let Some(owner) = place.owner.filter(|_| is_for_operators) else { return Ok(true) };
         let [usual, new] = [place.plain, operator].map(|id| {
             let mut picks = vec![Pick::Plain; model.productions[owner].place_of(slot)];
@@ -157,11 +155,10 @@ impl Lab<'_, '_> {
             let input = self.trial(slot, production, trial)?;
             // A template that was drawn before a repair may itself no longer parse.
             if !self.parses(&input) && self.judge.accepts(&input)? {
-                let plain = self.model.text(self.model.slots[slot].plain, &[]);
+                let plain = self.model.plain_text(slot);
                 let control = self.template(slot, trial)?.fill(&plain);
                 let text = self.text(production, trial)?.to_vec();
-                let at_home =
-                    self.template(self.model.productions[production].home, 0)?.fill(&text);
+                let at_home = self.home_template(production)?.fill(&text);
                 if trial == 0 || self.parses(&control) && self.parses(&at_home) {
                     return Ok(true);
                 }

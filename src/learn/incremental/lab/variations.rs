@@ -63,7 +63,7 @@ impl Lab<'_, '_> {
         while self.variations.templates[slot.index()].len() <= trial {
             let mut chosen = None;
             if !self.variations.templates[slot.index()].is_empty() {
-                let plain = self.model.text(self.model.slots[slot].plain, &[]);
+                let plain = self.model.plain_text(slot);
                 for _ in 0..DRAWS {
                     let drawn = self.model.draw_template(slot, self.random);
                     if !self.variations.templates[slot.index()].contains(&drawn)
@@ -80,6 +80,17 @@ impl Lab<'_, '_> {
         Ok(&self.variations.templates[slot.index()][trial])
     }
 
+    /// The plain template of a production's home.
+    pub fn home_template(&mut self, production: ProductionId) -> Result<&Template, Stop> {
+        self.template(self.model.productions[production].home, 0)
+    }
+
+    /// Whether the plain template of `slot` is valid with `text` in it.
+    pub fn takes(&mut self, slot: SlotId, text: &[u8]) -> Result<bool, Stop> {
+        let input = self.template(slot, 0)?.fill(text);
+        self.judge.accepts(&input)
+    }
+
     /// A text of `production`. It is the plain one for trial 0, and random after that.
     pub fn text(&mut self, production: ProductionId, trial: usize) -> Result<&[u8], Stop> {
         self.variations.texts.resize_with(self.model.productions.len(), Vec::new);
@@ -87,20 +98,14 @@ impl Lab<'_, '_> {
             let mut chosen = None;
             if !self.variations.texts[production.index()].is_empty() {
                 for _ in 0..DRAWS {
-                    let picks = self.model.draw_parts(
-                        production,
-                        1 + self.random.below(3),
-                        false,
-                        self.random,
-                    );
+                    let depth = 1 + self.random.below(3);
+                    let picks = self.model.draw_parts(production, depth, false, self.random);
                     let drawn = self.model.text(production, &picks);
-                    if !self.variations.texts[production.index()].contains(&drawn) {
-                        let input =
-                            self.template(self.model.productions[production].home, 0)?.fill(&drawn);
-                        if self.judge.accepts(&input)? {
-                            chosen = Some(drawn);
-                            break;
-                        }
+                    if !self.variations.texts[production.index()].contains(&drawn)
+                        && self.takes(self.model.productions[production].home, &drawn)?
+                    {
+                        chosen = Some(drawn);
+                        break;
                     }
                 }
             }
@@ -115,7 +120,7 @@ impl Lab<'_, '_> {
     pub(super) fn odd_text(&mut self, production: ProductionId) -> Result<&[u8], Stop> {
         self.variations.odd_texts.resize_with(self.model.productions.len(), || None);
         if self.variations.odd_texts[production.index()].is_none() {
-            let template = self.template(self.model.productions[production].home, 0)?.clone();
+            let template = self.home_template(production)?.clone();
             let (model, mut picks) = (&self.model, Vec::new());
             for part in &model.productions[production].parts {
                 let is_odd = |&id: &ProductionId| {
@@ -144,11 +149,10 @@ impl Lab<'_, '_> {
         if self.variations.anchors[slot.index()].is_none() {
             let mut anchors = Vec::new();
             if let Some(owner) = self.model.slots[slot].owner.filter(|_| self.model.is_edge(slot)) {
-                let plain = self.model.text(self.model.slots[slot].plain, &[]);
+                let plain = self.model.plain_text(slot);
                 for taker in self.model.anchor_slots(owner) {
-                    let template = self
-                        .model
-                        .template(taker, self.model.around(slot, Pick::Hole, |_| Pick::Plain));
+                    let pick = self.model.around(slot, Pick::Hole, |_| Pick::Plain);
+                    let template = self.model.template(taker, pick);
                     anchors.extend(template.takes(&plain, self.judge)?.then_some(template));
                 }
             }

@@ -11,6 +11,7 @@ use super::spacing::JUNK;
 use crate::grammar::is_word;
 use crate::learn::template::Template;
 use crate::oracle::judge::{Judge, Stop};
+use crate::spread::spread;
 
 /// The most contexts that are kept, and the most places that are tried.
 const MAX_CONTEXTS: usize = 48;
@@ -31,15 +32,14 @@ impl Contexts {
             for row in atoms::tokens(seed).windows(3).filter(|row| is_word(seed[row[1].start])) {
                 let kinds = [0, 1, 2].map(|index| neighbours.kind(&seed[row[index].clone()]));
                 if tried.len() < MAX_TRIED && tried.insert(kinds) {
-                    let template = Template::new(seed, [row[1].clone()]);
+                    let template = Template::without(seed, row[1].clone());
                     if template.takes(b"h", judge)? && !template.takes(JUNK, judge)? {
                         templates.push(template);
                     }
                 }
             }
         }
-        let step = templates.len().div_ceil(MAX_CONTEXTS).max(1);
-        Ok(Self(templates.into_iter().step_by(step).collect()))
+        Ok(Self(spread(templates, MAX_CONTEXTS).collect()))
     }
 
     /// Whether two texts are valid in the same contexts.

@@ -9,6 +9,7 @@ use super::atoms;
 use crate::grammar::misspell;
 use crate::learn::template::Template;
 use crate::oracle::judge::{Judge, Stop};
+use crate::spread::spread;
 
 /// The most distinct words that are tested, commonest first.
 const MAX_WORDS: usize = 600;
@@ -52,7 +53,7 @@ pub fn find_keywords(
     };
     for (word, users) in words {
         let misspelt = misspell(word);
-        for seed in users.iter().step_by(users.len().div_ceil(4)) {
+        for seed in spread(users, 4) {
             let places =
                 atoms::words(seed).into_iter().filter(|place| seed[place.clone()] == *word);
             if !Template::new(seed, places).takes(&misspelt, judge)? {

@@ -9,7 +9,6 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashSet;
 
 use super::atoms;
-use super::atoms::is_space;
 use crate::grammar::is_word;
 use crate::oracle::judge::fingerprint;
 
@@ -51,12 +50,8 @@ impl Neighbours {
     }
 
     fn pairs_in(&self, text: &[u8]) -> impl Iterator<Item = (u64, u64)> {
-        let tokens = atoms::words(text).into_iter().filter(|word| !is_space(text[word.start]));
-        let mut previous = EDGE;
-        tokens
-            .map(|word| self.kind(&text[word]))
-            .chain([EDGE])
-            .map(move |kind| (std::mem::replace(&mut previous, kind), kind))
+        let kinds = atoms::tokens(text).into_iter().skip(1).map(|token| self.kind(&text[token]));
+        kinds.scan(EDGE, |previous, kind| Some((std::mem::replace(previous, kind), kind)))
     }
 
     pub fn kind(&self, token: &[u8]) -> u64 {

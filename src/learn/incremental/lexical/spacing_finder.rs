@@ -17,6 +17,7 @@ use super::token_finder::TokenFinder;
 use crate::grammar::encoding::Indentation;
 use crate::learn::template::Template;
 use crate::oracle::judge::{Judge, Stop};
+use crate::spread::spread;
 
 /// Seeds are searched for gaps only this far, and longer ones are not used to test anything.
 const MAX_PROBED_LEN: usize = 4096;
@@ -102,7 +103,7 @@ impl Spacing {
                 .fill(&[b" ", &open[..], b"q\0\0", JUNK, end].concat());
             let hole =
                 whole.windows(3).position(|window| window == b"q\0\0").map_or(0, |at| at + 1);
-            let template = Template::new(&whole, std::iter::once(hole..hole + 2));
+            let template = Template::without(&whole, hole..hole + 2);
             if let Some(body) =
                 (TokenFinder { template: &template, judge, spaced: true }).text(b"q")?
             {
@@ -135,13 +136,13 @@ fn wraps_in_brackets(seeds: &[&[u8]], judge: &mut Judge) -> Result<bool, Stop> {
     const SITES_PER_SEED: usize = 12;
     // The inline gaps and the free ones, outside brackets and inside.
     let mut counts = [[0; 2]; 2];
-    for seed in spread(seeds, 24).filter(|seed| seed.len() <= MAX_PROBED_LEN) {
+    for seed in some_of(seeds, 24).filter(|seed| seed.len() <= MAX_PROBED_LEN) {
         let (nesting, words) = (Nesting::new(seed, false), atoms::words(seed));
         for pair in words.windows(2).step_by(words.len().div_ceil(SITES_PER_SEED).max(1)) {
             let offset = pair[1].start;
             let is_inside = nesting.open_at(offset).any(|open| seed[open] != Indentation::OPEN);
             if !is_space(seed[offset]) && !seed[pair[0].clone()].contains(&b'\n') {
-                let gap = gap_at(&Template::new(seed, std::iter::once(offset..offset)), judge)?;
+                let gap = gap_at(&Template::at(seed, offset), judge)?;
                 counts[usize::from(is_inside)][usize::from(gap == Gap::Free)] +=
                     usize::from(gap.has_spaces());
             }
@@ -155,10 +156,8 @@ fn wraps_in_brackets(seeds: &[&[u8]], judge: &mut Judge) -> Result<bool, Stop> {
 pub fn margins(seeds: &[&[u8]], judge: &mut Judge) -> Result<[Gap; 2], Stop> {
     let mut margins = [Gap::Tight; 2];
     for (margin, at_end) in margins.iter_mut().zip([false, true]) {
-        let site = |seed: &[u8]| {
-            Template::new(seed, [if at_end { seed.len() } else { 0 }].map(|offset| offset..offset))
-        };
-        let sites: Vec<Template> = spread(seeds, 8).map(site).collect();
+        let site = |seed: &[u8]| Template::at(seed, if at_end { seed.len() } else { 0 });
+        let sites: Vec<Template> = some_of(seeds, 8).map(site).collect();
         if fits_most(&sites, b" ", judge)? && !fits_most(&sites, JUNK, judge)? {
             *margin = if fits_most(&sites, b"\n", judge)? { Gap::Free } else { Gap::Inline };
         } else if fits_most(&sites, b"\n\n", judge)? && !fits_most(&sites, JUNK, judge)? {
@@ -169,9 +168,9 @@ pub fn margins(seeds: &[&[u8]], judge: &mut Judge) -> Result<[Gap; 2], Stop> {
 }
 
 /// About `count` of the seeds, of all sizes that are cheap to run.
-fn spread<'s>(seeds: &[&'s [u8]], count: usize) -> impl Iterator<Item = &'s [u8]> {
+fn some_of<'s>(seeds: &[&'s [u8]], count: usize) -> impl Iterator<Item = &'s [u8]> {
     let usable = &seeds[..seeds.partition_point(|seed| seed.len() <= MAX_PROBED_LEN).max(1)];
-    usable.iter().rev().step_by(usable.len().div_ceil(count)).rev().copied()
+    spread(usable.iter().rev(), count).rev().copied()
 }
 
 /// A few places of different kinds inside the seeds that are gaps.
@@ -179,7 +178,7 @@ fn find_gaps(seeds: &[&[u8]], judge: &mut Judge) -> Result<Vec<(Template, Gap)>,
     const WANTED: usize = 5;
     let (mut sites, mut tried): (Vec<(Template, Gap)>, _) = (Vec::new(), BTreeSet::new());
     let class = |byte: u8| if byte.is_ascii_alphanumeric() { b'a' } else { byte };
-    for seed in spread(seeds, 24) {
+    for seed in some_of(seeds, 24) {
         for offset in atoms::words(&seed[..seed.len().min(MAX_PROBED_LEN)])
             .into_iter()
             .skip(1)
@@ -194,7 +193,7 @@ fn find_gaps(seeds: &[&[u8]], judge: &mut Judge) -> Result<Vec<(Template, Gap)>,
             {
                 continue;
             }
-            let site = Template::new(seed, std::iter::once(offset..offset));
+            let site = Template::at(seed, offset);
             match gap_at(&site, judge)? {
                 Gap::Tight | Gap::Lines => {}
                 gap if count(gap) < WANTED => sites.push((site, gap)),
@@ -252,7 +251,7 @@ fn comment_candidates(seeds: &[&[u8]], judge: &mut Judge) -> Result<Vec<Delimite
             *tried += 1;
             if *tried > TRIES_PER_RUN
                 || found.len() >= MAX_CANDIDATES
-                || !Template::new(seed, std::iter::once(end..end)).takes(JUNK, judge)?
+                || !Template::at(seed, end).takes(JUNK, judge)?
             {
                 continue;
             }

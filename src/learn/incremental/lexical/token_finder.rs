@@ -33,7 +33,12 @@ pub struct TokenFinder<'i, 'j> {
     pub spaced: bool,
 }
 
-impl TokenFinder<'_, '_> {
+impl<'i, 'j> TokenFinder<'i, 'j> {
+    /// A finder that pays no heed to spaces.
+    pub fn new(template: &'i Template, judge: &'i mut Judge<'j>) -> Self {
+        Self { template, judge, spaced: false }
+    }
+
     pub(super) fn takes(&mut self, text: &[u8]) -> Result<bool, Stop> {
         self.template.takes(text, self.judge)
     }
@@ -327,8 +332,7 @@ mod tests {
     fn a_number_without_leading_zeros_is_found_from_one_digit() {
         with_judge(r#"a = "[" ("0" | [1-9] [0-9]*) "]""#, |judge| {
             let template = &Template::from_parts(b"[]".into(), vec![1]);
-            let token =
-                TokenFinder { template, judge, spaced: false }.token(b"7").unwrap().unwrap();
+            let token = TokenFinder::new(template, judge).token(b"7").unwrap().unwrap();
             assert_eq!(
                 [&b"0"[..], b"90210", b"01", b"x"].map(|text| token.matches(text)),
                 [true, true, false, false]

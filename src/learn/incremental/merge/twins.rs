@@ -6,6 +6,7 @@
 use crate::learn::incremental::lab::{Lab, Standard};
 use crate::learn::incremental::model::{Model, Part, Pick, Piece, Placed, ProductionId, SlotId};
 use crate::oracle::judge::Stop;
+use crate::spread::spread;
 
 /// How many of a production's classes are tried with each filler that it gains.
 const PLACES: usize = 6;
@@ -84,8 +85,7 @@ fn slot_pairs(model: &Model, first: ProductionId, second: ProductionId) -> Vec<(
 /// Some slots that take a production, each of another class.
 fn places(model: &Model, id: ProductionId) -> Vec<SlotId> {
     let classes = model.classes().into_iter().filter(|(class, _)| class.contains(id));
-    let slots = Vec::from_iter(classes.map(|(_, slots)| slots[0]));
-    slots.iter().copied().step_by(slots.len().div_ceil(PLACES).max(1)).collect()
+    spread(Vec::from_iter(classes.map(|(_, slots)| slots[0])), PLACES).collect()
 }
 
 /// Whether `id` stays valid in its places with each filler that `other` has more.

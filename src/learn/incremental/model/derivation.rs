@@ -122,6 +122,11 @@ impl Model {
         writer.text
     }
 
+    /// The text that a slot has in its owner's plain text.
+    pub fn plain_text(&self, slot: SlotId) -> Vec<u8> {
+        self.text(self.slots[slot].plain, &[])
+    }
+
     /// A whole input with `pick` in `slot`, and all plain around it.
     pub fn input(&self, slot: SlotId, pick: Pick) -> Vec<u8> {
         self.write(slot, pick).text

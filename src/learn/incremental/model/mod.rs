@@ -245,6 +245,19 @@ impl Model {
         self.slots[slot].fillers.iter().any(|id| self.productions[id].is_text())
     }
 
+    pub fn takes_names(&self, slot: SlotId) -> bool {
+        self.slots[slot].fillers.iter().any(|id| self.productions[id].is_name())
+    }
+
+    pub fn takes_operators(&self, slot: SlotId) -> bool {
+        self.is_infix(slot) && self.takes_only_literals(slot)
+    }
+
+    /// The tokens of those `productions` that are nothing else.
+    pub fn tokens(&self, productions: ProductionSet) -> impl Iterator<Item = &Token> {
+        productions.iter().filter_map(|id| self.productions[id].token())
+    }
+
     pub fn takes_only_literals(&self, slot: SlotId) -> bool {
         self.slots[slot].fillers.iter().all(|id| self.productions[id].is_literal())
     }

@@ -4,6 +4,8 @@
 //! become items only if what follows the operand suits them. After the `a` of `a + b`, for example,
 //! sums become items, but calls and products do not.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashSet;
 
 use super::readings::{Link, NONE, Reading, Readings, Trail};
@@ -38,6 +40,12 @@ pub struct Match {
     pub production: ProductionId,
     pub start: usize,
     pub end: usize,
+}
+
+impl Match {
+    pub fn range(&self) -> Range<usize> {
+        self.start..self.end
+    }
 }
 
 /// The offsets of a short text, as bits, where experiment has shown that a token would be misread.

@@ -6,8 +6,6 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Required;
-use super::prune::drop_keyword_as_name;
 use super::split::forbid_combination;
 use crate::grammar::generate::Dice;
 use crate::learn::incremental::lab::Lab;
@@ -27,12 +25,7 @@ pub enum Depth {
 }
 
 /// Draws `count` samples and repairs what they show. Returns how many changes were made.
-pub fn repair(
-    lab: &mut Lab,
-    required: &mut Required,
-    count: usize,
-    depth: Depth,
-) -> Result<usize, Stop> {
+pub fn repair(lab: &mut Lab, count: usize, depth: Depth) -> Result<usize, Stop> {
     let may_split = depth == Depth::Full;
     let mut changes = 0;
     let mut sightings: FxHashMap<Vec<(SlotId, ProductionId)>, usize> = FxHashMap::default();
@@ -63,8 +56,7 @@ pub fn repair(
         if *seen > 3 {
             continue;
         }
-        let dropped = may_split && drop_keyword_as_name(lab, required, &fault)
-            || drop_pairing(lab, &pairings, if may_split { 3 } else { TRIALS * 3 / 4 })?;
+        let dropped = drop_pairing(lab, &pairings, if may_split { 3 } else { TRIALS * 3 / 4 })?;
         let changed = dropped || may_split && forbid_combination(lab, fault)?;
         changes += usize::from(changed);
     }
@@ -170,7 +162,7 @@ mod tests {
     fn a_wrong_pairing_goes_and_the_others_stay() {
         with_lab(ASSIGNMENTS, |lab, known| {
             lab.model.allow(known.target, known.number);
-            assert_eq!(repair(lab, &mut Required::default(), 100, Depth::Quick).unwrap(), 1);
+            assert_eq!(repair(lab, 100, Depth::Quick).unwrap(), 1);
             assert_parses(lab, &["a=1", "a=b"], &["1=a"]);
         });
     }
@@ -184,7 +176,7 @@ mod tests {
             lab.model.pin(known.target, group);
             let inside = lab.model.productions[group].slots().next().unwrap();
             lab.model.pin(inside, known.number);
-            repair(lab, &mut Required::default(), 200, Depth::Full).unwrap();
+            repair(lab, 200, Depth::Full).unwrap();
             assert_parses(lab, &["(a)=(1)"], &["(1)=a"]);
         });
     }

@@ -10,10 +10,10 @@ mod narrow;
 mod prune;
 mod split;
 
-use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use crate::learn::incremental::model::Model;
+use crate::spread::spread;
 pub use faults::{Depth, repair};
 pub use prune::{drop_needless, drop_unreliable};
 pub use split::fork_owner;
@@ -27,16 +27,13 @@ pub struct Required {
     pub examples: Vec<Vec<u8>>,
     /// Some valid splices of the seeds, and some hints. They stand for the inputs that people write.
     pub splices: Vec<Vec<u8>>,
-    /// The keywords that a seed has in a name's place.
-    words: BTreeSet<Vec<u8>>,
 }
 
 impl Required {
     /// `seeds` are in order of length.
     pub fn new(seeds: &[&[u8]]) -> Self {
         let small = &seeds[..seeds.partition_point(|seed| seed.len() < 16 << 10)];
-        let sample = small.iter().step_by(small.len().div_ceil(1000).max(1));
-        Self { seeds: sample.map(|seed| seed.to_vec()).collect(), ..Self::default() }
+        Self { seeds: spread(small, 1000).map(|seed| seed.to_vec()).collect(), ..Self::default() }
     }
 }
 

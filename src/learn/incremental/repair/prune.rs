@@ -6,10 +6,10 @@
 
 use super::{Required, samples_per_round};
 use crate::grammar::generate::Dice;
-use crate::grammar::is_word;
+
 use crate::learn::incremental::lab::Lab;
 use crate::learn::incremental::model::{
-    Id, Model, Part, Placed, ProductionId, ProductionSet, ROOT, SlotId,
+    Id, Part, Placed, ProductionId, ProductionSet, ROOT, SlotId,
 };
 use crate::oracle::judge::Stop;
 
@@ -74,28 +74,6 @@ pub fn drop_unreliable(lab: &mut Lab, required: &mut Required) -> Result<(), Sto
         }
     }
     Ok(())
-}
-
-/// Drops a keyword that a fault has in a name's place, unless a seed needs it there. Lenient
-/// parsers allow `SELECT FROM FROM`, but saying just where would take many rules.
-pub fn drop_keyword_as_name(lab: &mut Lab, required: &mut Required, fault: &Placed) -> bool {
-    let word = |model: &Model, id: ProductionId| match &model.productions[id].parts[..] {
-        [part] => part.literal().filter(|word| is_word(word[0])).map(<[u8]>::to_ascii_lowercase),
-        _ => None,
-    };
-    for (_, slot, id) in lab.model.pairings(fault) {
-        let model = &lab.model;
-        let is_name = |other: ProductionId| model.productions[other].is_name();
-        let Some(keyword) = word(model, id) else { continue };
-        if !model.slots[slot].fillers.iter().any(is_name) || required.words.contains(&keyword) {
-            continue;
-        }
-        if drop_unless_needed(lab, required, id) {
-            return true;
-        }
-        required.words.insert(keyword);
-    }
-    false
 }
 
 /// Takes a production out of every slot, if the sampled seeds parse as well without it.

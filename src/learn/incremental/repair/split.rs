@@ -62,7 +62,7 @@ fn compares_numbers(model: &Model, judge: &mut Judge, fault: &Placed) -> Result<
         .filter(|word| input[word.clone()].iter().all(u8::is_ascii_digit))
         .collect();
     let [.., first, second] = &numbers[..] else { return Ok(false) };
-    let template = Template::new(&input, [second.clone()]);
+    let template = Template::without(&input, second.clone());
     Ok(template.takes(&input[first.clone()], judge)? && !template.takes(b"0", judge)?)
 }
 

@@ -7,9 +7,7 @@
 use super::precision::improve_precision;
 use super::{PATIENCE, affordable_polling, share};
 use crate::learn::incremental::explain::{Source, reserve_values};
-use crate::learn::incremental::fit::{
-    nest_on_the_left, restore_needed_pairings, settle_edges, test_all_pairings,
-};
+use crate::learn::incremental::fit::{nest_on_the_left, settle_edges, test_all_pairings};
 use crate::learn::incremental::grow::{Agenda, Grower, Reach};
 use crate::learn::incremental::lab::{Lab, Polling};
 use crate::learn::incremental::model::Model;
@@ -126,13 +124,11 @@ impl Plan<'_> {
         if may_guess {
             grower.splice(self.seeds, 6000, PATIENCE)?;
         }
-        restore_needed_pairings(grower.lab)?;
         round(grower)?;
 
         simplify(grower.lab)?;
         round(grower)?;
 
-        restore_needed_pairings(grower.lab)?;
         grower.relearn_examples()?;
         for _ in 0..LATE_ROUNDS {
             grower.relearn_seeds()?;
