@@ -7,6 +7,7 @@ use super::input::Input;
 use crate::grammar::generate::{Dice, Random};
 use crate::grammar::parse::{Outcome, Parser};
 use crate::grammar::{Grammar, RuleId};
+use crate::spread::spread;
 
 /// The most memory for cached inputs and trees.
 const CAPACITY: usize = 32 << 20;
@@ -16,10 +17,14 @@ const WORK_PER_BYTE: usize = 400;
 const MIN_WORK: usize = 50_000;
 const MAX_WORK: usize = 2_000_000;
 
+/// The most steps for the parts of an input that does not parse. Every rule is tried at every byte,
+/// so a long one would use up what hundreds of valid inputs need.
+const MAX_FRAGMENT_WORK: usize = 100_000;
+
 /// The steps that each mutation earns for parsing, and the most that can be saved up. However
 /// costly the grammar, parsing then takes only a small share of a campaign.
-const ALLOWANCE: usize = 40;
-const MAX_SAVED: usize = 20_000_000;
+const ALLOWANCE: usize = 10;
+const MAX_SAVED: usize = 5_000_000;
 
 /// How many subtrees the pool has of each rule, and how many one input offers to it.
 const POOL_LEN: usize = 256;
@@ -76,6 +81,7 @@ impl Cache {
         let budget = text.len().saturating_mul(WORK_PER_BYTE).clamp(MIN_WORK, MAX_WORK);
         let before = self.parser.total_work();
         if self.parser.parse(grammar, text, budget, &mut input.spans) != Outcome::Match {
+            let budget = budget.min(MAX_FRAGMENT_WORK);
             self.parser.parse_fragments(grammar, text, budget, &mut input.spans);
         }
         self.debt += self.parser.total_work() - before;
@@ -94,9 +100,7 @@ impl Cache {
             self.places.extend(self.entries.get(victim).map(|moved| (moved.0, victim)));
         }
         let (key, entry) = (xxh3_64(&input.text), self.entries.len());
-        for (index, span) in
-            input.spans.iter().enumerate().step_by(input.spans.len().div_ceil(OFFERED).max(1))
-        {
+        for (index, span) in spread(input.spans.iter().enumerate(), OFFERED) {
             self.pool.resize_with(self.pool.len().max(span.rule.index() + 1), Vec::new);
             let (pool, offer) = (&mut self.pool[span.rule.index()], [entry as u32, index as u32]);
             if pool.len() < POOL_LEN {

@@ -194,7 +194,10 @@ impl Mutator {
     /// Writes `first` to `out` with one subtree replaced by one of the same rule from `second`.
     /// Returns the size, or 0 if there are no such subtrees that fit.
     pub fn crossover(&mut self, first: &[u8], second: &[u8], out: &mut [u8], seed: u32) -> usize {
-        let is_declined = self.schedule.is_in_campaign() && !seed.is_multiple_of(CROSSOVER_ONE_IN);
+        // Most of a corpus is never edited, and one subtree is not worth parsing a text for.
+        let is_at_hand = || self.editor.is_binary(second) || self.editor.has_parsed(second);
+        let is_declined = self.schedule.is_in_campaign()
+            && !(seed.is_multiple_of(CROSSOVER_ONE_IN) && is_at_hand());
         if is_declined || self.editor.grammar().is_none() {
             return 0;
         }

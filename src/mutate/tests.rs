@@ -380,3 +380,17 @@ fn valid_inputs_are_drawn_from_the_frontier_more_often_than_invalid_ones() {
     let valid = (0..1000).filter(|_| frontier.draw(&mut random).unwrap().1 == [1]).count();
     assert!((800..950).contains(&valid), "{valid}");
 }
+
+#[test]
+fn a_campaign_takes_subtrees_only_from_texts_that_it_has_parsed_anyway() {
+    let rules = r#"s = "(" s ")" | [a-z]"#;
+    let mut fuzzer = Fuzzer::new(same_edges, &[b"((x))"], 1).with_grammar(rules);
+    fuzzer.fuzz(100);
+    let mut crossovers = |second: &[u8]| {
+        let sizes =
+            (0..2000).map(|seed| fuzzer.mutator.crossover(b"(y)", second, &mut [0; 64], seed));
+        sizes.filter(|&size| size > 0).count()
+    };
+    assert!(crossovers(b"((x))") > 0);
+    assert_eq!(crossovers(b"(((z)))"), 0);
+}
