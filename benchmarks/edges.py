@@ -1,11 +1,11 @@
 #!/usr/bin/env python3
 """Counts the edges that each fuzzer reaches, on one binary that has none of our code.
 
-    benchmarks/edges.py OUT [--seconds 60] [--early 10] [--trials 3] [--fuzzers FUZZER,...] TARGET=SEEDS...
+    benchmarks/edges.py OUT [--seconds 60] [--early 10,...] [--trials 3] [--fuzzers FUZZER,...] TARGET=SEEDS...
 
 TARGET is `FUZZ_DIR/NAME`, or a binary that has the engine, with one named `plain` beside it. The
 target's corpus, artifacts and grammar are deleted before each trial. With `--early`, the same campaigns
-are also counted after so many seconds. After each rival's edges stands the ratio of ours to them.
+are also counted after each of these times. After each rival's edges stands the ratio of ours to them.
 
 OUT keeps the binaries and the result of each campaign, so a second call runs only what is missing.
 """
@@ -40,29 +40,29 @@ def copy_inputs(corpus: Path, copy: Path) -> None:
             shutil.copyfile(file, copy / file.name)
 
 
-def measure(campaign: Campaign, seconds: int, early: int | None) -> dict[str, int]:
+def measure(campaign: Campaign, seconds: int, early: list[int]) -> dict[str, int]:
     """Gives the edges by the seconds after which they were counted."""
-    counts, copy = {}, campaign.work / "early"
-    timer = threading.Timer(early or 0, copy_inputs, [campaign.corpus, copy])
-    if early:
+    corpora = {time: campaign.work / f"after-{time}" for time in early}
+    timers = [threading.Timer(time, copy_inputs, [campaign.corpus, copy]) for time, copy in corpora.items()]
+    for timer in timers:
         timer.start()
     campaign.run(seconds)
-    if early:
+    for timer in timers:
         timer.join()
-        counts[str(early)] = edges(campaign.subject, copy)
-    return counts | {str(seconds): edges(campaign.subject, campaign.corpus.resolve())}
+    corpora[seconds] = campaign.corpus.resolve()
+    return {str(time): edges(campaign.subject, corpus) for time, corpus in corpora.items()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     add_options(parser, seconds=60, fuzzers=["ours", "libfuzzer"])
-    parser.add_argument("--early", type=int)
+    parser.add_argument("--early", type=lambda text: [int(time) for time in text.split(",")], default=[])
     parser.add_argument("subjects", nargs="+", type=path_pair)
     options = parser.parse_intermixed_args()
     subjects = [Subject(target, seeds, options.out / target.name) for target, seeds in options.subjects]
     results = compare(subjects, options, lambda campaign: measure(campaign, options.seconds, options.early))
 
-    times = [str(time) for time in [options.early, options.seconds] if time]
+    times = [str(time) for time in [*options.early, options.seconds]]
     for index, subject in enumerate(subjects):
         name = subject.target.name
         row = {"Target": name}
