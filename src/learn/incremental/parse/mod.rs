@@ -4,10 +4,9 @@
 //! [`Parsed::UpTo`] offset 4, which is where the search for what is new begins.
 //!
 //! This is a second parser beside the one in `grammar::parse`, for two reasons. It reads the model
-//! as it is, while the other needs a finished grammar, and the model changes all the time. On
-//! JavaScript, making a finished grammar took nearly 1% of the time of learning, and ten thousand
-//! changes were tried. It is also stricter: it never splits a word or takes a keyword for a name, so
-//! that it does not overlook new syntax.
+//! as it is, while the other needs a finished grammar, and the model changes all the time. With that
+//! one, learning JavaScript or SQL takes over eight times as long. This one is also stricter: it never
+//! splits a word or takes a keyword for a name, so that it does not overlook new syntax.
 
 mod chart;
 mod readings;
