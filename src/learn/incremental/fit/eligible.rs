@@ -44,7 +44,6 @@ pub fn is_eligible(
 pub fn may_fill(model: &Model, lexicon: &Lexicon, slot: SlotId, production: ProductionId) -> bool {
     let (candidate, place) = (&model.productions[production], &model.slots[slot]);
     // An operator is no operand, and a keyword is no value, although it may pass for a name.
-
     let is_keyword = matches!(&candidate.parts[..], [part] if part.literal().is_some_and(|text| text.len() > 1 && text[0].is_ascii_alphabetic()));
     // What begins as the slot's text does would pass any trial, as more of that text.
     let passes_for_text = || {
@@ -91,7 +90,6 @@ fn only_adds_ambiguity(
         }
         _ => return false,
     };
-
     spacing.exists() && bytes.is_subset(&(spacing.inline | spacing.newlines))
         || model.tokens(model.slots[slot].fillers).any(|token| bytes.is_subset(&token.single))
 }
