@@ -15,6 +15,7 @@ use super::Tracer;
 use crate::grammar::generate::Choice;
 use crate::grammar::{Alternative, Item, Rule, RuleId, is_inside_word, is_word, misspell};
 use crate::oracle::edges::EdgeVerdict;
+use crate::spread::spread;
 use crate::{Generator, Grammar, OracleError};
 
 const MAX_INPUT_LEN: usize = 1000;
@@ -88,7 +89,7 @@ pub fn with_names(
         for rule in rules {
             let Some(places) = places.get(&rule) else { continue };
             let is_listed = names.get(&rule).is_some_and(|names| names.contains(name));
-            let places = places.values().step_by(places.len().div_ceil(MAX_PLACES));
+            let places = spread(places.values(), MAX_PLACES);
             if is_listed || fits_everywhere(name, places, tracer)? {
                 names.entry(rule).or_default().insert(name);
                 break;

@@ -15,6 +15,7 @@ use crate::cli::{console, grammar_file, scores};
 use crate::infer;
 use crate::learn::layout;
 use crate::protocol::{self, EdgeVerdict, Job, Task};
+use crate::spread::spread;
 
 impl Session<'_> {
     /// If the files are binary and some are large, the small ones. Where those are few, short inputs
@@ -124,6 +125,5 @@ pub fn are_binary<'f>(files: impl IntoIterator<Item = &'f Seed>) -> bool {
 fn best_seeds(files: &[Seed]) -> Vec<Vec<u8>> {
     let sorted = seeds::in_order(files);
     let best = sorted.iter().filter(|seed| seed.is_chosen() == sorted[0].is_chosen());
-    let best = Vec::from_iter(best);
-    best.iter().step_by(best.len().div_ceil(MAX_SEEDS)).map(|seed| seed.bytes.clone()).collect()
+    spread(Vec::from_iter(best), MAX_SEEDS).map(|seed| seed.bytes.clone()).collect()
 }

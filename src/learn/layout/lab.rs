@@ -8,6 +8,7 @@ use super::sample::Sample;
 use crate::grammar::layout::Draft;
 use crate::oracle::OracleError;
 use crate::oracle::trace::{Comparison, Trace, Tracer};
+use crate::spread::spread;
 
 /// The share of the seeds that are taken to be valid, at least, if there is no verdict.
 const COMMON_SHARE: f64 = 0.7;
@@ -155,7 +156,7 @@ impl<'t> Lab<'t> {
         takers.retain(|_, takers| *takers as f64 >= COMMON_SHARE * samples.len() as f64);
         let mut losses: FxHashMap<u32, usize> = FxHashMap::default();
         for sample in samples {
-            for at in (0..sample.len()).rev().step_by(sample.len().div_ceil(PLACES)) {
+            for at in spread((0..sample.len()).rev(), PLACES) {
                 let mut changed = sample.bytes().to_vec();
                 changed[at] ^= 0xa5;
                 for damaged in [&changed[..], &changed[..at]] {
