@@ -13,6 +13,10 @@ use crate::grammar::generate::{Dice, Goal};
 /// The most constructs on a path. One that is wrong in the grammar spoils the whole input.
 const MAX_PATH_LEN: usize = 7;
 
+/// The same once the short paths have all been tried. A level of nesting often takes three constructs,
+/// such as a statement, its block and the list in that, so this allows about ten levels.
+const MAX_LONG_PATH_LEN: usize = 32;
+
 /// A construct gets one of these numbers of spare bytes, so that what is beside the path varies.
 const SLACKS: [usize; 4] = [0, 2, 4, 24];
 
@@ -34,7 +38,8 @@ impl TreeEditor<'_> {
     /// Makes the piece a tree of `rule` along a path.
     fn derive_path(&mut self, mut rule: RuleId, room: usize) -> Option<()> {
         let (grammar, mut around, mut end) = (self.grammar, Surroundings::default(), 0);
-        'path: for left in (0..=self.random.below(MAX_PATH_LEN)).rev() {
+        let most = if self.paths.has_untried() { MAX_PATH_LEN } else { MAX_LONG_PATH_LEN };
+        'path: for left in (0..=self.random.below(most)).rev() {
             let Some(construct) = self.paths.choose(grammar, rule, around, left > 0, self.random)
             else {
                 break;

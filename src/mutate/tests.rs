@@ -363,6 +363,20 @@ fn every_path_of_three_constructs_is_tried_although_no_edge_leads_there() {
 }
 
 #[test]
+fn paths_grow_longer_once_the_short_ones_have_been_tried() {
+    let forms = Vec::from_iter(('a'..='j').map(|letter| format!(r#""{letter}(" s ")""#)));
+    let rules = format!(r#"s = "x" @1000 | {}"#, forms.join(" | "));
+    let mut fuzzer = Fuzzer::new(same_edges, &[b"a(x)"], 1).with_grammar(&rules);
+    fuzzer.fuzz(20_000);
+    let nests_nine_kinds = |text: &&[u8]| {
+        let openings = text.chunks(2).filter(|pair| pair[1] == b'(');
+        openings.collect::<HashSet<_>>().len() == 9
+    };
+    let paths = fuzzer.runs.iter().flat_map(|input| input.windows(18)).filter(nests_nine_kinds);
+    assert!(paths.count() > 5);
+}
+
+#[test]
 fn a_few_inputs_are_stretched_far_past_the_limit_of_the_others() {
     let mut fuzzer = Fuzzer::new(same_edges, &[b"((x))"], 1).with_grammar(r#"s = "(" s ")" | "x""#);
     fuzzer.fuzz(20_000);
