@@ -227,7 +227,6 @@ fn a_campaign_that_keeps_going_nests_deeper_than_libfuzzers_inputs_can() {
     let _lock = build_lock();
     let project = project();
     project.write_seeds("nested", &["x", "(x)", "((x))"]);
-    project.arvada("learn deep -s none --seeds nested").succeeds();
     let line = "run deep -s none --seeds nested --keep-going --json";
     let campaign = Running::start(&mut project.arvada_command(line))
         .until(|| !project.files("checks/artifacts/deep").is_empty());
@@ -238,4 +237,7 @@ fn a_campaign_that_keeps_going_nests_deeper_than_libfuzzers_inputs_can() {
     assert!(std::fs::read(faults[0]["file"].as_str().unwrap()).unwrap().len() > 4096);
     let reproduce = shlex::try_quote(faults[0]["reproduce"].as_str().unwrap()).unwrap();
     project.run("sh", &format!("-c {reproduce}")).fails().says("Fuzz target exited with");
+    // A long input has an edge of its own here, but would slow down every later campaign.
+    let longest = project.files("checks/corpus/deep").values().map(Vec::len).max();
+    assert!(longest.unwrap() <= 4096, "{longest:?}");
 }

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::flags::Limits;
+use super::flags::{DEFAULT_MAX_LEN, Limits};
 use crate::Grammar;
 use crate::cli::target::artifacts::Fault;
 use crate::cli::target::served::ServedTarget;
@@ -30,7 +30,7 @@ const MAX_BINARY_LEN: usize = 2048;
 const SLOW: Duration = Duration::from_millis(15);
 
 /// A hang counts as a fault only on an input that libFuzzer could have made too.
-const MAX_HANG_LEN: usize = 4096;
+const MAX_HANG_LEN: usize = DEFAULT_MAX_LEN;
 
 /// The most kinds of binary record that are nested.
 const MAX_NESTINGS: usize = 32;

@@ -11,6 +11,9 @@ const OTHER_JOBS: [&str; 6] =
 /// libFuzzer's `-rss_limit_mb` where the user gives none.
 const DEFAULT_MEMORY_MB: u64 = 2048;
 
+/// libFuzzer's `-max_len` where the user gives none, unless a file of the corpus is longer.
+pub const DEFAULT_MAX_LEN: usize = 4096;
+
 /// The most that the mutator's grammar and caches take, in MiB.
 const MUTATOR_MEMORY_MB: u64 = 160;
 
@@ -93,6 +96,12 @@ pub struct Limits {
 }
 
 impl Limits {
+    /// The same limits, with the length that libFuzzer keeps to when it starts from these seeds.
+    pub fn with_seeds(self, lengths: impl Iterator<Item = usize>) -> Self {
+        let max_len = self.max_len.unwrap_or_else(|| lengths.fold(DEFAULT_MAX_LEN, usize::max));
+        Self { max_len: Some(max_len), ..self }
+    }
+
     pub fn allow(self, input: &[u8]) -> bool {
         // This is what libFuzzer means by ASCII.
         let is_text = |byte: &u8| matches!(byte, b'\t'..=b'\r' | b' '..=b'~');
@@ -115,6 +124,14 @@ mod tests {
         assert!(limits.allow(b"a\n~"));
         assert!(!limits.allow(b"abcd") && !limits.allow(b"\0") && !limits.allow(b"\xc3\xa9"));
         assert!(flags("-max_len=0 -only_ascii=0").limits().allow(&[0xff; 9999]));
+    }
+
+    #[test]
+    fn without_a_flag_only_a_longer_seed_raises_the_length() {
+        let max_len = |line, seed| flags(line).limits().with_seeds([1, seed].into_iter()).max_len;
+        assert_eq!(max_len("-runs=1", 20), Some(4096));
+        assert_eq!(max_len("-runs=1", 5000), Some(5000));
+        assert_eq!(max_len("-max_len=9", 5000), Some(9));
     }
 
     #[test]

@@ -147,7 +147,8 @@ impl Preparation {
     /// From now on, the inputs with which learning takes new edges join the corpus.
     fn keep_finds(&mut self) {
         let seeds = HashSet::<u64>::from_iter(self.seeds.iter().map(|seed| xxh3_64(&seed.bytes)));
-        let limits = self.limits;
+        // One long file would raise libFuzzer's limit for all inputs, from its next start on.
+        let limits = self.limits.with_seeds(self.seeds.iter().map(|seed| seed.bytes.len()));
         let is_wanted = move |input: &[u8]| limits.allow(input) && !seeds.contains(&xxh3_64(input));
         self.served.keep_finds(Finds::new(self.target().corpus(), is_wanted));
     }
