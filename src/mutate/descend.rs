@@ -17,6 +17,9 @@ const MAX_PATH_LEN: usize = 7;
 /// such as a statement, its block and the list in that, so this allows about ten levels.
 const MAX_LONG_PATH_LEN: usize = 32;
 
+/// One path in this many may be that long. The others stay short, as what is beside them still varies.
+const LONG_ONE_IN: usize = 2;
+
 /// A construct gets one of these numbers of spare bytes, so that what is beside the path varies.
 const SLACKS: [usize; 4] = [0, 2, 4, 24];
 
@@ -38,7 +41,8 @@ impl TreeEditor<'_> {
     /// Makes the piece a tree of `rule` along a path.
     fn derive_path(&mut self, mut rule: RuleId, room: usize) -> Option<()> {
         let (grammar, mut around, mut end) = (self.grammar, Surroundings::default(), 0);
-        let most = if self.paths.has_untried() { MAX_PATH_LEN } else { MAX_LONG_PATH_LEN };
+        let is_long = !self.paths.has_untried() && self.random.below(LONG_ONE_IN) == 0;
+        let most = if is_long { MAX_LONG_PATH_LEN } else { MAX_PATH_LEN };
         'path: for left in (0..=self.random.below(most)).rev() {
             let Some(construct) = self.paths.choose(grammar, rule, around, left > 0, self.random)
             else {
