@@ -4,7 +4,8 @@
     benchmarks/faults.py DATA OUT [--seconds 120] [--trials 3] [--fuzzers FUZZER,...] [SUBJECT...]
 
 A bug is a place at which the plain binary panics, and all overflows of the stack in one crate count
-as one more. Hangs and a lack of memory do not count.
+as one more. Hangs and a lack of memory do not count. After the table come the bugs that libFuzzer
+finds in every trial and we do not.
 
 OUT keeps the binaries and the result of each campaign, so a second call runs only what is missing.
 """
@@ -51,6 +52,15 @@ def measure(campaign: Campaign, seconds: int) -> dict[str, str]:
     return bugs
 
 
+def print_misses(results: dict[tuple[str, str], list[dict[str, str]]], names: list[str]) -> None:
+    certain = [(name, bug) for name in names for bug in sorted(set.intersection(*map(set, results[name, "libfuzzer"])))]
+    print(f"\nlibFuzzer finds {len(certain)} bugs in every trial.")
+    for name, bug in certain:
+        found = [bug in trial for trial in results[name, "ours"]]
+        if not all(found):
+            print(f"- {name}, {bug}: we find it in {sum(found)} of {len(found)} trials.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("data", type=Path)
@@ -70,6 +80,8 @@ def main() -> None:
         trials = range(options.trials)
         totals = [[sum(len(results[name, fuzzer][trial]) for name in members) for trial in trials] for fuzzer in fuzzers]
         print(f"| {title} | {' | '.join(map(cell, totals))} |")
+    if {"ours", "libfuzzer"} <= set(fuzzers):
+        print_misses(results, names)
 
 
 if __name__ == "__main__":
