@@ -27,6 +27,8 @@ FUZZERS = ["libfuzzer", "ours", "grimoire", "afl"]
 CORES = [0, 1]
 # The seconds between two looks at a running campaign.
 LOOK_EVERY = 0.1
+# The most seconds that a stopped fuzzer gets to write its last files.
+LAST_WRITES = 5
 
 Command = list[str | Path]
 Result = TypeVar("Result")
@@ -148,7 +150,18 @@ class Campaign:
                 with contextlib.suppress(ProcessLookupError):
                     os.killpg(process.pid, self.stop)
                 self.has_overflowed |= process.wait() == -signal.SIGSEGV
+                if self.stop == signal.SIGTERM:
+                    wait_for_group(process.pid)
         return has_done
+
+
+def wait_for_group(group: int) -> None:
+    """AFL++ is still writing when the cargo that started it has ended."""
+    end = time.monotonic() + LAST_WRITES
+    with contextlib.suppress(ProcessLookupError):
+        while time.monotonic() < end:
+            os.killpg(group, 0)
+            time.sleep(LOOK_EVERY)
 
 
 def path_pair(text: str) -> list[Path]:
