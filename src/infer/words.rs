@@ -67,7 +67,10 @@ pub fn discover(
         vocabulary(&candidates, places, tracer, words_end)?;
     let is_late = Instant::now() > words_end;
     let best_first = telling.iter().chain(known.difference(&telling));
-    let words = distinct(best_first.map(|&index| candidates[index]).chain(certain.iter().copied()));
+    // A slow target may leave no time for proof, and what it compares a word with is seldom chance.
+    let unproven = compared.iter().map(Vec::as_slice).filter(|_| is_late);
+    let proven = best_first.map(|&index| candidates[index]);
+    let words = distinct(proven.chain(unproven).chain(certain.iter().copied()));
 
     let tried = distinct(words.iter().take(MAX_TRIED).chain(&in_seeds).copied());
     inputs.splice(
@@ -239,4 +242,37 @@ fn most_telling(mut tried: Vec<(Place, Vec<u32>)>) -> Vec<Place> {
         places.push(place);
     }
     places
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::oracle::trace::Comparison;
+
+    /// Compares its input with two names, and has code of its own for the first.
+    struct Names;
+
+    impl Tracer for Names {
+        fn trace(&mut self, input: &[u8]) -> Result<Option<Trace>, OracleError> {
+            let is_valid = input == b"floor";
+            Ok(Some(Trace { is_valid, counts: vec![(is_valid.into(), 1)] }))
+        }
+
+        fn comparisons(&mut self, input: &[u8]) -> Result<Vec<Comparison>, OracleError> {
+            let pair = |name: &str| Comparison::Bytes([input.into(), name.into()]);
+            Ok(["floor", "idle"].map(pair).into())
+        }
+    }
+
+    #[test]
+    fn compared_words_need_proof_only_if_there_is_time_for_it() {
+        let words = |seconds| {
+            let deadline = Instant::now() + Duration::from_secs(seconds);
+            discover((&[], &[b"other"]), &[b"floor"], &mut Names, deadline).unwrap().words
+        };
+        assert_eq!(words(9999), [b"floor"]);
+        assert_eq!(words(0), [&b"floor"[..], b"idle"]);
+    }
 }
