@@ -1,15 +1,15 @@
 //! The thread that ends a run early, in a campaign that keeps going.
 //!
-//! libFuzzer needs a second or two to notice a hang, and all hangs count as one fault. So once one is
-//! saved, this thread gives up on a run that has cost as much as going on without it would. In a
-//! process that may be copied, it also keeps the limit on memory.
+//! libFuzzer notices a hang seconds late and can lock up as it reports one, so this thread saves the
+//! first. All hangs count as one fault, so from then on it gives up on a run that has cost as much as
+//! going on without it would. In a process that may be copied, it also keeps the limit on memory.
 
 use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Mutex, PoisonError};
 use std::thread::JoinHandle;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 use std::{env, thread};
 
 use arvada_core::protocol;
@@ -26,7 +26,8 @@ const LEAST_PATIENCE: Duration = Duration::from_millis(60);
 /// Where a copy stands by, a run may take this many times as long as the mean one of the corpus.
 const MEAN_RUNS: u32 = 50;
 
-/// libFuzzer's exit status for a lack of memory.
+/// libFuzzer's exit statuses for a hang and for a lack of memory.
+const HANG_STATUS: i32 = 70;
 pub const MEMORY_STATUS: i32 = 71;
 
 /// Goes up at the start and at the end of each run, so it is odd during one.
@@ -104,25 +105,30 @@ impl Watcher {
     }
 
     fn watch(&self, until_closed: Receiver<()>) {
-        let (mut seen, mut used) = (0, time_used());
+        let (mut seen, mut used, mut began) = (0, time_used(), Instant::now());
         while until_closed.recv_timeout(LOOK_EVERY) == Err(RecvTimeoutError::Timeout) {
             if self.memory_limit.is_some_and(|limit| peak_memory() > limit) {
                 self.end_for_memory();
             }
             let progress = PROGRESS.load(Ordering::Relaxed);
             if progress != seen || progress.is_multiple_of(2) {
-                (seen, used) = (progress, time_used());
+                (seen, used, began) = (progress, time_used(), Instant::now());
             } else if time_used().saturating_sub(used) > self.patience.max(LEAST_PATIENCE)
                 && self.started.is_some_and(|since| self.artifacts.has("timeout-", since))
                 && wrapped::may_end_process()
             {
                 eprintln!("INFO: arvada-fuzz: giving up on a slow input, as a hang is known");
                 end(protocol::KNOWN_FAULT_STATUS);
+            } else if began.elapsed().as_secs() >= protocol::HANG_SECONDS
+                && self.started.is_some()
+                && wrapped::may_end_process()
+            {
+                self.save_and_end("timeout", "timeout", HANG_STATUS);
             }
         }
     }
 
-    /// Saves the input and says so as libFuzzer would, unless this fault is known.
+    /// Ends the process for a lack of memory, and saves the input unless this fault is known.
     fn end_for_memory(&self) {
         if !wrapped::may_end_process() {
             return;
@@ -130,13 +136,18 @@ impl Watcher {
         if self.started.is_some_and(|since| self.artifacts.has("oom-", since)) {
             end(protocol::KNOWN_FAULT_STATUS);
         }
+        self.save_and_end("oom", "out-of-memory", MEMORY_STATUS);
+    }
+
+    /// Saves the input that is being run, and says so as libFuzzer would.
+    fn save_and_end(&self, kind: &str, summary: &str, status: i32) -> ! {
         let input = INPUT.lock().unwrap_or_else(PoisonError::into_inner);
-        let name = format!("oom-{:016x}", FxBuildHasher.hash_one(&*input));
+        let name = format!("{kind}-{:016x}", FxBuildHasher.hash_one(&*input));
         if let Some(path) = self.artifacts.save(&name, &input) {
             eprintln!("{}{}", protocol::SAVED_NOTICE, path.display());
         }
-        eprintln!("SUMMARY: libFuzzer: out-of-memory");
-        end(MEMORY_STATUS);
+        eprintln!("SUMMARY: libFuzzer: {summary}");
+        end(status);
     }
 }
 

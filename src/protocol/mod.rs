@@ -28,9 +28,12 @@ pub const FINDINGS_VARIABLE: &str = "ARVADA_FUZZ_FINDINGS";
 /// Such a target prints this, and then the place, for the first panic at each place.
 pub const PANIC_NOTICE: &str = "INFO: arvada-fuzz: going on after a panic at ";
 
-/// Set for such a target if it may give up on slow inputs once a hang is known. It is the moment at
-/// which the campaign started, in milliseconds since 1970.
+/// Set for such a target if it looks for hangs itself, and gives up on slow inputs once one is known.
+/// It is the moment at which the campaign started, in milliseconds since 1970.
 pub const STARTED_VARIABLE: &str = "ARVADA_FUZZ_STARTED";
+
+/// A run that takes this long is a hang, unless the user sets another limit.
+pub const HANG_SECONDS: u64 = 10;
 
 /// Set for such a target if it should keep a copy of itself ready to take over after a known fault.
 /// A copy would lose libFuzzer's thread that watches the memory, so that is switched off, and this holds

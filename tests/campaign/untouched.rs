@@ -189,7 +189,7 @@ fn a_campaign_keeps_going_and_lists_each_fault_once() {
 }
 
 #[test]
-fn a_campaign_that_keeps_going_does_not_wait_for_a_known_hang() {
+fn a_campaign_that_keeps_going_saves_a_hang_itself_and_does_not_wait_for_another() {
     let _lock = build_lock();
     let project = project();
     project.write("sums.grammar", "arvada-fuzz grammar 1\nsum = [0-9] (\"+\" [0-8])*");
@@ -209,12 +209,14 @@ fn a_known_fault_does_not_start_libfuzzer_again_or_hide_another() {
         let project = project();
         project.write("sums.grammar", "arvada-fuzz grammar 1\nsum = [0-9] (\"+\" [0-9])*");
         let line = "run aborting --seeds seeds --grammar sums.grammar --keep-going --json";
+        let line = format!("{line} -s {sanitizer} -- -runs=30000 -seed=1");
         let campaign =
-            project.arvada(&format!("{line} -s {sanitizer} -- -runs=30000 -seed=1")).fails();
-        let [starts, aborts, leaks] = ["INFO: Seed:", "about to abort", "leak"]
-            .map(|text| campaign.stderr.matches(text).count());
+            Outcome::of(project.arvada_command(&line).env("RUST_BACKTRACE", "1")).fails();
+        let [starts, aborts, leaks, backtraces] =
+            ["INFO: Seed:", "about to abort", "leak", "stack backtrace"]
+                .map(|text| campaign.stderr.matches(text).count());
         assert!(starts <= 5 && aborts >= 30, "{starts} starts for {aborts} aborts");
-        assert_eq!(leaks, 0, "{}", campaign.stderr);
+        assert_eq!([leaks, backtraces], [0, 0], "{}", campaign.stderr);
         let faults = campaign.json()["faults"].take();
         let kinds = faults.as_array().unwrap().iter().map(|fault| fault["kind"].as_str().unwrap());
         assert_eq!(BTreeSet::from_iter(kinds), ["crash", "stack-overflow"].into(), "{faults}");

@@ -13,7 +13,7 @@ use super::flags::Flags;
 use super::live::LiveFiles;
 use super::stuck::Unsaved;
 use super::summary::Summary;
-use crate::cli::target::build::Binary;
+use crate::cli::target::build::{Binary, without_backtraces};
 use crate::cli::{console, files, interrupt};
 use crate::{protocol, wire};
 
@@ -21,7 +21,7 @@ use crate::{protocol, wire};
 const LAST_LINES: Duration = Duration::from_secs(2);
 
 /// The `-timeout` of a campaign that keeps going, and the one after it has met a hang.
-const TIMEOUTS: [u64; 2] = [10, 1];
+const TIMEOUTS: [u64; 2] = [protocol::HANG_SECONDS, 1];
 
 pub struct Fuzzer {
     pub binary: Binary,
@@ -72,6 +72,7 @@ impl Fuzzer {
             // Copies cost a little, so a target that never ends a process is spared them.
             let has_standby = restarts > 0 && self.jobs <= 1 && !self.has_own_mutator;
             let mut command = self.command(&defaults, &Vec::from_iter(limits), has_standby)?;
+            without_backtraces(&mut command);
             command.env(protocol::FINDINGS_VARIABLE, self.binary.build.target.artifacts());
             if self.flags.value("timeout").is_none() {
                 command.env(protocol::STARTED_VARIABLE, since_epoch.as_millis().to_string());

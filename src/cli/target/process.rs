@@ -10,7 +10,7 @@ use anyhow::{Context, Result, bail};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::artifacts::Fault;
-use super::build::Binary;
+use super::build::{Binary, without_backtraces};
 use crate::cli::console::{self, advice};
 use crate::oracle::watchdog::Watchdog;
 use crate::protocol::{self, Reply, Request, Site, Spinner};
@@ -64,6 +64,7 @@ impl Process {
         let asan_options =
             format!("{ASAN_OPTIONS}:{}", std::env::var("ASAN_OPTIONS").unwrap_or_default());
         let mut command = binary.command();
+        without_backtraces(&mut command);
         command
             .args(LIBFUZZER_FLAGS)
             .env(protocol::SUPERVISED_VARIABLE, "1")

@@ -202,6 +202,12 @@ impl Binary {
     }
 }
 
+/// Keeps a target that is expected to fail often from printing backtraces. One takes so long that
+/// the abort which follows it would be taken for a hang.
+pub fn without_backtraces(command: &mut Command) {
+    command.env("RUST_BACKTRACE", "0");
+}
+
 /// A second name for a file, or else a copy, which is removed when it is dropped.
 fn link_in(folder: &Path, file: &Path) -> io::Result<tempfile::TempPath> {
     let link = |name: &Path| fs::hard_link(file, name).or_else(|_| fs::copy(file, name).map(drop));
