@@ -6,6 +6,9 @@ use std::time::SystemTime;
 
 use crate::files::write_whole;
 
+/// A known fault on an input of more bytes than this is taken to come from its size.
+const LONG: u64 = 1024;
+
 pub struct Artifacts(pub PathBuf);
 
 impl Artifacts {
@@ -19,6 +22,11 @@ impl Artifacts {
             file.file_name().as_encoded_bytes().starts_with(prefix.as_bytes())
                 && file.metadata().and_then(|file| file.modified()).is_ok_and(|time| time >= since)
         })
+    }
+
+    /// Whether a very long input is among them. More of those would end the process too.
+    pub fn has_long_input(&self) -> bool {
+        self.files().any(|file| file.metadata().is_ok_and(|file| file.len() > LONG))
     }
 
     /// Saves an input, unless another worker has saved a shorter one by that name. Gives the path

@@ -1,8 +1,8 @@
 //! Going on after a fault, for `run --keep-going`.
 //!
 //! The shortest input for each place that panics is saved at once, so a kill loses none. The command
-//! line checks and shrinks them later. Any other fault ends the process. If it is a known one, the
-//! `watcher` or `repeats` makes that quick, and a `standby` may take over.
+//! line checks and shrinks them later. Any other fault ends the process. The `watcher` or
+//! `fatal_signals` mostly makes that quick, and a `standby` may take over.
 
 use std::collections::{HashMap, HashSet};
 use std::env;
@@ -17,10 +17,7 @@ use crate::artifacts::Artifacts;
 use crate::body::{self, Ending, Panic};
 use crate::standby::Worker;
 use crate::watcher::{self, Watcher, Watching};
-use crate::{repeats, validity};
-
-/// A known fault on an input of more bytes than this is taken to come from its size.
-const LONG: usize = 1024;
+use crate::{fatal_signals, validity};
 
 /// `None` unless the campaign keeps going.
 pub static FINDINGS: LazyLock<Option<Findings>> = LazyLock::new(|| {
@@ -29,7 +26,7 @@ pub static FINDINGS: LazyLock<Option<Findings>> = LazyLock::new(|| {
 });
 
 pub struct Findings {
-    artifacts: &'static Artifacts,
+    pub artifacts: &'static Artifacts,
     /// The inputs that were in the folder at the start. One in the corpus would end each new process.
     known: HashSet<Vec<u8>, FxBuildHasher>,
     /// The length of the shortest input for each place.
@@ -54,7 +51,7 @@ impl Findings {
     }
 
     fn expect_known_faults(&self) -> Option<Worker> {
-        repeats::install();
+        fatal_signals::install(self.artifacts);
         let watcher = Watcher::new(self.artifacts).after_corpus();
         let mut watching = self.watching.lock().unwrap_or_else(PoisonError::into_inner);
         // A sanitizer reports a huge allocation itself, however often it has done so before.
@@ -71,11 +68,6 @@ impl Findings {
 
     fn worker(&self) -> Option<MutexGuard<'_, Worker>> {
         Some(self.worker.get()?.as_ref()?.lock().unwrap_or_else(PoisonError::into_inner))
-    }
-
-    /// Whether a very long input is among the known faults. More of those would end this process too.
-    pub fn has_long_input(&self) -> bool {
-        self.known.iter().any(|input| input.len() > LONG)
     }
 
     /// Runs the target, and says whether libFuzzer may keep the input.
@@ -107,7 +99,7 @@ impl Findings {
             return false;
         }
         if before.is_none() {
-            eprintln!("{}{}", protocol::PANIC_NOTICE, place.escape_debug());
+            eprintln!("{}a panic at {}", protocol::FAULT_NOTICE, place.escape_debug());
         }
         self.artifacts.save(&format!("panic-{:016x}", FxBuildHasher.hash_one(&place)), input);
         shortest.insert(place, input.len()).is_none()

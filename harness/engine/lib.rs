@@ -20,12 +20,12 @@ mod body;
 mod compares;
 mod coverage;
 mod crash_site;
+mod fatal_signals;
 mod files;
 mod findings;
 mod flags;
 mod mutation;
 mod probe;
-mod repeats;
 #[cfg_attr(not(target_os = "linux"), path = "no_standby.rs")]
 mod standby;
 mod supervised;

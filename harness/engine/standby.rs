@@ -1,11 +1,11 @@
-//! Lets a copy of the process take over after a known fault, so that libFuzzer need not start again.
+//! Lets a copy of the process take over after a fault, so that libFuzzer need not start again.
 //!
 //! A new libFuzzer runs its whole corpus, and its mutator has forgotten all that it knew. A target
 //! that hangs once in a thousand runs would leave time for little else. So there are three processes:
 //!
 //! - The *first* is the one that the command line started. Once it has read the corpus, it only waits.
 //! - The *worker* fuzzes. Now and then, between two runs, it makes a new standby with `fork`.
-//! - The *standby* sleeps. If the worker ends for a known fault, the first process wakes it, and it is
+//! - The *standby* sleeps. If the worker ends for a saved fault, the first process wakes it, and it is
 //!   the worker from then on. libFuzzer reads the finds that it has missed from the corpus folder.
 //!
 //! If the worker ends in any other way or has no standby, the first process ends with its status. A
@@ -23,7 +23,7 @@ use libc::pid_t;
 use rustc_hash::FxBuildHasher;
 
 use crate::watcher::{self, Watcher, Watching};
-use crate::wrapped;
+use crate::{mutation, wrapped};
 
 /// About this many standbys are made from one fault to the next. On average, the worker then loses
 /// an eighth of what it has learned in that time.
@@ -116,6 +116,7 @@ impl Worker {
     /// Makes this process the worker, with a standby of its own.
     fn take_over(&mut self) {
         while self.fork_and_sleep() {}
+        mutation::MAY_STRETCH.fetch_and(!self.watcher.artifacts.has_long_input(), Relaxed);
         // SAFETY: the pointer is to a live `itimerval`, and the other call has no preconditions.
         unsafe {
             libc::setitimer(libc::ITIMER_REAL, &self.timer, ptr::null_mut());

@@ -7,7 +7,7 @@
 use std::hash::BuildHasher;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 use std::{env, thread};
@@ -45,6 +45,11 @@ pub fn watched<T>(input: &[u8], run: impl FnOnce() -> T) -> T {
     result
 }
 
+/// The input that the target is running, if there is one and it can be had without waiting.
+pub fn running_input() -> Option<MutexGuard<'static, Vec<u8>>> {
+    INPUT.try_lock().ok().filter(|_| !PROGRESS.load(Ordering::Relaxed).is_multiple_of(2))
+}
+
 /// The thread runs for as long as this lives.
 pub struct Watching(Option<(Sender<()>, JoinHandle<()>)>);
 
@@ -59,7 +64,7 @@ impl Drop for Watching {
 
 #[derive(Clone, Copy)]
 pub struct Watcher {
-    artifacts: &'static Artifacts,
+    pub artifacts: &'static Artifacts,
     /// When the campaign started, unless hangs are left to libFuzzer. The target may no longer have
     /// a hang that was saved before that.
     started: Option<SystemTime>,

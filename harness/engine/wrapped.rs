@@ -152,7 +152,7 @@ unsafe extern "C" fn __wrap_LLVMFuzzerTestOneInput(data: *const u8, size: usize)
     FIRST_RUN.call_once(|| {
         without_memory_checks(|| {
             crash_site::add_handler_stack();
-            if FINDINGS.as_ref().is_some_and(|findings| findings.has_long_input()) {
+            if FINDINGS.as_ref().is_some_and(|findings| findings.artifacts.has_long_input()) {
                 mutation::MAY_STRETCH.store(false, Ordering::Relaxed);
             }
             if is_mutator_ours() {

@@ -25,8 +25,8 @@ pub const SUPERVISED_VARIABLE: &str = "ARVADA_FUZZ_SUPERVISED";
 /// Set for a target that should fuzz on after a panic. It names the folder to save the inputs in.
 pub const FINDINGS_VARIABLE: &str = "ARVADA_FUZZ_FINDINGS";
 
-/// Such a target prints this, and then the place, for the first panic at each place.
-pub const PANIC_NOTICE: &str = "INFO: arvada-fuzz: going on after a panic at ";
+/// Such a target prints this, and then what happened, for the first panic or crash at each place.
+pub const FAULT_NOTICE: &str = "INFO: arvada-fuzz: going on after ";
 
 /// Set for such a target if it looks for hangs itself, and gives up on slow inputs once one is known.
 /// It is the moment at which the campaign started, in milliseconds since 1970.
@@ -40,7 +40,7 @@ pub const HANG_SECONDS: u64 = 10;
 /// the limit in MiB, or 0 for none.
 pub const STANDBY_VARIABLE: &str = "ARVADA_FUZZ_STANDBY";
 
-/// The exit status of such a target if it has met a known fault, and so has saved no input.
+/// The exit status of such a target if it has met a fault for which an input is saved by now.
 pub const KNOWN_FAULT_STATUS: i32 = 75;
 
 /// libFuzzer prints this before the path of an input that it has saved as an artifact.

@@ -202,7 +202,7 @@ fn a_campaign_that_keeps_going_saves_a_hang_itself_and_does_not_wait_for_another
 }
 
 #[test]
-fn a_known_fault_does_not_start_libfuzzer_again_or_hide_another() {
+fn a_crash_is_saved_without_a_report_and_does_not_start_libfuzzer_again_or_hide_another() {
     let _lock = build_lock();
     // LeakSanitizer comes with the second, and must not take a copy of the process for a leak.
     for sanitizer in ["none", "address"] {
@@ -212,11 +212,12 @@ fn a_known_fault_does_not_start_libfuzzer_again_or_hide_another() {
         let line = format!("{line} -s {sanitizer} -- -runs=30000 -seed=1");
         let campaign =
             Outcome::of(project.arvada_command(&line).env("RUST_BACKTRACE", "1")).fails();
-        let [starts, aborts, leaks, backtraces] =
-            ["INFO: Seed:", "about to abort", "leak", "stack backtrace"]
+        let [starts, aborts, leaks, backtraces, reports] =
+            ["INFO: Seed:", "about to abort", "leak", "stack backtrace", "SUMMARY: "]
                 .map(|text| campaign.stderr.matches(text).count());
         assert!(starts <= 5 && aborts >= 30, "{starts} starts for {aborts} aborts");
-        assert_eq!([leaks, backtraces], [0, 0], "{}", campaign.stderr);
+        assert_eq!([leaks, backtraces, reports], [0; 3], "{}", campaign.stderr);
+        let campaign = campaign.says("going on after an abort").says("after a stack overflow");
         let faults = campaign.json()["faults"].take();
         let kinds = faults.as_array().unwrap().iter().map(|fault| fault["kind"].as_str().unwrap());
         assert_eq!(BTreeSet::from_iter(kinds), ["crash", "stack-overflow"].into(), "{faults}");

@@ -40,8 +40,8 @@ pub struct Ended {
     pub artifacts: Vec<PathBuf>,
     /// How many runs it reported last.
     runs: u64,
-    /// Whether it was killed in the report of a hang.
-    has_hung: bool,
+    /// If it was killed in the report of a fault, how the name of that fault's input begins.
+    stuck_in: Option<&'static str>,
 }
 
 impl Fuzzer {
@@ -86,7 +86,7 @@ impl Fuzzer {
                 continue;
             }
             let name = ended.artifacts.last().and_then(|path| path.file_name()?.to_str());
-            let name = name.or(ended.has_hung.then_some("timeout-"));
+            let name = name.or(ended.stuck_in);
             let name = name.with_context(|| format!("libFuzzer ended with {}", ended.status))?;
             let is_empty = ended.artifacts.last().and_then(|path| path.metadata().ok());
             let is_empty = is_empty.is_some_and(|file| file.len() == 0);
@@ -170,16 +170,15 @@ impl Fuzzer {
             Vec::from_iter(std::iter::from_fn(|| saved.recv_timeout(LAST_LINES).ok()));
         let was_stuck = is_stuck();
         let Unsaved { is_timeout, input, .. } = std::mem::take(&mut *unsaved());
-        if let Some(input) = input.filter(|_| was_stuck) {
-            let kind = if is_timeout { "timeout" } else { "crash" };
-            let name = format!("{kind}-{}", files::content_name(&input));
+        let stuck_in = was_stuck.then_some(if is_timeout { "timeout-" } else { "crash-" });
+        if let Some((input, prefix)) = input.zip(stuck_in) {
+            let name = format!("{prefix}{}", files::content_name(&input));
             let path = self.binary.build.target.artifacts().join(name);
             files::write(&path, &input)?;
             artifacts.push(path);
         }
         let runs = summary.end_process(status.success());
-        let has_hung = was_stuck && is_timeout;
-        Ok(Ended { status, artifacts, runs, has_hung })
+        Ok(Ended { status, artifacts, runs, stuck_in })
     }
 
     /// Says which inputs the target failed on, and what to do with them.

@@ -26,7 +26,9 @@ impl Unsaved {
             *self = Self::default();
         } else if line.starts_with("ALARM: working on the last Unit") {
             (self.since, self.is_timeout) = (Some(Instant::now()), true);
-        } else if line.starts_with("MS: ") && line.contains("; base unit: ") {
+        } else if line == "SUMMARY: libFuzzer: deadly signal"
+            || line.starts_with("MS: ") && line.contains("; base unit: ")
+        {
             self.since = Some(Instant::now());
         } else if self.since.is_some() && self.input.is_none() && line.starts_with("0x") {
             let byte = |text: &str| u8::from_str_radix(text.strip_prefix("0x")?, 16).ok();
@@ -61,5 +63,9 @@ mod tests {
 
         unsaved.take("artifact_prefix='./'; Test unit written to ./timeout-1");
         assert!(!unsaved.is_stuck(later()));
+        unsaved.take("SUMMARY: libFuzzer: timeout");
+        assert!(!unsaved.is_stuck(later()));
+        unsaved.take("SUMMARY: libFuzzer: deadly signal");
+        assert!(unsaved.is_stuck(later()) && !unsaved.is_timeout);
     }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::live::LiveFiles;
 use crate::cli::console::{self, StatusLine, count};
-use crate::protocol::PANIC_NOTICE;
+use crate::protocol::FAULT_NOTICE;
 
 /// How many of libFuzzer's lines are kept, to be shown if it fails.
 const KEPT_LINES: usize = 300;
@@ -103,7 +103,7 @@ impl Figures {
             return;
         }
 
-        self.faults.extend(line.strip_prefix(PANIC_NOTICE).map(String::from));
+        self.faults.extend(line.strip_prefix(FAULT_NOTICE).map(String::from));
         if self.recent.len() == KEPT_LINES {
             self.recent.pop_front();
         }
@@ -133,7 +133,7 @@ mod tests {
         figures.read(b"#2\tINITED cov: 7 ft: 8 corp: 1/1b exec/s: 0 rss: 30Mb");
         assert_eq!(figures.to_string(), "2 runs, 7 edges, no grammar, 0 faults");
         (figures.valid_percent, figures.rules) = (Some(40), Some(1));
-        figures.read(format!("{PANIC_NOTICE}src/lib.rs:1:2").as_bytes());
+        figures.read(format!("{FAULT_NOTICE}a panic at src/lib.rs:1:2").as_bytes());
         figures.read(b"#9000: cov: 55 ft: 90 corp: 12 exec/s: 4500 oom/timeout/crash: 0/0/0");
         assert_eq!(figures.to_string(), "9000 runs, 55 edges, 40% valid, 1 rule, 1 fault");
     }
