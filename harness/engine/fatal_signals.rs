@@ -16,7 +16,7 @@ use arvada_core::protocol::{self, live};
 use rustc_hash::FxBuildHasher;
 
 use crate::artifacts::Artifacts;
-use crate::{crash_site, watcher};
+use crate::{crash_site, watcher, wrapped};
 
 const SIGNALS: [c_int; 2] = [libc::SIGABRT, libc::SIGSEGV];
 
@@ -62,7 +62,9 @@ extern "C" fn on_signal(signal: c_int, info: &libc::siginfo_t, _: *mut c_void) {
     unsafe { libc::sigaction(signal, before, ptr::null_mut()) };
     // A target may handle other bad addresses itself, and go on.
     let is_overflow = crash_site::is_overflow(signal, info);
-    if (is_overflow || signal == libc::SIGABRT) && installed.note(is_overflow).is_some() {
+    if (is_overflow || signal == libc::SIGABRT)
+        && wrapped::without_memory_checks(|| installed.note(is_overflow)).is_some()
+    {
         watcher::end(protocol::KNOWN_FAULT_STATUS);
     }
     // A bad address is tried again when this returns, but a signal that was sent must be sent again.

@@ -105,7 +105,8 @@ impl Watcher {
     /// Starts the thread. If that fails, libFuzzer's own timeout still holds.
     pub fn start(self) -> Watching {
         let (sender, receiver) = mpsc::channel();
-        let thread = thread::Builder::new().spawn(move || self.watch(receiver));
+        let watch = move || wrapped::without_memory_checks(|| self.watch(receiver));
+        let thread = thread::Builder::new().spawn(watch);
         Watching(thread.ok().map(|thread| (sender, thread)))
     }
 

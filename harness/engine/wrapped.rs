@@ -133,12 +133,13 @@ pub fn with_memory_checks<T>(input: &[u8], run: impl FnOnce() -> T) -> T {
 }
 
 /// Runs the engine's code during a run of libFuzzer's, with those checks off.
-pub fn without_memory_checks(work: impl FnOnce()) {
+pub fn without_memory_checks<T>(work: impl FnOnce() -> T) -> T {
     // SAFETY: these only change the sanitizer's own state, and the two scopes are paired.
     unsafe {
         optional().msan_stop_checks.inspect(|stop| stop());
-        work();
+        let result = work();
         optional().msan_resume_checks.inspect(|resume| resume());
+        result
     }
 }
 

@@ -30,6 +30,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     memcpy(text, data, size);
     if (sum(text, 0) == text + size) sink++;
     if (getenv("PLANT") && strstr(text, "+((")) sink = text[size + 1];
+    if (getenv("ABORT") && strstr(text, "+((")) abort();
     free(text);
     return 0;
 }
@@ -52,6 +53,13 @@ fn a_c_target_is_learned_and_fuzzed_with_each_sanitizer() {
     let mut planted = folder.arvada_command("run --binary address -- -runs=1000000 -seed=1");
     let planted = crate::support::Outcome::of(planted.env("PLANT", "1"));
     planted.fails().says("heap-buffer-overflow").says("./address fuzz/artifacts/address/crash-");
+
+    // MemorySanitizer does not see what the engine writes, and must not report its file names.
+    let mut aborting =
+        folder.arvada_command("run --binary memory --keep-going -- -runs=5000 -seed=1");
+    let aborting = crate::support::Outcome::of(aborting.env("ABORT", "1")).fails();
+    assert!(!aborting.stderr.contains("MemorySanitizer"), "{}", aborting.stderr);
+    aborting.says("going on after an abort").says("SIGABRT");
 
     folder.run("clang", "-fsanitize=fuzzer sums.c -o plain").succeeds();
     let plain = folder.arvada("learn --binary plain --seeds seeds");
