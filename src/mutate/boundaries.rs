@@ -39,6 +39,9 @@ const WORDS: [&str; 5] = ["", "é€𐀀", "0", "-1", "9223372036854775807"];
 const CHARACTERS: [&str; 7] =
     ["é", "€", "𐀀", "İ", "\u{2003}", "٣", "𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€𐀀€€"];
 
+/// Parsers often have code for each of these, and no edge leads from one pair of them to the other.
+const QUOTES: [u8; 2] = *b"'\"";
+
 /// The most places of each kind in a find, and in a seed, where all of them are new.
 const MAX_PLACES: [usize; 2] = [4, 16];
 
@@ -57,6 +60,7 @@ enum Kind {
     Word,
     /// An opening bracket.
     Opener,
+    Quote,
     /// The start of any token.
     Start,
 }
@@ -70,7 +74,7 @@ pub(super) struct Boundaries {
 
 impl Boundaries {
     /// Makes the patches of a text. Only a valid one gets past the parser to the code that uses its
-    /// values, so an invalid one only gets characters and is cut off.
+    /// values, so an invalid one only gets characters and other quotes, and is cut off.
     pub fn begin(&mut self, waiter: &Waiter, fields: Option<&Fields>, random: &mut Random) {
         self.patches.begin(&waiter.input);
         let text = &self.patches.text(fields).into_owned();
@@ -97,6 +101,9 @@ impl Boundaries {
             for opener in untried(Kind::Opener) {
                 inside(text, opener.start).inspect(|inside| patches.add(inside.clone(), b""));
             }
+        }
+        if !untried(Kind::Quote).is_empty() {
+            patches.add(0..text.len(), &with_other_quotes(text));
         }
         for Range { start, end } in untried(Kind::Start) {
             CHARACTERS.choose(random).inspect(|new| patches.add(start..start, new.as_bytes()));
@@ -147,6 +154,12 @@ fn mix_numbers(patches: &mut Patches, text: &[u8], tokens: &[Range<usize>], rand
     }
 }
 
+/// The text with single quotes for its double ones, and the other way round.
+fn with_other_quotes(text: &[u8]) -> Vec<u8> {
+    let other = |byte: u8| QUOTES.iter().position(|&quote| quote == byte).map(|at| QUOTES[1 - at]);
+    text.iter().map(|&byte| other(byte).unwrap_or(byte)).collect()
+}
+
 /// What stands between the bracket at `opener` and its partner, if that is anything.
 fn inside(text: &[u8], opener: usize) -> Option<Range<usize>> {
     let (pair, mut depth) = ([text[opener], closer_of(text[opener])?], 0);
@@ -163,6 +176,7 @@ fn kind_of(first: u8) -> Kind {
         b'0'..=b'9' => Kind::Number,
         _ if is_word(first) => Kind::Word,
         _ if closer_of(first).is_some() => Kind::Opener,
+        _ if QUOTES.contains(&first) => Kind::Quote,
         _ => Kind::Start,
     }
 }
@@ -205,6 +219,13 @@ mod tests {
         let has_new_number = |texts: Vec<String>| texts.iter().any(|text| text.contains("-1px"));
         assert!(!has_new_number(patched(boundaries, "cut('ab', 7px)", true)));
         assert!(has_new_number(patched(boundaries, "7px + 1", true)));
+    }
+
+    #[test]
+    fn a_text_gets_the_other_quotes_once_even_if_it_is_invalid() {
+        let boundaries = &mut Boundaries::default();
+        let mut has_swap = || patched(boundaries, r#"u'a\"'"#, false).contains(&r#"u"a\'""#.into());
+        assert_eq!([has_swap(), has_swap()], [true, false]);
     }
 
     #[test]
