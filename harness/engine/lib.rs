@@ -26,6 +26,7 @@ mod findings;
 mod flags;
 mod mutation;
 mod probe;
+mod runs;
 #[cfg_attr(not(target_os = "linux"), path = "no_standby.rs")]
 mod standby;
 mod supervised;

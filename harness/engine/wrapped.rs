@@ -6,12 +6,8 @@
 
 use std::ffi::{c_char, c_int, c_void, CStr};
 use std::slice;
-use std::sync::atomic::Ordering;
-use std::sync::Once;
 
 use crate::compares::{self, Mode};
-use crate::findings::FINDINGS;
-use crate::{crash_site, mutation, supervised, validity, IS_SUPERVISED};
 
 /// Makes `OPTIONAL`, a table of functions that the target may lack.
 macro_rules! optional_functions {
@@ -68,6 +64,8 @@ optional_functions! {
     indirect_call = "__real___sanitizer_cov_trace_pc_indir": fn(usize);
     memcmp = "__real___sanitizer_weak_hook_memcmp": fn(Pointer, *const u8, *const u8, usize, c_int);
     strcmp = "__real___sanitizer_weak_hook_strcmp": fn(Pointer, *const c_char, *const c_char, c_int);
+    pthread_create = "__real_pthread_create": fn(*mut c_void, Pointer, ThreadStart, *mut c_void) -> c_int;
+    check_leaks = "__lsan_do_recoverable_leak_check": fn() -> c_int;
     code_start = "arvada_fuzz_code_start": fn();
     code_end = "arvada_fuzz_code_end": fn();
     acquire_crash_state = "__sanitizer_acquire_crash_state": fn() -> c_int;
@@ -89,7 +87,7 @@ pub fn run_target(input: &[u8]) -> bool {
 }
 
 /// Whether libFuzzer will call the engine's mutator, and not one of the target's own.
-fn is_mutator_ours() -> bool {
+pub fn is_mutator_ours() -> bool {
     let table = optional();
     let [mutator, start, end] =
         [table.mutator, table.code_start, table.code_end].map(|at| at.map_or(0, |at| at as usize));
@@ -146,42 +144,33 @@ pub fn without_memory_checks<T>(work: impl FnOnce() -> T) -> T {
 /// Each run of the target by libFuzzer.
 #[no_mangle]
 unsafe extern "C" fn __wrap_LLVMFuzzerTestOneInput(data: *const u8, size: usize) -> c_int {
-    if *IS_SUPERVISED {
-        without_memory_checks(|| supervised::serve());
-    }
-    static FIRST_RUN: Once = Once::new();
-    FIRST_RUN.call_once(|| {
-        without_memory_checks(|| {
-            crash_site::add_handler_stack();
-            if FINDINGS.as_ref().is_some_and(|findings| findings.artifacts.has_long_input()) {
-                mutation::MAY_STRETCH.store(false, Ordering::Relaxed);
-            }
-            if is_mutator_ours() {
-                crate::embed_appendix();
-                mutation::start();
-            }
-        })
-    });
     // SAFETY: libFuzzer passes a live buffer of this size.
-    let input = unsafe { slice::from_raw_parts(data, size) };
-    let run =
-        || FINDINGS.as_ref().map_or_else(|| run_target(input), |findings| findings.run(input));
-    let mut is_kept = false;
-    let comparisons = if mutation::wants_comparisons() {
-        Some(compares::during(|| is_kept = run()))
-    } else {
-        is_kept = run();
-        None
-    };
-    // The engine's own comparisons are of no use to libFuzzer.
-    let mode = compares::stop();
-    without_memory_checks(|| mutation::note_run(input, validity::standing(is_kept), comparisons));
-    compares::set_mode(mode);
-    if is_kept {
-        0
-    } else {
-        -1
-    }
+    crate::runs::each(unsafe { slice::from_raw_parts(data, size) })
+}
+
+/// The function that a new thread begins with.
+pub type ThreadStart = unsafe extern "C-unwind" fn(*mut c_void) -> *mut c_void;
+
+/// Each start of a thread. It gets a stack for signal handlers, so that an overflow can be reported.
+#[no_mangle]
+unsafe extern "C" fn __wrap_pthread_create(
+    thread: *mut c_void,
+    attributes: Pointer,
+    start: ThreadStart,
+    argument: *mut c_void,
+) -> c_int {
+    let Some(create) = optional().pthread_create else { return libc::ENOSYS };
+    // SAFETY: the arguments are the caller's, or a start function with the argument that it expects.
+    crate::runs::start_thread(start, argument, |start, argument| unsafe {
+        create(thread, attributes, start, argument)
+    })
+}
+
+/// Has LeakSanitizer print the leaks so far, if the target has it, and says whether there are any.
+#[allow(dead_code)]
+pub fn report_leaks() -> bool {
+    // SAFETY: this may be called at any time outside a signal handler.
+    optional().check_leaks.is_some_and(|check| unsafe { check() } != 0)
 }
 
 /// Defines the wrapper of a function that hears of a comparison. It passes the call on to

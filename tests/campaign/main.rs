@@ -2,11 +2,15 @@
 
 mod bundle;
 mod example;
+mod faults;
+mod formats;
 mod own_targets;
-mod released;
+mod safety;
+mod subject;
 #[path = "../support/mod.rs"]
 mod support;
 mod targets;
+mod toolchains;
 mod unruly;
 mod untouched;
 mod verdicts;

@@ -23,8 +23,9 @@ const ENTRY_POINTS: [&str; 5] = [
 ];
 
 /// The functions whose calls go through the engine. `harness/engine/wrapped.rs` says why.
-const WRAPPED: [&str; 13] = [
+const WRAPPED: [&str; 14] = [
     "LLVMFuzzerTestOneInput",
+    "pthread_create",
     "__sanitizer_cov_trace_cmp1",
     "__sanitizer_cov_trace_cmp2",
     "__sanitizer_cov_trace_cmp4",

@@ -127,6 +127,8 @@ impl Engine {
                 cargo.env_remove("RUSTUP_TOOLCHAIN");
             }
             cargo.env("CARGO_ENCODED_RUSTFLAGS", "");
+            // The engine greets the command line with this, which shows one that was linked earlier.
+            cargo.env("ARVADA_FUZZ_FINGERPRINT", sources::fingerprint().to_string());
             cargo
         };
         // Installing this tool has most likely fetched all that the engine needs.

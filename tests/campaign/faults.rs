@@ -1,0 +1,1 @@
+//! A fault that was met is listed once, and nothing else is.

@@ -1,0 +1,1 @@
+//! Layouts, fields and indentation, learned from real fuzz targets.

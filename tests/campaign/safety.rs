@@ -1,0 +1,1 @@
+//! What is read, published and written by default.

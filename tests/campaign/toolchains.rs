@@ -1,0 +1,1 @@
+//! The compilers, linkers and releases of libFuzzer that users have.
