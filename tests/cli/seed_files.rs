@@ -33,8 +33,20 @@ fn odd_files_are_read_or_passed_over_and_never_changed() {
     let outcome =
         learn(&folder).succeeds().says("seeds/huge is over the limit of 8 MiB").says("dangling");
     assert!(unreadable.is_none_or(|link| outcome.stderr.contains(&format!("cannot read {link}"))));
-    assert_eq!([&outcome.json()["seeds_used"], &outcome.json()["seeds_rejected"]], [3, 1]);
+    assert_eq!([&outcome.json()["seeds_used"], &outcome.json()["seeds_rejected"]], [2, 1]);
     assert_eq!(folder.files("seeds"), before);
+}
+
+#[test]
+fn a_dot_file_is_no_seed_even_if_it_is_named_or_linked() {
+    let folder = Folder::new();
+    folder.write("seeds/plain", "1").write(".named", "22").write(".linked", "333");
+    symlink("../.linked", folder.path("seeds/link")).unwrap();
+    let line =
+        format!("learn {DIGITS} --seeds seeds --seeds .named --grammar g --max-queries 9 --json");
+    let outcome = folder.arvada(&line).succeeds().says(".named: a dot-file is never a seed");
+    assert_eq!(outcome.json()["seeds_used"], 1);
+    assert!(folder.arvada(&format!("judge {DIGITS} .named")).succeeds().stdout.contains(".named"));
 }
 
 #[test]
@@ -125,7 +137,7 @@ fn a_killed_run_stops_its_command_and_is_resumed() {
 
 /// Packs `seeds` with Python, whose archives are written without the crates that read them here.
 fn pack(folder: &Folder, script: &str) {
-    let script = format!("import io, shutil, tarfile, zipfile\n{script}");
+    let script = format!("import gzip, io, shutil, tarfile, zipfile\n{script}");
     folder.write("pack.py", script).run("python3", "pack.py").succeeds();
 }
 
@@ -139,22 +151,32 @@ fn archives_give_the_files_that_were_packed_and_no_clutter() {
     let folder = Folder::new();
     folder.write("seeds/a", "1").write("seeds/deeper/b", "22").write("seeds/wrong", "x");
     folder.write(format!("seeds/{}", "long".repeat(40)), "333");
-    for clutter in [".DS_Store", "._a", "__MACOSX/deeper/._b", "Thumbs.db", ".git/HEAD"] {
+    for clutter in [".env", ".DS_Store", "._a", "__MACOSX/deeper/._b", "Thumbs.db", ".git/HEAD"] {
         folder.write(format!("seeds/{clutter}"), clutter);
     }
     pack(
         &folder,
         "for kind in 'zip', 'tar', 'gztar': shutil.make_archive('s', kind, 'seeds')
 shutil.copy('s.tar.gz', 'S.TGZ')
+tar = open('s.tar', 'rb').read()
+open('padded.tgz', 'wb').write(gzip.compress(tar) + bytes(20_000))
+open('two-members.tgz', 'wb').write(gzip.compress(tar[:700]) + gzip.compress(tar[700:]))
 shutil.copy('s.tar', 'unpacked-by-a-browser.tar.gz')
 with zipfile.ZipFile('odd-names.zip', 'w') as zip:
     for name, text in {'../a': '1', '/b': '22', 'c\\\\d': '333', 'c\\\\._d': '?', 'e': 'x'}.items():
         zip.writestr(name, text)",
     );
     let before = folder.files("");
-    for archive in
-        ["s.zip", "s.tar", "s.tar.gz", "S.TGZ", "unpacked-by-a-browser.tar.gz", "odd-names.zip"]
-    {
+    for archive in [
+        "s.zip",
+        "s.tar",
+        "s.tar.gz",
+        "S.TGZ",
+        "padded.tgz",
+        "two-members.tgz",
+        "unpacked-by-a-browser.tar.gz",
+        "odd-names.zip",
+    ] {
         let outcome = learn_from(&folder, archive).succeeds();
         let report = outcome.says(&format!("4 files from {archive}")).json();
         assert_eq!([&report["seeds_used"], &report["seeds_rejected"]], [3, 1], "{archive}");

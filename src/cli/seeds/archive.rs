@@ -5,7 +5,7 @@ use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result, bail};
-use flate2::bufread::MultiGzDecoder;
+use flate2::bufread::GzDecoder;
 use zip::{CompressionMethod, ZipArchive};
 
 use super::Seed;
@@ -73,7 +73,7 @@ impl Contents<'_> {
         match start {
             [] => bail!("the file is empty"),
             [b'P', b'K', ..9, ..] => self.unpack_zip(file),
-            [0x1f, 0x8b, ..] => self.unpack_tar(MultiGzDecoder::new(file)),
+            [0x1f, 0x8b, ..] => self.unpack_tar(Gzip(Some(GzDecoder::new(file)))),
             _ if start.starts_with(b"version https://git-lfs") => Err(advice(
                 "it is only a Git LFS pointer to the archive",
                 "fetch the archive with `git lfs pull`",
@@ -188,11 +188,38 @@ fn parts(name: &str) -> impl DoubleEndedIterator<Item = &str> {
     name.split(['/', '\\']).filter(|part| !["", ".", ".."].contains(part))
 }
 
-/// Whether an entry is in a dot-folder, or is what macOS or Windows leaves beside people's files.
+/// Whether an entry is a dot-file, is in a dot-folder, or is what macOS or Windows leaves beside
+/// people's files.
 fn is_clutter(name: &str) -> bool {
-    let mut parts = parts(name);
-    let Some(file) = parts.next_back() else { return true };
-    file.starts_with("._")
-        || [".DS_Store", "Thumbs.db", "desktop.ini"].contains(&file)
-        || parts.any(|folder| folder.starts_with('.') || folder == "__MACOSX")
+    parts(name).next_back().is_none_or(|file| ["Thumbs.db", "desktop.ini"].contains(&file))
+        || parts(name).any(|part| part.starts_with('.') || part == "__MACOSX")
+}
+
+/// The unpacked bytes of a gzip file. It may have several members, and after the last one the zeros
+/// with which bsdtar fills a block when it writes to a pipe.
+struct Gzip<R>(Option<GzDecoder<R>>);
+
+impl<R: BufRead> Read for Gzip<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.0 {
+            let len = member.read(buffer)?;
+            if len > 0 || buffer.is_empty() {
+                return Ok(len);
+            }
+            let has_more = skip_zeros(member.get_mut())?;
+            self.0 = self.0.take().filter(|_| has_more).map(|old| GzDecoder::new(old.into_inner()));
+        }
+        Ok(0)
+    }
+}
+
+/// Reads past any zeros, and says whether something follows them.
+fn skip_zeros(file: &mut impl BufRead) -> io::Result<bool> {
+    loop {
+        let rest = file.fill_buf()?;
+        match rest.iter().take_while(|&&byte| byte == 0).count() {
+            0 => return Ok(!rest.is_empty()),
+            zeros => file.consume(zeros),
+        }
+    }
 }

@@ -4,6 +4,7 @@ mod archive;
 mod depth;
 mod ending;
 pub mod habits;
+mod names;
 mod salvage;
 mod search;
 pub mod selection;
@@ -38,7 +39,7 @@ pub struct Seed {
 
 impl Seed {
     pub fn new(path: PathBuf, bytes: Vec<u8>) -> Self {
-        Self { is_chosen: has_chosen_name(&path), path, bytes }
+        Self { is_chosen: !names::is_find(&path), path, bytes }
     }
 
     /// Another form of the same seed.
@@ -51,14 +52,6 @@ impl Seed {
     pub fn is_chosen(&self) -> bool {
         self.is_chosen
     }
-}
-
-/// libFuzzer names what it finds by a hash and AFL++ by an id, and dot-files are there for other
-/// reasons.
-fn has_chosen_name(path: &Path) -> bool {
-    let name = path.file_name().unwrap_or_default().as_encoded_bytes();
-    let is_hash = name.len() == 40 && name.iter().all(u8::is_ascii_hexdigit);
-    !is_hash && !name.starts_with(b"id:") && !name.starts_with(b".")
 }
 
 pub fn contents(seeds: &[Seed]) -> Vec<&[u8]> {
@@ -74,10 +67,26 @@ pub fn in_order(seeds: &[Seed]) -> Vec<&Seed> {
 
 /// The seeds that `paths` name: files, the files below folders, and the files in archives. An
 /// archive that is only inside a named folder is a seed itself, as the target may read archives.
+///
+/// A dot-file is never a seed, since it may be private and seeds end up in grammars and bundles.
 pub fn read(paths: &[PathBuf]) -> Result<Vec<Seed>> {
-    let (archives, others): (Vec<PathBuf>, Vec<PathBuf>) =
-        paths.iter().cloned().partition(|path| archive::is_archive(path));
-    let mut seeds = read_files(&others)?;
+    read_allowed(paths, &mut |_| true)
+}
+
+/// The same, without the files and folders that `allows` refuses.
+fn read_allowed(paths: &[PathBuf], allows: &mut dyn FnMut(&Path) -> bool) -> Result<Vec<Seed>> {
+    let (mut archives, mut others) = (Vec::new(), Vec::new());
+    for path in paths.iter().cloned() {
+        if archive::is_archive(&path) {
+            archives.push(path);
+        } else if path.is_file() && is_or_leads_to_hidden(&path) {
+            let name = console::path(&path);
+            console::warn(format_args!("passing over {name}: a dot-file is never a seed"));
+        } else {
+            others.push(path);
+        }
+    }
+    let mut seeds = read_allowed_files(&others, allows)?;
     for path in archives {
         let inside = archive::read(&path)?;
         let (files, name) = (console::count(inside.len(), "file"), console::path(&path));
@@ -88,8 +97,15 @@ pub fn read(paths: &[PathBuf]) -> Result<Vec<Seed>> {
     Ok(seeds)
 }
 
-/// The files at or below `paths`, as they are. As in libFuzzer, dot-folders are passed over.
+/// The files at or below `paths`, as they are. Dot-files and dot-folders below them are passed over.
 pub fn read_files(paths: &[PathBuf]) -> Result<Vec<Seed>> {
+    read_allowed_files(paths, &mut |_| true)
+}
+
+fn read_allowed_files(
+    paths: &[PathBuf],
+    allows: &mut dyn FnMut(&Path) -> bool,
+) -> Result<Vec<Seed>> {
     // A running fuzzer deletes the files that it has found shorter ones for.
     let pass_over = |error: anyhow::Error, path: Option<&Path>| {
         let is_gone = |path: &Path| {
@@ -103,11 +119,11 @@ pub fn read_files(paths: &[PathBuf]) -> Result<Vec<Seed>> {
     // Links may lead to one folder in many ways.
     let mut folders = HashSet::new();
     let mut is_wanted = |entry: &DirEntry| {
-        let is_hidden = entry.depth() > 0 && entry.file_name().as_encoded_bytes().starts_with(b".");
-        !entry.file_type().is_dir()
-            || !is_hidden
-                && fs::metadata(entry.path())
-                    .is_ok_and(|folder| folders.insert((folder.dev(), folder.ino())))
+        let is_hidden = entry.depth() > 0 && is_or_leads_to_hidden(entry.path());
+        let is_new = |folder: fs::Metadata| folders.insert((folder.dev(), folder.ino()));
+        !is_hidden
+            && allows(entry.path())
+            && (!entry.file_type().is_dir() || fs::metadata(entry.path()).is_ok_and(is_new))
     };
     for path in paths {
         fs::metadata(path).with_context(|| format!("cannot read {}", console::path(path)))?;
@@ -133,6 +149,12 @@ pub fn read_files(paths: &[PathBuf]) -> Result<Vec<Seed>> {
         Some(Seed::new(path, bytes))
     };
     Ok(found.into_iter().filter_map(read).collect())
+}
+
+/// Whether a path names a dot-file or dot-folder, or is a link to one.
+fn is_or_leads_to_hidden(path: &Path) -> bool {
+    names::is_hidden(path)
+        || path.is_symlink() && path.canonicalize().is_ok_and(|real| names::is_hidden(&real))
 }
 
 fn check_limits(last: &Path, files: usize, total_len: u64) -> Result<()> {

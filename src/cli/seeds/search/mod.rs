@@ -1,12 +1,13 @@
 //! Finds seeds in the project around a fuzz target.
 //!
-//! `places` lists the files, `candidates` reads them with the help of `code` and `pieces`, and
-//! `sift` lets the target choose. `docs/seeds.md` gives the rules and the limits.
+//! `places` lists the files that `privacy` allows, `candidates` reads them with the help of `code`
+//! and `pieces`, and `sift` lets the target choose. `docs/seeds.md` gives the rules and the limits.
 
 mod candidates;
 mod code;
 mod pieces;
 mod places;
+mod privacy;
 mod sift;
 #[cfg(test)]
 mod tests;
@@ -39,7 +40,9 @@ pub fn from_project(target: &FuzzTarget, tracer: &mut dyn Tracer) -> Result<Vec<
     let mut places = Places::of(target);
     let mut seeds = Vec::new();
     for path in std::mem::take(&mut places.own) {
-        match super::read(std::slice::from_ref(&path)) {
+        match super::read_allowed(std::slice::from_ref(&path), &mut |path| {
+            places.privacy.allows(path)
+        }) {
             Ok(own) => {
                 announce(own.len(), &console::path(&path));
                 seeds.extend(own);

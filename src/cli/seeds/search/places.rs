@@ -2,15 +2,14 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 
 use toml_edit::Item;
 use walkdir::{DirEntry, WalkDir};
 
+use super::privacy::Privacy;
 use crate::cli::project::{FuzzTarget, Project};
-use crate::cli::seeds::{archive, has_chosen_name};
+use crate::cli::seeds::{archive, names};
 
 /// The most files and folders that are looked at.
 const MAX_ENTRIES: usize = 100_000;
@@ -65,8 +64,9 @@ impl Kind {
     }
 }
 
-#[derive(Default)]
 pub struct Places {
+    /// What may be read in the folders of `own`. All else here has been checked.
+    pub privacy: Privacy,
     /// The seed folders and archives that are named after the target.
     pub own: Vec<PathBuf>,
     /// The other seed archives.
@@ -81,10 +81,11 @@ impl Places {
         let top = around.last().unwrap_or(&target.project.dir);
         let mut near = vec![target.project.dir.clone()];
         near.extend(path_dependencies(&target.project).filter(|folder| folder.starts_with(top)));
-        let mut passed_over = ignored_by_git(top);
-        passed_over.insert(target.corpus());
+        let mut passed_over = HashSet::from([target.corpus()]);
         passed_over.extend(FUZZ_OUTPUT.map(|name| target.project.dir.join(name)));
-        let (mut places, mut entries) = (Self::default(), 0);
+        let (own, archives, files) = Default::default();
+        let mut places = Self { privacy: Privacy::below(top), own, archives, files };
+        let mut entries = 0;
         let mut searched: Vec<&Path> = Vec::new();
         for (index, root) in near.iter().chain(&around).enumerate() {
             if root.ancestors().any(|folder| searched.contains(&folder)) {
@@ -101,9 +102,16 @@ impl Places {
             {
                 entries += 1;
                 let Ok(entry) = entry else { continue };
+                let is_folder = entry.file_type().is_dir();
+                if places.privacy.is_ignored(entry.path(), is_folder) {
+                    if is_folder {
+                        walk.skip_current_dir();
+                    }
+                    continue;
+                }
                 let below = entry.path().strip_prefix(root).unwrap_or(entry.path());
                 let is_archive = archive::is_archive(entry.path()) && entry.file_type().is_file();
-                if (is_archive || entry.file_type().is_dir()) && is_for(&target.name, below) {
+                if (is_archive || is_folder) && is_for(&target.name, below) {
                     places.own.push(entry.path().into());
                     if !is_archive {
                         walk.skip_current_dir();
@@ -132,7 +140,7 @@ impl Places {
             extension: below.extension().unwrap_or_default().to_string_lossy().to_lowercase(),
         };
         if (kind.is_test_data || kind.is_rust() || kind.is_markdown())
-            && has_chosen_name(below)
+            && !names::is_find(below)
             && let Ok(metadata) = entry.metadata()
         {
             self.files.entry(kind).or_default().push((entry.path().into(), metadata.len()));
@@ -165,16 +173,6 @@ fn path_dependencies(project: &Project) -> impl Iterator<Item = PathBuf> {
     let entries = dependencies.into_iter().flat_map(|table| table.iter());
     entries
         .filter_map(|(_, entry)| project.dir.join(entry.get("path")?.as_str()?).canonicalize().ok())
-}
-
-/// What Git ignores may be private, and seeds end up in grammars and bundles.
-fn ignored_by_git(folder: &Path) -> HashSet<PathBuf> {
-    let mut git = Command::new("git");
-    git.args(["ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory"]);
-    let listing = git.current_dir(folder).stdin(Stdio::null()).output();
-    let listing = listing.map(|output| output.stdout).unwrap_or_default();
-    let names = listing.split(|&byte| byte == 0).filter(|name| !name.is_empty());
-    names.map(|name| folder.join(OsStr::from_bytes(name))).collect()
 }
 
 fn is_foreign(entry: &DirEntry) -> bool {

@@ -1,4 +1,6 @@
 use std::collections::{BTreeMap, BTreeSet};
+use std::os::unix::fs::symlink;
+use std::path::PathBuf;
 use std::process::Command;
 
 use arbitrary::{Arbitrary, Unstructured};
@@ -45,18 +47,38 @@ fn found(files: &[(&str, &[u8])]) -> BTreeMap<String, String> {
 }
 
 fn found_for(tracer: &mut dyn Tracer, files: &[(&str, &[u8])]) -> BTreeMap<String, String> {
+    let (_folder, root) = temporary_folder();
+    write(&root, files);
+    git(&root, &["init", "-q"]);
+    search(&root, tracer)
+}
+
+fn temporary_folder() -> (tempfile::TempDir, PathBuf) {
     let folder = tempfile::tempdir().unwrap();
     let root = folder.path().canonicalize().unwrap();
-    let manifest = b"package = { metadata.cargo-fuzz = true }\n[[bin]]\nname = 'parse'";
-    for (path, contents) in files.iter().chain([&("fuzz/Cargo.toml", &manifest[..])]) {
+    (folder, root)
+}
+
+fn write(root: &Path, files: &[(&str, impl AsRef<[u8]>)]) {
+    for (path, contents) in files {
         std::fs::create_dir_all(root.join(path).parent().unwrap()).unwrap();
         std::fs::write(root.join(path), contents).unwrap();
     }
-    assert!(Command::new("git").args(["init", "-q"]).arg(&root).status().unwrap().success());
+}
+
+fn git(root: &Path, arguments: &[&str]) {
+    assert!(Command::new("git").args(arguments).current_dir(root).status().unwrap().success());
+}
+
+/// Adds a fuzz project to the crate at `root`, and searches for its seeds.
+fn search(root: &Path, tracer: &mut dyn Tracer) -> BTreeMap<String, String> {
+    let manifest = "package = { metadata.cargo-fuzz = true }\n\
+        dependencies = { helper.path = '../helper' }\n[[bin]]\nname = 'parse'";
+    write(root, &[("Cargo.toml", ""), ("fuzz/Cargo.toml", manifest)]);
     let target = Project::find(Some(&root.join("fuzz"))).unwrap().target(None).unwrap();
     let seeds = from_project(&target, tracer).unwrap().into_iter().filter(Seed::is_chosen);
     let entry = |seed: Seed| {
-        let origin = seed.path.strip_prefix(&root).unwrap().display().to_string();
+        let origin = seed.path.strip_prefix(root).unwrap().display().to_string();
         (String::from_utf8(seed.bytes).unwrap().trim().into(), origin)
     };
     seeds.map(entry).collect()
@@ -159,6 +181,82 @@ fn seeds_that_are_named_after_the_target_are_taken_as_they_are() {
         ("src/lib.rs", LIBRARY.as_bytes()),
     ]);
     assert_eq!(found, table(&[("[", "fuzz/seeds/parse/one")]));
+}
+
+/// Checks that the search finds the seeds in `LIBRARY`, and nothing else.
+#[track_caller]
+fn assert_finds_only_the_library(root: &Path) {
+    write(root, &[("src/lib.rs", LIBRARY)]);
+    assert_eq!(search(root, &mut Lists), found(&[("src/lib.rs", LIBRARY.as_bytes())]));
+}
+
+#[test]
+fn ignored_files_are_left_out_where_there_is_no_repository() {
+    let (_folder, outer) = temporary_folder();
+    let files = [
+        (".gitignore", "*.above\n/crate/tests/anchored"),
+        ("crate/.gitignore", "*.local\r\n/helper/\r\n*_seeds\r\n*.tar"),
+        ("crate/.ignore", "!*.local"),
+        ("crate/tests/deep/.gitignore", "/nested"),
+        ("crate/tests/a.above", "[n,[1]]"),
+        ("crate/tests/anchored", "[n,[2]]"),
+        ("crate/tests/a.local", "[n,[3]]"),
+        ("crate/tests/deep/nested", "[n,[4]]"),
+        ("crate/helper/tests/in-a-dependency", "[n,[5]]"),
+        ("crate/fuzz/parse_seeds/a", "[n,[6]]"),
+    ];
+    write(&outer, &files);
+    let mut archive = tar::Builder::new(Vec::new());
+    archive.append_path_with_name(outer.join("crate/tests/a.local"), "a").unwrap();
+    let archive = archive.into_inner().unwrap();
+    write(&outer, &[("crate/parse_seed_corpus.tar", &archive), ("crate/corpus.tar", &archive)]);
+    assert_finds_only_the_library(&outer.join("crate"));
+}
+
+#[test]
+fn the_excludes_of_a_repository_and_its_submodules_count_and_those_around_it_do_not() {
+    let (_folder, outer) = temporary_folder();
+    let root = outer.join("crate");
+    git(&outer, &["init", "-q", "crate"]);
+    git(&root, &["config", "core.excludesFile", "my excludes"]);
+    let files = [
+        ("../.gitignore", "*"),
+        (".git/info/exclude", "/tests/excluded"),
+        ("my excludes", "*.mine"),
+        ("tests/suite/.git", "gitdir: ../../.git/modules/suite\n"),
+        (".git/modules/suite/info/exclude", "/notes"),
+        ("tests/suite/.gitignore", "*.local"),
+        ("tests/excluded", "[n,[1]]"),
+        ("tests/a.mine", "[n,[2]]"),
+        ("tests/suite/notes", "[n,[3]]"),
+        ("tests/suite/a.local", "[n,[4]]"),
+    ];
+    write(&root, &files);
+    assert_finds_only_the_library(&root);
+}
+
+#[test]
+fn a_folder_that_is_named_after_the_target_gives_nothing_private() {
+    let (_folder, outer) = temporary_folder();
+    let root = outer.join("crate");
+    let files = [
+        (".gitignore", "*.local\nprivate/"),
+        ("fuzz/seeds/parse/plain", "1"),
+        ("shared/linked", "2"),
+        ("fuzz/seeds/parse/a.local", "ignored"),
+        ("fuzz/seeds/parse/.env", "hidden"),
+        ("shared/b.local", "ignored, in a linked folder"),
+        ("private/key", "in an ignored folder"),
+        (".config/key", "in a dot-folder"),
+        ("../key", "outside the project"),
+    ];
+    write(&root, &files);
+    let linked = ["shared", "shared/b.local", "private", "private/key", ".config/key", "../key"];
+    for (index, path) in linked.iter().enumerate() {
+        symlink(root.join(path), root.join(format!("fuzz/seeds/parse/{index}"))).unwrap();
+    }
+    let expected = [("1", "fuzz/seeds/parse/plain"), ("2", "fuzz/seeds/parse/0/linked")];
+    assert_eq!(search(&root, &mut Lists), table(&expected));
 }
 
 #[test]
