@@ -1,5 +1,7 @@
 //! `init`, project discovery, and what is said before anything is built.
 
+use std::collections::BTreeSet;
+
 use crate::support::{Folder, Outcome};
 
 const TARGET: &str = "fuzz/fuzz_targets/check.rs";
@@ -195,4 +197,55 @@ fn undo_restores_every_byte_or_else_keeps_later_edits() {
         assert!(text.contains(" mine\n") && !text.contains("arvada"), "{text}");
     }
     assert!(folder.read(TARGET).contains("use libfuzzer_sys::fuzz_target;"));
+}
+
+#[test]
+fn the_targets_are_the_binaries_that_cargo_finds() {
+    let folder = Folder::new();
+    for file in ["main.rs", "bin/flat.rs", "bin/deep/main.rs", "bin/shared/mod.rs", "bin/.#flat.rs"]
+    {
+        folder.write(format!("src/{file}"), "");
+    }
+    for (settings, entries) in [
+        ("edition = '2021'", ""),
+        ("edition = '2021'", "[[bin]]\nname = 'renamed'\npath = 'src/bin/flat.rs'"),
+        ("edition = '2021'\nautobins = false", "[[bin]]\nname = 'deep'"),
+        ("", ""),
+        ("", "[[bin]]\nname = 'flat'"),
+        ("autobins = true", "[[bin]]\nname = 'flat'"),
+    ] {
+        let package = format!("[package]\nname = 'all'\nmetadata.cargo-fuzz = true\n{settings}");
+        folder.write("Cargo.toml", format!("{package}\n[workspace]\n{entries}"));
+        let metadata = folder.cargo("metadata --no-deps --format-version 1").succeeds().json();
+        let binaries = metadata["packages"][0]["targets"].as_array().unwrap().iter();
+        let expected = BTreeSet::from_iter(binaries.map(|each| each["name"].as_str().unwrap()));
+        let said = folder.arvada("show missing").fails().stderr;
+        let (names, _) = said.split_once("name one of ").unwrap().1.split_once(", as in").unwrap();
+        assert_eq!(BTreeSet::from_iter(names.split(", ")), expected, "{settings} {entries}");
+    }
+}
+
+/// The first release's copy had the library beside it, or named a checkout or a repository.
+#[test]
+fn init_keeps_the_library_that_an_older_copy_named() {
+    let folder = Folder::new().with_copy_of("examples/script");
+    folder.arvada("init --copy").succeeds();
+    let copied = folder.files("");
+    let manifest = |library: &str| {
+        format!(
+            "# Written by `cargo arvada-fuzz init`\n[package]\nname = 'script-fuzz-arvada-harness'\n\
+             [lib]\npath = 'lib.rs'\n[dependencies]\narvada-core = {{ {library} }}\n"
+        )
+    };
+    let old = manifest("path = 'core', package = 'script-fuzz-arvada-core'");
+    folder.write("fuzz/arvada-fuzz/Cargo.toml", old).write("fuzz/arvada-fuzz/supervised.rs", "");
+    folder.arvada("init").succeeds();
+    assert_eq!(folder.files(""), copied);
+
+    let checkout = format!("path = {:?}", env!("CARGO_MANIFEST_DIR"));
+    let old = manifest(&format!("{checkout}, package = 'arvada-fuzz'"));
+    folder.write("fuzz/arvada-fuzz/Cargo.toml", old).arvada("init").succeeds();
+    let new = folder.read("fuzz/arvada-fuzz/Cargo.toml");
+    assert!(new.contains(&checkout) && new.contains("default = [\"library\"]"), "{new}");
+    assert!(!folder.path("fuzz/arvada-fuzz/core/Cargo.toml").exists());
 }

@@ -1,5 +1,6 @@
 //! Finding a cargo-fuzz project and its targets.
 
+mod binaries;
 pub mod changes;
 pub mod harness_copy;
 pub mod libfuzzer;
@@ -15,6 +16,7 @@ use walkdir::WalkDir;
 
 use super::console::{self, advice};
 use super::files;
+use binaries::Binary;
 
 /// How far below a workspace root fuzz projects are looked for.
 const SEARCH_DEPTH: usize = 4;
@@ -125,36 +127,17 @@ impl Project {
         self.manifest["package"].get("name").and_then(Item::as_str).unwrap_or("fuzz")
     }
 
-    /// The targets that `cargo fuzz list` shows.
+    /// Every binary of the package. `cargo fuzz list` shows only those with a `[[bin]]` entry, but
+    /// `cargo fuzz run` takes the others too.
     pub fn targets(&self) -> Vec<FuzzTarget> {
-        let bins =
-            self.manifest.get("bin").cloned().and_then(|bins| bins.into_array_of_tables().ok());
-        let target = |bin: toml_edit::Table| {
-            let name = bin.get("name")?.as_str()?.to_owned();
-            let source = match bin.get("path").and_then(Item::as_str) {
-                Some(path) => self.dir.join(path),
-                None => self.default_source(&name),
-            };
-            let features = bin.get("required-features").and_then(Item::as_array);
-            let features = features.into_iter().flatten().filter_map(|each| each.as_str());
-            let required_features = features.map(Into::into).collect();
-            Some(FuzzTarget {
-                source,
-                name,
-                required_features,
-                project: self.clone(),
-                prebuilt: None,
-            })
+        let target = |Binary { name, source, required_features }| FuzzTarget {
+            name,
+            source,
+            required_features,
+            project: self.clone(),
+            prebuilt: None,
         };
-        bins.into_iter().flatten().filter_map(target).collect()
-    }
-
-    /// Where cargo looks for a binary that gives no `path`.
-    fn default_source(&self, name: &str) -> PathBuf {
-        let places =
-            [format!("src/bin/{name}.rs"), format!("src/bin/{name}/main.rs"), "src/main.rs".into()];
-        let places = places.map(|place| self.dir.join(place));
-        places.iter().find(|place| place.exists()).unwrap_or(&places[0]).clone()
+        binaries::of(self).into_iter().map(target).collect()
     }
 
     /// The target with this name or, without a name, the only one.
