@@ -2,10 +2,12 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::ops::Range;
 
 use rustc_hash::FxHashSet;
 
-use super::generate::{Choice, Goal, draw_limit};
+use super::gaps::join_words;
+use super::generate::{Choice, Deriver, Filling, Goal, draw_limit};
 use super::{Constraint, Generator, Grammar, RELIABLE, RuleId};
 
 /// The cheapest place where a rule is used on the way from the start rule.
@@ -53,6 +55,39 @@ fn approaches(grammar: &Grammar) -> Vec<Option<Approach>> {
         }
     }
     found
+}
+
+/// A text that is built from the inside out.
+#[derive(Default)]
+struct Nested {
+    text: Vec<u8>,
+    /// Where the innermost part is.
+    core: Range<usize>,
+    /// The offsets of the gaps that are empty.
+    gaps: Vec<usize>,
+    choices: Vec<Choice>,
+}
+
+impl Nested {
+    /// Puts the text in place of the first marked use of `inner` in the derivation of `outer`.
+    fn wrap(&mut self, outer: &Deriver, inner: RuleId, is_gap: bool) {
+        let start = outer.marked.start;
+        let mut next = 1;
+        let children = std::iter::from_fn(|| {
+            outer.spans.get(next).inspect(|span| next += 1 + span.descendants as usize)
+        });
+        let uses = children.filter(|span| span.rule == inner).map(|span| span.range());
+        let marked = uses.filter(|range| range.start == start && range.end <= outer.marked.end);
+        let end = marked.last().map_or(start, |range| range.end);
+
+        self.gaps.extend((is_gap && self.text.is_empty()).then_some(0));
+        self.gaps.iter_mut().for_each(|gap| *gap += start);
+        self.gaps.extend(outer.gaps.iter().filter(|&&gap| gap <= start));
+        let later = outer.gaps.iter().filter_map(|gap| gap.checked_sub(end));
+        self.gaps.extend(later.map(|distance| start + self.text.len() + distance));
+        self.core = self.core.start + start..self.core.end + start;
+        self.text = [&outer.text[..start], &self.text, &outer.text[end..]].concat();
+    }
 }
 
 impl Generator<'_> {
@@ -119,7 +154,9 @@ impl Generator<'_> {
     /// The least text before and after a rule in a whole input.
     #[cfg(feature = "engine")]
     pub(crate) fn surroundings(&mut self, rule: RuleId) -> Option<[Vec<u8>; 2]> {
-        self.surround(rule, &approaches(self.grammar), &mut Vec::new())
+        let mut nested = Nested::default();
+        self.surround(&mut nested, rule, &approaches(self.grammar), Filling::None)?;
+        Some([nested.text[..nested.core.start].into(), nested.text[nested.core.end..].into()])
     }
 
     /// Derives the alternative, and puts it in the least surroundings.
@@ -135,35 +172,39 @@ impl Generator<'_> {
         let shortest = lengths.of_alternatives(rule)[alternative];
         let limit = draw_limit(shortest, room, &mut self.random)?;
         let goal = Goal { rule, limit, alternative: Some(alternative), item: None };
-        self.deriver.derive(self.grammar, goal, &mut self.random);
-        let (text, mut choices) = (self.deriver.text.clone(), self.choices());
-        let [before, after] = self.surround(rule, approaches, &mut choices)?;
-        let input =
-            self.grammar.encoding().input_of(&[before, text, after].concat(), &mut self.random);
-        (input.len() <= max_len).then_some((input, choices))
+        let nested =
+            [Filling::None, Filling::AfterWords, Filling::All].into_iter().find_map(|filling| {
+                self.deriver.derive_filling(self.grammar, goal, filling, &mut self.random);
+                let (text, gaps) = (self.deriver.text.clone(), self.deriver.gaps.clone());
+                let mut nested =
+                    Nested { core: 0..text.len(), text, gaps, choices: self.choices() };
+                self.surround(&mut nested, rule, approaches, filling)?;
+                (!join_words(&nested.gaps, &nested.text)).then_some(nested)
+            })?;
+        let input = self.grammar.encoding().input_of(&nested.text, &mut self.random);
+        (input.len() <= max_len).then_some((input, nested.choices))
     }
 
-    /// Derives one enclosing rule after another, and adds their alternatives to `choices`.
+    /// Wraps a text of the rule `inner` in one enclosing rule after another.
     fn surround(
         &mut self,
+        nested: &mut Nested,
         mut inner: RuleId,
         approaches: &[Option<Approach>],
-        choices: &mut Vec<Choice>,
-    ) -> Option<[Vec<u8>; 2]> {
+        filling: Filling,
+    ) -> Option<()> {
         let lengths = self.grammar.lengths();
         let mut approach = approaches[inner.index()]?;
-        let (mut before, mut after) = (Vec::new(), Vec::new());
         while let Some((rule, alternative, item)) = approach.parent {
             let outer = approaches[rule.index()]?;
             let limit = approach.surrounding - outer.surrounding + lengths.of_rule(inner);
             let goal = Goal { rule, limit, alternative: Some(alternative), item: Some(item) };
-            self.deriver.derive(self.grammar, goal, &mut self.random);
-            let (head, rest) = self.deriver.text.split_at(self.deriver.marked.start);
-            before.splice(..0, head.iter().copied());
-            after.extend_from_slice(&rest[lengths.of_rule(inner)..]);
-            choices.push((rule, alternative));
+            self.deriver.derive_filling(self.grammar, goal, filling, &mut self.random);
+            let item = &self.grammar.rule(rule).alternatives[alternative].items[item];
+            nested.wrap(&self.deriver, inner, item.constraint == Constraint::Apart);
+            nested.choices.push((rule, alternative));
             (approach, inner) = (outer, rule);
         }
-        Some([before, after])
+        Some(())
     }
 }

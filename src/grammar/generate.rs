@@ -14,9 +14,10 @@ use arbitrary::Unstructured;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
+use super::gaps::join_words;
 use super::layout::{Draft, Placed, Subtree, contains};
 use super::tree::{Role, Span};
-use super::{Constraint, Grammar, Item, RuleId, Symbol, UNEXPLAINED_RULE};
+use super::{Constraint, Grammar, Item, RuleId, Symbol, UNEXPLAINED_RULE, is_word};
 
 /// The random number generator used throughout. Its output is the same on every platform.
 pub(crate) type Random = Xoshiro256PlusPlus;
@@ -26,6 +27,9 @@ pub(crate) type Choice = (RuleId, usize);
 
 /// An eager derivation aims for about this many bytes in each phrase that it nests no further.
 const PHRASE_LEN: usize = 12;
+
+/// How often an item is drawn again if it breaks its constraint.
+const MAX_RETRIES: u8 = 16;
 
 /// Draws random inputs from a grammar. The same seed gives the same inputs.
 pub struct Generator<'g> {
@@ -62,8 +66,8 @@ impl<'g> Generator<'g> {
         Some(max_len - unused)
     }
 
-    /// An input of at most `max_len` bytes, or `None` if the language has none that short. If the
-    /// grammar allows, inputs have half of that length or more on average.
+    /// An input of at most `max_len` bytes, or `None` if none that short is found. If the grammar
+    /// allows, inputs have half of that length or more on average.
     pub fn generate(&mut self, max_len: usize) -> Option<Vec<u8>> {
         let limit = self.draw_limit(self.grammar.shortest_len(), max_len)?;
         self.deriver.derive_fitting(self.grammar, limit, &mut self.random, |text, random| {
@@ -88,7 +92,7 @@ impl Grammar {
     /// An input of at most `max_len` bytes chosen by `data`, for structured fuzz targets and
     /// property tests. Equal data gives equal inputs.
     ///
-    /// Fails with [`arbitrary::Error::IncorrectFormat`] if the language has no input that short.
+    /// Fails with [`arbitrary::Error::IncorrectFormat`] if no input that short is found.
     pub fn arbitrary(
         &self,
         data: &mut Unstructured<'_>,
@@ -157,6 +161,16 @@ impl Goal {
     }
 }
 
+/// Which gaps get some text even if the limit leaves no room for it.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Filling {
+    #[default]
+    None,
+    AfterWords,
+    /// For a text that will be put together with others, so that any gap may come after a word.
+    All,
+}
+
 /// An alternative that is being expanded.
 struct Frame {
     span: usize,
@@ -174,6 +188,10 @@ struct Frame {
     starts: usize,
     /// How many fields there were before it.
     fields: usize,
+    /// How many empty gaps there were before it.
+    gaps: usize,
+    /// The item that has to give some text, so that a gap around it is not empty.
+    filler: Option<usize>,
     /// How often the item was drawn again because it broke its constraint.
     retries: u8,
 }
@@ -192,6 +210,11 @@ pub(crate) struct Deriver {
     /// How often each item of `item_starts` occurs.
     item_counts: Vec<usize>,
     unique: Vec<Range<usize>>,
+    /// The offsets of the gaps in `text` that are empty.
+    pub(super) gaps: Vec<usize>,
+    filling: Filling,
+    /// How many more gaps may be filled. The text of one gap can have another in it, without end.
+    fillings_left: usize,
     /// Free choices left. Rules that derive nothing use no room, so room alone would not end them.
     fuel: usize,
     /// Whether to use most of the room.
@@ -212,13 +235,17 @@ impl Deriver {
         (0..ATTEMPTS).find_map(|attempt| {
             let limit = shortest + ((limit - shortest) >> (attempt / 2));
             self.derive(grammar, Goal::rule(RuleId::START, limit), dice);
-            finish(&self.repaired()?, dice)
+            let input = finish(&self.repaired()?, dice)?;
+            // The bytes of a field are known only now, and one may be a digit beside a gap.
+            (self.fields.is_empty() || self.gaps.is_empty() || grammar.accepts(&input))
+                .then_some(input)
         })
     }
 
-    /// The latest text with its fields written, or `None` if one cannot hold its number or would
-    /// be misread.
+    /// The latest text with its fields written, or `None` if it joins two words, or if a field
+    /// cannot hold its number or would be misread.
     pub fn repaired(&self) -> Option<Vec<u8>> {
+        (!join_words(&self.gaps, &self.text)).then_some(())?;
         let (bytes, fields) = (self.text.clone(), self.fields.clone());
         let mut draft = Draft { bytes, fields, subtrees: Vec::new() };
         draft.repair()?;
@@ -234,14 +261,50 @@ impl Deriver {
         draft.subtrees.extend(self.spans.iter().map(Subtree::from));
     }
 
-    /// Replaces `text` and `spans` with a derivation of `goal`.
+    /// Replaces `text` and `spans` with a derivation of `goal`. It goes past the limit only if two
+    /// words would be joined without that.
     pub fn derive(&mut self, grammar: &Grammar, goal: Goal, dice: &mut impl Dice) {
+        self.derive_filling(grammar, goal, Filling::None, dice);
+        if join_words(&self.gaps, &self.text) {
+            self.derive_filling(grammar, goal, Filling::AfterWords, dice);
+        }
+    }
+
+    /// Derives a short text of a rule that may be empty, or returns `None` if there is none.
+    pub fn derive_gap(
+        &mut self,
+        grammar: &Grammar,
+        rule: RuleId,
+        dice: &mut impl Dice,
+    ) -> Option<()> {
+        grammar.gaps().filler(rule)?;
+        self.reset(0, Filling::AfterWords);
+        self.open_filler(grammar, rule, Role::default());
+        self.expand(grammar, None, dice)
+    }
+
+    fn reset(&mut self, limit: usize, filling: Filling) {
         self.text.clear();
         self.spans.clear();
         self.unique.clear();
         self.fields.clear();
-        let limit = goal.limit.min(u32::MAX as usize);
+        self.gaps.clear();
+        self.frames.clear();
+        self.item_starts.clear();
+        self.item_counts.clear();
         self.fuel = limit.saturating_mul(8).saturating_add(64);
+        (self.filling, self.fillings_left) = (filling, self.fuel);
+    }
+
+    pub(super) fn derive_filling(
+        &mut self,
+        grammar: &Grammar,
+        goal: Goal,
+        filling: Filling,
+        dice: &mut impl Dice,
+    ) {
+        let limit = goal.limit.min(u32::MAX as usize);
+        self.reset(limit, filling);
         let root = goal.alternative.unwrap_or_else(|| self.choose(grammar, goal.rule, limit, dice));
         self.open(grammar, goal.rule, root, limit, Role::default());
         if let Some(item) =
@@ -250,7 +313,24 @@ impl Deriver {
         {
             self.frames[0].reserved += grammar.lengths().of_symbol(&item.symbol);
         }
+        if self.expand(grammar, goal.item, dice).is_none() {
+            self.derive_filling(grammar, goal, Filling::None, dice);
+        }
+    }
+
+    /// Expands the open frame to its end. `marked` is [`Goal::item`]. Gives up if filled gaps
+    /// take the text far past its limit, which copies of copies of them can do.
+    fn expand(
+        &mut self,
+        grammar: &Grammar,
+        marked: Option<usize>,
+        dice: &mut impl Dice,
+    ) -> Option<()> {
+        let most = self.frames[0].limit.saturating_add(self.fuel);
         while let Some(frame) = self.frames.last() {
+            if self.filling != Filling::None && self.text.len() > most {
+                return None;
+            }
             let span = self.spans[frame.span];
             let items = &grammar.rule(span.rule).alternatives[span.alternative as usize].items;
             if frame.repeats > 0 {
@@ -258,14 +338,15 @@ impl Deriver {
                 continue;
             }
             let (index, at_root) = (frame.next_item, self.frames.len() == 1);
-            if at_root && index > 0 && goal.item == Some(index - 1) {
+            if at_root && index > 0 && marked == Some(index - 1) {
                 self.marked = self.item_starts[index - 1]..self.text.len();
             }
             match items.get(index) {
-                Some(item) => self.begin(grammar, item, at_root && goal.item == Some(index), dice),
+                Some(item) => self.begin(grammar, item, at_root && marked == Some(index), dice),
                 None => self.close(grammar, dice),
             }
         }
+        Some(())
     }
 
     /// Picks by weight among the alternatives that end by `limit`.
@@ -325,6 +406,8 @@ impl Deriver {
             has_copies: items.iter().any(|item| item.constraint == Constraint::Same),
             starts: self.item_starts.len(),
             fields: self.fields.len(),
+            gaps: self.gaps.len(),
+            filler: None,
             retries: 0,
         });
         let start = self.text.len() as u32;
@@ -332,17 +415,49 @@ impl Deriver {
         self.spans.push(Span { rule, alternative, start, end: start, descendants: 0, role });
     }
 
+    /// Opens a frame that will not be empty, with just the room that it needs. The rule has a filler.
+    fn open_filler(&mut self, grammar: &Grammar, rule: RuleId, role: Role) {
+        let filler = grammar.gaps().filler(rule).expect("the rule has a filler");
+        self.open(grammar, rule, filler.alternative, 0, role);
+        let items = &grammar.rule(rule).alternatives[filler.alternative].items;
+        let frame = self.frames.last_mut().expect("just opened");
+        frame.reserved +=
+            filler.item.map_or(0, |at| grammar.lengths().of_symbol(&items[at].symbol));
+        (frame.limit, frame.filler) = (self.text.len() + frame.reserved, filler.item);
+        frame.retries = MAX_RETRIES;
+    }
+
+    /// Whether a gap at the end of the text has to be filled. If so, it counts as filled.
+    fn take_filling(&mut self) -> bool {
+        let is_due = match self.filling {
+            Filling::None => false,
+            Filling::AfterWords => self.ends_in_word(),
+            Filling::All => true,
+        };
+        is_due && self.fillings_left.checked_sub(1).map(|left| self.fillings_left = left).is_some()
+    }
+
+    fn ends_in_word(&self) -> bool {
+        self.text.last().is_some_and(|&byte| is_word(byte))
+    }
+
     /// Decides how often the next item occurs.
     fn begin(&mut self, grammar: &Grammar, item: &Item, required: bool, dice: &mut impl Dice) {
+        let each = grammar.lengths().of_symbol(&item.symbol);
+        let is_filler =
+            self.frames.last().is_some_and(|frame| frame.filler == Some(frame.next_item));
+        let required = required || is_filler;
+        // Without fuel, what may be empty is left out.
+        let mut is_left_out = self.fuel == 0 && each == 0 && !is_filler;
+        if is_left_out && item.repeat.min > 0 && grammar.gaps().is_left_by(item) {
+            is_left_out = !self.take_filling();
+            self.gaps.extend(is_left_out.then_some(self.text.len()));
+        }
         let frame = self.frames.last_mut().expect("an item belongs to a frame");
         self.item_starts.push(self.text.len());
         frame.next_item += 1;
         frame.nesting -= usize::from(item.rule().is_some_and(|id| grammar.lengths().nests(id)));
-        let each = grammar.lengths().of_symbol(&item.symbol);
-        frame.repeats = item.repeat.min.max(required.into()) as usize;
-        if self.fuel == 0 && each == 0 {
-            frame.repeats = 0;
-        }
+        frame.repeats = if is_left_out { 0 } else { item.repeat.min.max(required.into()) as usize };
         let max = item.repeat.max.map_or(usize::MAX, |max| max as usize);
         // Out of 8: lists of bytes run longer than lists of rules.
         let go_on = if item.rule().is_none() && max > 1 { 5 } else { 4 };
@@ -407,6 +522,13 @@ impl Deriver {
                         self.fields.push(Placed { at, part, ..*field });
                     }
                 }
+                // A gap at either end may belong to a neighbour. Taking it too is the safe mistake.
+                for index in frame.gaps..self.gaps.len() {
+                    let copy = self.gaps[index] + shift;
+                    let is_inside = (start as usize..=self.text.len()).contains(&copy);
+                    self.gaps
+                        .extend((is_inside && self.gaps.last() != Some(&copy)).then_some(copy));
+                }
                 frame.reserved -= starts[source + 1] - starts[source] - shortest;
                 let (end, role) = (self.text.len() as u32, Role::of(item, false));
                 let alternative = grammar.lengths().exit(rule) as u32;
@@ -426,6 +548,9 @@ impl Deriver {
         let fields = grammar.layout().of(parent.rule, parent.alternative as usize);
         let role =
             Role { counted: fields.counts(frame.next_item - 1), ..Role::of(item, copies > 0) };
+        if shortest == 0 && frame.filler.take_if(|item| *item == frame.next_item - 1).is_some() {
+            return self.open_filler(grammar, rule, role);
+        }
         let rivals = frame.nesting + frame.repeats;
         if rivals > 0 && grammar.lengths().nests(rule) {
             room = dice.below((room / (rivals + 1)).saturating_mul(2).min(room).saturating_add(1));
@@ -436,7 +561,6 @@ impl Deriver {
     }
 
     fn close(&mut self, grammar: &Grammar, dice: &mut impl Dice) {
-        const MAX_RETRIES: u8 = 16;
         let frame = self.frames.pop().expect("only an open frame is closed");
         self.item_starts.push(self.text.len());
         let Span { rule, alternative, .. } = self.spans[frame.span];
@@ -458,18 +582,25 @@ impl Deriver {
         let taken = span.role.unique
             && self.unique.iter().any(|other| self.text[other.clone()] == self.text[span.range()]);
         // What will follow is not known yet, so anything after a word must not be empty.
-        let joins = span.role.apart
-            && span.len() == 0
-            && self.text.last().is_some_and(|&byte| super::is_word(byte));
-        if (taken || joins) && frame.retries < MAX_RETRIES && self.fuel > 0 {
+        let is_empty_gap = span.role.apart && span.len() == 0;
+        let may_join = is_empty_gap && self.ends_in_word();
+        let is_redrawn = (taken || may_join) && frame.retries < MAX_RETRIES && self.fuel > 0;
+        if is_redrawn
+            || is_empty_gap && grammar.gaps().filler(rule).is_some() && self.take_filling()
+        {
             self.text.truncate(start);
             self.spans.truncate(frame.span);
             self.fields.truncate(frame.fields);
-            let alternative = self.choose(grammar, span.rule, frame.limit, dice);
-            self.open(grammar, span.rule, alternative, frame.limit, span.role);
+            self.gaps.truncate(frame.gaps);
+            if !is_redrawn {
+                return self.open_filler(grammar, rule, span.role);
+            }
+            let alternative = self.choose(grammar, rule, frame.limit, dice);
+            self.open(grammar, rule, alternative, frame.limit, span.role);
             self.frames.last_mut().expect("just opened").retries = frame.retries + 1;
             return;
         }
+        self.gaps.extend(is_empty_gap.then_some(start));
         self.unique.extend(span.role.unique.then(|| span.range()));
         if span.role.linked {
             // The copies will be as long as this text, not as short as the rule allows.

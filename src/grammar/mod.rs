@@ -8,6 +8,7 @@ pub(crate) mod bnf;
 mod byte_set;
 mod cover;
 pub(crate) mod encoding;
+mod gaps;
 pub(crate) mod generate;
 pub(crate) mod layout;
 mod lengths;
@@ -20,6 +21,7 @@ use std::sync::OnceLock;
 use automaton::Automaton;
 pub(crate) use byte_set::ByteSet;
 use encoding::Encoding;
+use gaps::Gaps;
 pub use generate::Generator;
 use layout::Layout;
 pub(crate) use lengths::Lengths;
@@ -59,6 +61,7 @@ pub struct Grammar {
     encoding: Encoding,
     lengths: Lengths,
     automaton: OnceLock<Automaton>,
+    gaps: OnceLock<Gaps>,
     text_rules: OnceLock<Vec<bool>>,
 }
 
@@ -66,14 +69,14 @@ impl Grammar {
     /// Makes a grammar that starts at the first rule, or names a rule that never ends.
     pub(crate) fn new(rules: Vec<Rule>) -> Result<Self, RuleId> {
         let lengths = Lengths::new(&rules, true)?;
-        let (layout, encoding, automaton, text_rules) = Default::default();
-        Ok(Self { rules, layout, encoding, lengths, automaton, text_rules })
+        let (layout, encoding, automaton, gaps, text_rules) = Default::default();
+        Ok(Self { rules, layout, encoding, lengths, automaton, gaps, text_rules })
     }
 
     /// The same grammar with the weights of `rules`, which differ from its own in nothing else.
     pub(crate) fn with_weights(&self, rules: Vec<Rule>) -> Self {
         let lengths = Lengths::new(&rules, true).expect("weights do not change what ends");
-        Self { rules, lengths, automaton: OnceLock::new(), ..self.clone() }
+        Self { rules, lengths, automaton: OnceLock::new(), gaps: OnceLock::new(), ..self.clone() }
     }
 
     /// The same rules, in which some items stand in for the fields of `layout`.
@@ -126,6 +129,10 @@ impl Grammar {
 
     pub(crate) fn lengths(&self) -> &Lengths {
         &self.lengths
+    }
+
+    pub(crate) fn gaps(&self) -> &Gaps {
+        self.gaps.get_or_init(|| Gaps::new(self))
     }
 
     /// Whether a rule describes a text inside a layout.

@@ -68,7 +68,8 @@ impl Input {
         self.append_tree(&deriver.text, &deriver.spans);
     }
 
-    fn append_tree(&mut self, text: &[u8], spans: &[Span]) {
+    /// Appends a text with its trees, of which the first begins where the text does.
+    pub fn append_tree(&mut self, text: &[u8], spans: &[Span]) {
         let (from, to) = (spans[0].start, self.text.len() as u32);
         self.text.extend_from_slice(text);
         let moved = |span: &Span| Span {

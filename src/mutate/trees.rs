@@ -8,7 +8,7 @@ use super::paths::Paths;
 use super::stretch::Stretch;
 use crate::grammar::generate::{Deriver, Dice, Goal, Random, draw_limit};
 use crate::grammar::tree::Span;
-use crate::grammar::{Grammar, RuleId};
+use crate::grammar::{Grammar, RuleId, is_inside_word};
 
 /// An input and all that is needed to edit it. Each edit is `None` if it changed nothing.
 pub(super) struct TreeEditor<'m> {
@@ -47,9 +47,11 @@ impl TreeEditor<'_> {
             TreeEdit::Rename => self.rename(),
             TreeEdit::Bytes => {
                 let index = self.pick(|span| span.len() > 0)?;
-                self.mutate_bytes(self.input.spans[index].range(), mutate_bytes)
+                return self.mutate_bytes(self.input.spans[index].range(), mutate_bytes);
             }
-        }
+        }?;
+        self.keep_apart();
+        Some(())
     }
 
     /// Replaces a subtree with one of the same rule from an entry of the cache.
@@ -59,7 +61,7 @@ impl TreeEditor<'_> {
         let found = find(&donor.spans, self.random, |span| span.rule == rule)?;
         self.piece.clear();
         self.piece.append(donor, found);
-        self.put(index)
+        self.put(index).map(|()| self.keep_apart())
     }
 
     /// Writes the text to `bytes` with one part of it repeated many times. The tree stays as it is.
@@ -313,6 +315,27 @@ impl TreeEditor<'_> {
             self.input.replace(index, self.piece);
             self.keep_unique(first);
         })
+    }
+
+    /// Fills the empty gaps that an edit has put between two words. A piece is made without knowing
+    /// its neighbours, so only the whole text shows which they are.
+    fn keep_apart(&mut self) {
+        // Going backwards leaves the indices of the spans that are still to come as they are.
+        for index in (0..self.input.spans.len()).rev() {
+            let span = self.input.spans[index];
+            // A parse tree has no spans inside an empty one.
+            let hides_gap = || span.descendants == 0 && self.grammar.gaps().is_inside(span.rule);
+            if span.len() == 0
+                && (span.role.apart || hides_gap())
+                && is_inside_word(&self.input.text, span.start as usize)
+                && self.is_free(index)
+                && self.deriver.derive_gap(self.grammar, span.rule, self.random).is_some()
+            {
+                self.piece.clear();
+                self.piece.append_tree(&self.deriver.text, &self.deriver.spans);
+                self.input.replace(index, self.piece);
+            }
+        }
     }
 
     /// Renames unique spans from `first` on that have the text of another.

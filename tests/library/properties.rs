@@ -1,5 +1,6 @@
 //! Properties of random grammars. The cases are the same on every run.
 
+use arbitrary::Unstructured;
 use arvada_fuzz::{Algorithm, Generator, Grammar, LearnError, Mutator};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -13,6 +14,20 @@ fn config(cases: u32) -> Config {
 }
 
 fn grammars() -> impl Strategy<Value = Grammar> {
+    grammars_with(&[], "")
+}
+
+/// Grammars in which many items are gaps, whose rules may be empty in different ways.
+fn grammars_with_gaps() -> impl Strategy<Value = Grammar> {
+    let symbols = &["apart:b", "apart:c", "apart:gap", "apart:gap", "apart:deep", "inner", "[a-z]"];
+    let rules = "gap = \" \"*\ndeep = gap gap | \"\"\ninner = apart:gap";
+    grammars_with(symbols, rules)
+}
+
+fn grammars_with(
+    more_symbols: &[&'static str],
+    more_rules: &'static str,
+) -> impl Strategy<Value = Grammar> + use<> {
     let symbols = [
         "a",
         "b",
@@ -42,13 +57,18 @@ fn grammars() -> impl Strategy<Value = Grammar> {
         });
         vec(alternative, 1..4).prop_map(|alternatives| alternatives.join(" | "))
     };
-    let item = repeated(proptest::sample::select(symbols.to_vec()).prop_map(String::from).boxed());
+    let item = repeated(
+        proptest::sample::select([&symbols, more_symbols].concat()).prop_map(String::from).boxed(),
+    );
     let item = item.prop_recursive(2, 6, 2, move |inner| {
         repeated(choice(inner).prop_map(|body| format!("({body})")).boxed())
     });
     let rule = || choice(item.clone().boxed());
-    (rule(), rule(), rule()).prop_filter_map("a rule never ends", |(a, b, c)| {
-        Grammar::from_text(format!("arvada-fuzz grammar 1\na = {a}\nb = {b}\nc = {c}")).ok()
+    (rule(), rule(), rule()).prop_filter_map("a rule never ends", move |(a, b, c)| {
+        Grammar::from_text(format!(
+            "arvada-fuzz grammar 1\na = {a}\nb = {b}\nc = {c}\n{more_rules}"
+        ))
+        .ok()
     })
 }
 
@@ -60,6 +80,16 @@ proptest! {
         for input in Generator::new(&grammar, seed).corpus(10, max_len) {
             prop_assert!(input.len() <= max_len);
             prop_assert_eq!(grammar.parse(&input).unwrap().nodes().next().unwrap().range, 0..input.len());
+        }
+    }
+
+    #[test]
+    fn all_that_is_generated_under_constraints_parses(grammar in grammars_with_gaps(), seed: u64, max_len in 0..60_usize, data in vec(any::<u8>(), 0..12)) {
+        let mut inputs = Generator::new(&grammar, seed).corpus(40, max_len);
+        inputs.extend(grammar.arbitrary(&mut Unstructured::new(&data), max_len));
+        for input in inputs {
+            prop_assert!(input.len() <= max_len);
+            prop_assert!(grammar.accepts(&input), "{} is not in\n{}", input.escape_ascii(), grammar);
         }
     }
 
@@ -121,4 +151,42 @@ fn random_languages_are_learned_beyond_their_seeds() {
         }
     }
     assert!(unseen >= 100 && parsed * 4 >= unseen, "{parsed} of {unseen} unseen inputs parse");
+}
+
+/// Each gap here is between two words, so a generator that only dropped its faults would have little.
+const SELECTIONS: &str = r#"
+    start = item+
+    item = "<select" apart:gap [0-9]{1,4} ">" | "(" item{2,} ")" | "<not" inner value apart:gap "or>"
+    value = "[" value "]" | "x" | "-" value
+    inner = apart:gap
+    gap = " "*"#;
+
+#[test]
+fn gaps_are_filled_where_the_limit_leaves_no_room_for_them() {
+    let grammar = crate::grammar(SELECTIONS);
+    let mut generator = Generator::new(&grammar, 0);
+    let mut inputs = Vec::from_iter((0..200).map(|_| generator.generate(256).unwrap()));
+    assert!(inputs.iter().map(Vec::len).sum::<usize>() > 200 * 100);
+    inputs.push(generator.generate("<select 1>".len()).unwrap());
+    inputs.push(grammar.arbitrary(&mut Unstructured::new(&[]), 20).unwrap());
+    assert!(inputs.iter().all(|input| grammar.accepts(input)));
+}
+
+#[test]
+fn tree_mutations_keep_words_apart() {
+    let grammar = crate::grammar(SELECTIONS);
+    let mut mutator = Mutator::new(grammar.clone());
+    let mut outputs = std::collections::HashSet::new();
+    for seed in 0..4000 {
+        let (start, mut buffer) = (b"<not[x]or><select 1><not-x or>", [0; 80]);
+        buffer[..start.len()].copy_from_slice(start);
+        let size = mutator.mutate(&mut buffer, start.len(), 80, seed, &mut |_, size, _| size);
+        outputs.insert(String::from_utf8(buffer[..size].into()).unwrap());
+    }
+    assert!(outputs.iter().any(|output| output.starts_with("<not x or>")));
+    for output in outputs {
+        let joins = |(at, _): (usize, &str)| output.as_bytes()[at + 6].is_ascii_digit();
+        let is_joined = output.match_indices("select").any(joins);
+        assert!(!is_joined && !output.contains("notx") && !output.contains("xor"), "{output}");
+    }
 }
