@@ -3,6 +3,20 @@
 use crate::support::{Folder, Running};
 use crate::{build_lock, coverage, wired_project};
 
+/// Valid inputs that neither the seeds nor the grammar gave.
+const HELD_OUT_JSON: [&str; 10] = [
+    r#"{"name":"box","sizes":[10,20.5,-3]}"#,
+    r#"[[[]],{},[{"k":null}]]"#,
+    r#"{"a":{"b":{"c":[true,null]}}}"#,
+    r#""two words""#,
+    r#"{ "spaced" : [ 1 , 2 ] }"#,
+    r#"["",{"":0}]"#,
+    "[0.125,-70,1234567]",
+    "[\n\t1,\n\t2\n]",
+    "false",
+    r#"["line\n","\"quoted\""]"#,
+];
+
 #[test]
 fn targets_of_every_kind_work() {
     let _lock = build_lock();
@@ -41,10 +55,10 @@ fn serde_json_is_learned_and_fuzzed(project: &Folder) {
             .count(),
         40
     );
-    assert!(
-        project.arvada("eval json --test generated --json").succeeds().json()["f1"].as_f64()
-            > Some(0.8)
-    );
+    project.write_seeds("held-out", &HELD_OUT_JSON);
+    let scores = project.arvada("eval json --test held-out --json").succeeds().json();
+    assert!(scores["recall"].as_f64() >= Some(0.9), "{scores}");
+    assert!(scores["validity"].as_f64() >= Some(0.9), "{scores}");
 }
 
 fn a_campaign_extends_the_grammar_of_one_small_seed(project: &Folder) {

@@ -141,21 +141,27 @@ fn oracles_and_seeds_with_nothing_to_teach_are_errors() {
     ));
 }
 
+/// A lie about a seed's own construct can cost most of a grammar, so several runs are judged together.
 #[test]
-fn an_oracle_that_lies_now_and_then_still_gives_a_grammar() {
-    for algorithm in [Algorithm::Default, Algorithm::Paper] {
-        let (language, mut calls) = (grammar(LISTS), 0);
-        let fickle = |input: &[u8]| {
-            calls += 1;
-            language.accepts(input) != (calls % 11 == 0)
-        };
-        let learned =
-            learner(algorithm).max_queries(20_000).learn(["[1,[23]]", "4"], fickle).unwrap();
-        assert!(learned.grammar.accepts(b"[1,[23]]"));
-        // Lies spoil much of a grammar, but it must still be more than a list of the seeds.
-        let mut unseen = Generator::new(&language, 0).corpus(100, 12);
-        unseen.push(b"[4,1,[23]]".into());
-        unseen.retain(|input| input != b"[1,[23]]" && input != b"4");
-        assert!(unseen.iter().any(|input| learned.grammar.accepts(input)), "{}", learned.grammar);
+fn an_oracle_that_lies_now_and_then_still_teaches_half_of_its_language() {
+    const SEEDS: [&str; 2] = ["[1,[23]]", "4"];
+    let language = grammar(LISTS);
+    let mut unseen = Generator::new(&language, 0).corpus(100, 12);
+    unseen.retain(|input| SEEDS.iter().all(|seed| seed.as_bytes() != input));
+    // The paper's algorithm checks nothing twice, so it bears fewer lies.
+    for (algorithm, lies_once_in) in [(Algorithm::Default, 23), (Algorithm::Paper, 101)] {
+        let parsed = [0, 1, 2].map(|seed| {
+            let mut calls = 0;
+            let fickle = |input: &[u8]| {
+                calls += 1;
+                language.accepts(input) != (calls % lies_once_in == 0)
+            };
+            let learner = learner(algorithm).seed(seed).max_queries(20_000);
+            let learned = learner.learn(SEEDS, fickle).unwrap().grammar;
+            assert!(SEEDS.iter().all(|seed| learned.accepts(seed.as_bytes())));
+            unseen.iter().filter(|input| learned.accepts(input)).count()
+        });
+        let mean = parsed.iter().sum::<usize>() / parsed.len();
+        assert!(2 * mean >= unseen.len(), "{algorithm:?} parses {parsed:?} of {}", unseen.len());
     }
 }
