@@ -56,10 +56,7 @@ fn with_state<T>(work: impl FnOnce(&mut State) -> T) -> T {
 impl State {
     fn new() -> Self {
         let campaign = Campaign {
-            coverage: Coverage::Listed {
-                new_edges: coverage::first_taken,
-                was_taken: coverage::was_taken,
-            },
+            coverage: Coverage { new_edges: coverage::first_taken, was_taken: coverage::was_taken },
             // Whoever fixes the seed and the number of runs wants a campaign that can be repeated.
             is_timed: !flags::is_on("seed") || flags::is_on("max_total_time"),
             chain_len: flags::value("mutate_depth")

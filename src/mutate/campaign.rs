@@ -15,30 +15,18 @@ pub struct Campaign {
 
 /// The ways to ask about the edges that the latest run took.
 #[derive(Clone, Copy, Debug)]
-pub enum Coverage {
-    /// The harness knows each edge.
-    Listed {
-        /// Lists those that no earlier call has listed. It is called only at the end of a chain,
-        /// and after runs of inputs that the mutator did not make.
-        new_edges: fn() -> Vec<u32>,
-        /// Whether one edge is among them all.
-        was_taken: fn(u32) -> bool,
-    },
-    /// The harness of the first release only counts the new ones.
-    Counted(fn() -> usize),
+pub struct Coverage {
+    /// Lists those that no earlier call has listed. It is called only at the end of a chain, and
+    /// after runs of inputs that the mutator did not make.
+    pub new_edges: fn() -> Vec<u32>,
+    /// Whether one edge is among them all.
+    pub was_taken: fn(u32) -> bool,
 }
 
 impl Coverage {
-    /// `None` if no edge is new. The list is empty if they can only be counted.
-    pub(super) fn new_edges(self) -> Option<Vec<u32>> {
-        match self {
-            Self::Listed { new_edges, .. } => Some(new_edges()).filter(|edges| !edges.is_empty()),
-            Self::Counted(count) => (count() > 0).then(Vec::new),
-        }
-    }
-
-    pub(super) fn was_taken(self, edge: u32) -> bool {
-        matches!(self, Self::Listed { was_taken, .. } if was_taken(edge))
+    /// The new edges, if there are any.
+    pub(super) fn find(self) -> Option<Vec<u32>> {
+        Some((self.new_edges)()).filter(|edges| !edges.is_empty())
     }
 }
 

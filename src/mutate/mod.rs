@@ -98,19 +98,6 @@ impl Mutator {
         mutator
     }
 
-    /// For the harness of the first release, of which projects have a copy.
-    #[doc(hidden)]
-    pub fn with_feedback(mut self, new_edges: fn() -> usize, is_timed: bool) -> Self {
-        self.schedule = Schedule::new(Some(Campaign {
-            coverage: Coverage::Counted(new_edges),
-            is_timed,
-            chain_len: 5,
-            stretches: || true,
-        }));
-        self.schedule.offer(&self.editor);
-        self
-    }
-
     fn with_schedule(schedule: Schedule) -> Self {
         let (editor, compared, boundaries) = Default::default();
         Self { schedule, editor, compared, boundaries }

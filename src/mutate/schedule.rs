@@ -130,7 +130,7 @@ impl Schedule {
             self.chain.is_valid = is_valid;
         } else if !is_rejected {
             self.plain_growth.note_seed(input.len());
-            let Some(edges) = campaign.coverage.new_edges().filter(|_| !input.is_empty()) else {
+            let Some(edges) = campaign.coverage.find().filter(|_| !input.is_empty()) else {
                 return;
             };
             // After some finds, libFuzzer runs the input again to look for a leak.
@@ -156,7 +156,7 @@ impl Schedule {
         let may_have_joined = !goes_on && run != Run::Rejected;
         let new_edges = match run {
             Run::Found(edges) => Some(edges),
-            _ => may_have_joined.then(|| campaign.coverage.new_edges()).flatten(),
+            _ => may_have_joined.then(|| campaign.coverage.find()).flatten(),
         };
         let is_new = new_edges.is_some();
         // A chain of full length ends in any case, so only a new edge shows that its last input joined.
@@ -187,7 +187,7 @@ impl Schedule {
     /// Offers the latest input to the frontier, in place of the entry that it was made from.
     fn shorten_entry(&mut self, campaign: Campaign) -> bool {
         let Chain { entry, first, latest, is_valid, .. } = &mut self.chain;
-        let was_taken = |edge| campaign.coverage.was_taken(edge);
+        let was_taken = campaign.coverage.was_taken;
         let is_shorter =
             entry.is_some_and(|id| self.frontier.offer(id, latest, *is_valid, was_taken));
         if is_shorter {

@@ -46,7 +46,7 @@ impl Fuzzer {
         EDGES.take();
         let mut fuzzer = Self {
             mutator: Mutator::for_campaign(Campaign {
-                coverage: Coverage::Listed { new_edges, was_taken },
+                coverage: Coverage { new_edges, was_taken },
                 is_timed: false,
                 chain_len,
                 stretches: || true,
