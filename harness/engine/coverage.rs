@@ -84,50 +84,91 @@ pub fn was_taken(edge: u32) -> bool {
     counter.is_some_and(|counter| counter.load(Ordering::Relaxed) != 0)
 }
 
-/// Most counters are zero, so they are passed over this many at a time.
-const BLOCK: usize = 32;
+/// The most bytes that every processor of this kind loads at once.
+#[cfg(target_arch = "x86_64")]
+type Vector = std::arch::x86_64::__m128i;
+#[cfg(target_arch = "aarch64")]
+type Vector = std::arch::aarch64::uint8x16_t;
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+type Vector = u64;
 
-/// The values of some counters.
-fn values(counters: &[AtomicU8]) -> &[u8] {
-    // SAFETY: an `AtomicU8` is a byte. They are read between inputs, when the target is idle, as
-    // libFuzzer itself reads them.
-    unsafe { std::slice::from_raw_parts(counters.as_ptr().cast::<u8>(), counters.len()) }
+/// Most counters are zero, so they are passed over this many at a time.
+const BLOCK: usize = 128;
+
+type Block = [Vector; BLOCK / size_of::<Vector>()];
+
+/// Calls `visit` with a copy of each block of counters, and the edge that it begins with. A thread
+/// of the target's may be counting meanwhile, so the counters are never seen as plain bytes.
+#[inline(always)]
+fn for_each_block(mut visit: impl FnMut(usize, &[u8; BLOCK])) {
+    let counters = tables().counters.entries();
+    let (head, rest) = counters.split_at(counters.as_ptr().align_offset(BLOCK).min(counters.len()));
+    let padded = |part: &[AtomicU8]| {
+        let mut values = [0; BLOCK];
+        for (value, counter) in values.iter_mut().zip(part) {
+            *value = counter.load(Ordering::Relaxed);
+        }
+        values
+    };
+    visit(0, &padded(head));
+    let blocks = rest.chunks_exact(BLOCK);
+    let tail = blocks.remainder();
+    for (index, block) in blocks.enumerate() {
+        // SAFETY: the block is aligned and as long as a `Block`, and any bytes make a vector. The
+        // instrumentation writes to it behind the compiler's back, hence the volatile reads.
+        let values = unsafe {
+            let vectors = block.as_ptr().cast::<Vector>();
+            let copy: Block = std::array::from_fn(|at| vectors.add(at).read_volatile());
+            std::mem::transmute::<Block, [u8; BLOCK]>(copy)
+        };
+        visit(head.len() + index * BLOCK, &values);
+    }
+    visit(counters.len() - tail.len(), &padded(tail));
 }
 
-/// The edges that have been taken since they were cleared, ascending, each with its counter.
-fn taken() -> impl Iterator<Item = (u32, &'static AtomicU8)> {
-    let blocks = tables().counters.entries().chunks(BLOCK).enumerate();
-    let blocks = blocks.filter(|(_, block)| values(block).iter().fold(0, |a, b| a | b) != 0);
-    let counters = blocks.flat_map(|(index, block)| ((index * BLOCK) as u32..).zip(block));
-    counters.filter(|(_, counter)| counter.load(Ordering::Relaxed) != 0)
+/// Calls `visit` with each edge that has been taken since it was cleared, ascending, and its count.
+fn for_each_taken(mut visit: impl FnMut(u32, u8)) {
+    for_each_block(|first, counts| {
+        if counts.iter().fold(0, |any, count| any | count) == 0 {
+            return;
+        }
+        for (counts, first) in counts.chunks_exact(16).zip((first as u32..).step_by(16)) {
+            if counts != [0; 16] {
+                let taken = (first..).zip(counts).filter(|(_, count)| **count != 0);
+                taken.for_each(|(edge, count)| visit(edge, *count));
+            }
+        }
+    });
 }
 
 /// Runs `work`, and lists the edges that it takes, ascending, each with its count.
 pub fn trace<T>(work: impl FnOnce() -> T) -> (T, Vec<(u32, u8)>) {
-    taken().for_each(|(_, counter)| counter.store(0, Ordering::Relaxed));
-    let result = work();
-    (result, taken().map(|(edge, counter)| (edge, counter.load(Ordering::Relaxed))).collect())
+    for_each_taken(|edge, _| clear(edge));
+    let (result, mut edges) = (work(), Vec::new());
+    for_each_taken(|edge, count| edges.push((edge, count)));
+    (result, edges)
 }
 
 /// The edges that have been taken, and that no earlier call of this function saw.
 pub fn first_taken() -> Vec<u32> {
     // For each edge, a mask that has all its bits set until the edge is seen.
     static UNSEEN: Mutex<Vec<u8>> = Mutex::new(Vec::new());
-    let (counts, mut edges) = (values(tables().counters.entries()), Vec::new());
     let mut unseen = UNSEEN.lock().unwrap_or_else(PoisonError::into_inner);
-    unseen.resize(counts.len(), u8::MAX);
-    let blocks = counts.chunks(8 * BLOCK).zip(unseen.chunks_mut(8 * BLOCK));
-    for ((counts, masks), first) in blocks.zip((0..).step_by(8 * BLOCK)) {
+    unseen.resize(tables().counters.entries().len() + BLOCK, u8::MAX);
+    let (counters, unseen, mut edges) = (tables().counters.entries(), &mut unseen[..], Vec::new());
+    for_each_block(|first, counts| {
+        let masks = &mut unseen[first..first + BLOCK];
         if counts.iter().zip(&*masks).fold(0, |any, (count, mask)| any | count & mask) == 0 {
-            continue;
+            return;
         }
-        for ((count, mask), edge) in counts.iter().zip(masks).zip(first..) {
-            if count & *mask != 0 {
+        // These are read again, so that the copy above can stay in the processor's registers.
+        for ((counter, mask), edge) in counters[first..].iter().zip(masks).zip(first as u32..) {
+            if counter.load(Ordering::Relaxed) & *mask != 0 {
                 *mask = 0;
                 edges.push(edge);
             }
         }
-    }
+    });
     edges
 }
 
