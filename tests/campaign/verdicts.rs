@@ -3,26 +3,24 @@
 use std::collections::BTreeSet;
 
 use crate::support::Folder;
-use crate::{JSON_SEEDS, build_lock, coverage, wired_project};
+use crate::{JSON_SEEDS, MANIFEST, coverage};
 
 fn is_json(input: &[u8]) -> bool {
     serde_json::from_slice::<serde_json::Value>(input).is_ok()
 }
 
-#[test]
-fn verdicts_come_from_coverage() {
-    let _lock = build_lock();
-    let project = wired_project("verdicts");
+/// A project of its own with one of the fixtures as its target, so that each test fails alone.
+///
+/// The tests share a build folder, so no two may use one `name`.
+fn project(fixture: &str, name: &str) -> Folder {
+    let source =
+        Folder::new().with_copy_of("tests/fixtures/verdicts").read(&format!("{fixture}.rs"));
+    let mut manifest = MANIFEST.replace("targets", name);
+    manifest += &format!("[[bin]]\nname = '{name}'\npath = '{name}.rs'\n[workspace]\n");
+    let project = Folder::new();
+    project.write("Cargo.toml", manifest).write(format!("{name}.rs"), source);
     project.write_seeds("seeds", &JSON_SEEDS);
-    each_form_of_target_agrees_with_the_parser(&project);
-    separate_stages_of_failure_are_all_found(&project);
-    a_grown_corpus_is_learned_from(&project);
-    junk_alone_is_not_learned_from(&project);
-    seeds_that_fail_for_a_byte_order_mark_are_named(&project);
-    a_template_engine_is_learned_from_its_parser(&project);
-    each_parser_behind_a_selector_is_learned_without_the_guard(&project);
-    copies_of_the_seeds_are_no_success(&project);
-    a_target_that_takes_everything_has_its_constructs_learned(&project);
+    project
 }
 
 /// Every edit of one byte to some inputs that have what the seeds lack.
@@ -43,83 +41,108 @@ fn near_misses() -> BTreeSet<Vec<u8>> {
     inputs
 }
 
-fn each_form_of_target_agrees_with_the_parser(project: &Folder) {
+fn agrees_with_the_parser(fixture: &str) {
+    let project = project(fixture, fixture);
     for (index, input) in near_misses().iter().enumerate() {
         project.write(
             format!("near/{}/{index}", if is_json(input) { "valid" } else { "invalid" }),
             input,
         );
     }
-    for target in ["discard", "round_trip", "early"] {
-        let learn = project.arvada(&format!("learn {target} --seeds seeds --json")).succeeds();
-        let learn = learn.says("Judging by coverage").says("  valid \"").says("invalid \"");
-        assert_eq!(learn.json()["verdict"], "coverage");
-        let judged = project.arvada(&format!("judge {target} near")).succeeds().stdout;
-        let wrong: Vec<&str> = judged
-            .lines()
-            .filter(|line| line.starts_with("valid") != line.contains("/valid/"))
-            .collect();
-        assert!(judged.lines().count() > 400 && wrong.is_empty(), "{target}: {wrong:?}");
-        let scores = project.arvada(&format!("eval {target} --test near --json")).succeeds().json();
-        assert!(scores["f1"].as_f64() > Some(0.8), "{target}: {scores}");
-    }
+    let learn = project.arvada("learn -s none --seeds seeds --json").succeeds();
+    let learn = learn.says("Judging by coverage").says("  valid \"").says("invalid \"");
+    assert_eq!(learn.json()["verdict"], "coverage");
+    let judged = project.arvada(&format!("judge -s none {fixture} near")).succeeds().stdout;
+    let wrong: Vec<&str> = judged
+        .lines()
+        .filter(|line| line.starts_with("valid") != line.contains("/valid/"))
+        .collect();
+    assert!(judged.lines().count() > 400 && wrong.is_empty(), "{wrong:?}");
+    let scores = project.arvada("eval -s none --test near --json").succeeds().json();
+    assert!(scores["f1"].as_f64() > Some(0.8), "{scores}");
 }
 
-fn separate_stages_of_failure_are_all_found(project: &Folder) {
+#[test]
+fn a_discarded_result_is_judged_as_the_parser_would() {
+    agrees_with_the_parser("discard");
+}
+
+#[test]
+fn a_round_trip_is_judged_as_the_parser_would() {
+    agrees_with_the_parser("round_trip");
+}
+
+#[test]
+fn early_returns_are_judged_as_the_parser_would() {
+    agrees_with_the_parser("early");
+}
+
+#[test]
+fn separate_stages_of_failure_are_all_found() {
+    let project = project("stages", "stages");
     project
         .write_seeds("sums", &["1+2", "(34+5)+6"])
-        .arvada("learn stages --seeds sums")
+        .arvada("learn -s none stages --seeds sums")
         .succeeds();
     project.write_seeds("probes", &["((7))+88", "7x", "7+", "7)", "", &"1".repeat(1001)]);
-    let judged = project.arvada("judge stages probes").succeeds().stdout;
+    let judged = project.arvada("judge -s none stages probes").succeeds().stdout;
     let valid: Vec<&str> = judged.lines().filter(|line| line.starts_with("valid")).collect();
     assert_eq!(valid, ["valid   probes/0"]);
     project.arvada("parse stages probes/0").succeeds();
 }
 
-fn a_grown_corpus_is_learned_from(project: &Folder) {
-    std::fs::remove_file(project.path("grammars/discard.grammar")).unwrap();
-    project.write_seeds("corpus/discard", &JSON_SEEDS);
-    project
-        .cargo("fuzz run --fuzz-dir . -s none discard -- -runs=200000 -seed=1 -len_control=100")
-        .succeeds();
+/// A project whose corpus plain cargo-fuzz has grown from the seeds.
+fn with_grown_corpus(name: &str) -> Folder {
+    let (project, corpus) = (project("discard", name), format!("corpus/{name}"));
+    let flags = "-runs=200000 -seed=1 -len_control=100";
+    project.write_seeds(&corpus, &JSON_SEEDS);
+    project.cargo(&format!("fuzz run --fuzz-dir . -s none {name} -- {flags}")).succeeds();
     // As `cmin` leaves it: no name tells which files were the seeds.
     for index in 0..JSON_SEEDS.len() {
-        let folder = project.path("corpus/discard");
+        let folder = project.path(&corpus);
         std::fs::rename(folder.join(index.to_string()), folder.join(format!("{index:040}")))
             .unwrap();
     }
-    let corpus = project.files("corpus/discard");
+    project
+}
+
+#[test]
+fn a_grown_corpus_is_learned_from() {
+    let project = with_grown_corpus("grown");
+    let corpus = project.files("corpus/grown");
     let valid = corpus.values().filter(|input| is_json(input)).count();
     assert!(4 * valid < corpus.len());
 
     // Without `--seeds`, the seeds that this project has in other folders would be found too.
-    let run =
-        project.arvada("run discard --seeds corpus/discard -- -runs=20000 -seed=1").succeeds();
+    let run = project.arvada("run -s none --seeds corpus/grown -- -runs=20000 -seed=1").succeeds();
     let run = run
         .says(&format!("{valid} valid seeds ({} rejected)", corpus.len() - valid))
         .says("mutating with a grammar");
     let edges = coverage(&run.stderr);
     assert!(edges[edges.len() - 1] > edges[0], "{edges:?}");
-    project.arvada("generate discard --no-check -n 200 -o generated").succeeds();
+    project.arvada("generate -s none --no-check -n 200 -o generated").succeeds();
     assert!(project.files("generated").values().filter(|input| is_json(input)).count() >= 190);
 }
 
-fn junk_alone_is_not_learned_from(project: &Folder) {
-    let corpus = project.files("corpus/discard");
+#[test]
+fn junk_alone_is_not_learned_from() {
+    let project = with_grown_corpus("junk_alone");
+    let corpus = project.files("corpus/junk_alone");
     for (name, input) in corpus.iter().filter(|(_, input)| !is_json(input)) {
         project.write(project.path("junk").join(name), input);
     }
-    project.arvada("learn discard --seeds junk --grammar from-junk").fails().says("--seeds DIR");
+    project.arvada("learn -s none --seeds junk --grammar from-junk").fails().says("--seeds DIR");
     assert!(!project.path("from-junk").exists());
 }
 
-fn seeds_that_fail_for_a_byte_order_mark_are_named(project: &Folder) {
+#[test]
+fn seeds_that_fail_for_a_byte_order_mark_are_named() {
+    let project = project("discard", "marked_seeds");
     for (index, seed) in JSON_SEEDS.iter().enumerate() {
         project.write(format!("marked/{index}"), format!("\u{feff}{seed}"));
     }
     project
-        .arvada("learn discard --seeds marked")
+        .arvada("learn -s none --seeds marked")
         .fails()
         .says("marked/0 and 2 other seeds are rejected only because of a byte-order mark")
         .says("no valid seeds");
@@ -131,7 +154,9 @@ fn parses(project: &Folder, target: &str, input: &str) -> bool {
     arvada_fuzz::Grammar::from_text(grammar).unwrap().accepts(input.as_bytes())
 }
 
-fn a_template_engine_is_learned_from_its_parser(project: &Folder) {
+#[test]
+fn a_template_engine_is_learned_from_its_parser() {
+    let project = project("template", "template");
     let seeds = [
         "Hello, <<name>>!",
         "<<upper(city)>> is cold.\n",
@@ -140,37 +165,42 @@ fn a_template_engine_is_learned_from_its_parser(project: &Folder) {
         "<<name",
     ];
     project.write_seeds("pages", &seeds);
-    let learn = project.arvada("learn template --seeds pages --json").succeeds();
+    let learn = project.arvada("learn -s none template --seeds pages --json").succeeds();
     // The fourth seed fails only when it is rendered.
     let report = learn.says("not valid, and are left out: pages/4\n").json();
     assert_eq!((&report["kind"], &report["seeds_used"]), (&"template".into(), &4.into()));
     assert!(report["edges_generated"].as_f64() > Some(0.9), "{report}");
-    assert!(parses(project, "template", "1 < 2, <<a(b(c(d)))>><<e>>?"));
+    assert!(parses(&project, "template", "1 < 2, <<a(b(c(d)))>><<e>>?"));
     for broken in ["a <<b", "<<a(b>>", "<<>>", "<<a b>>"] {
-        assert!(!parses(project, "template", broken), "{broken}");
+        assert!(!parses(&project, "template", broken), "{broken}");
     }
 
     project.write("any.grammar", "arvada-fuzz grammar 1\ntext = [ -;=-~]*");
-    let eval =
-        project.arvada("eval template --grammar any.grammar --seeds pages --json").succeeds();
+    let eval = project
+        .arvada("eval -s none template --grammar any.grammar --seeds pages --json")
+        .succeeds();
     let scores = eval.says("inferred from coverage").says("little deeper into the target").json();
     assert!(scores["validity"] == 1.0 && scores["depth"].as_f64() < Some(0.2), "{scores}");
 }
 
-fn each_parser_behind_a_selector_is_learned_without_the_guard(project: &Folder) {
+#[test]
+fn each_parser_behind_a_selector_is_learned_without_the_guard() {
+    let project = project("selector", "selector");
     let mut seeds = JSON_SEEDS.map(|seed| format!("\0{seed}")).to_vec();
     seeds.extend(["\x01A:1&BC:22".into(), "\x01KEY:7".into()]);
     project.write_seeds("selected", &Vec::from_iter(seeds.iter().map(String::as_str)));
-    let learn = project.arvada("learn selector --seeds selected").succeeds();
+    let learn = project.arvada("learn -s none selector --seeds selected").succeeds();
     learn.says("2 parsers").says("no input of over 40 bytes");
-    assert!(parses(project, "selector", &format!("\0{}1{}", "[".repeat(30), "]".repeat(30))));
-    assert!(parses(project, "selector", &format!("\x01{}Z:5", "XY:3&".repeat(20))));
+    assert!(parses(&project, "selector", &format!("\0{}1{}", "[".repeat(30), "]".repeat(30))));
+    assert!(parses(&project, "selector", &format!("\x01{}Z:5", "XY:3&".repeat(20))));
     for broken in ["\0A:1", "\x01[1]", "\0[1,]", "\x01A:1&"] {
-        assert!(!parses(project, "selector", broken), "{broken:?}");
+        assert!(!parses(&project, "selector", broken), "{broken:?}");
     }
 }
 
-fn copies_of_the_seeds_are_no_success(project: &Folder) {
+#[test]
+fn copies_of_the_seeds_are_no_success() {
+    let project = project("digest", "digest");
     // Their last numbers were chosen to give the sum that the target wants.
     project.write_seeds(
         "summed",
@@ -181,18 +211,20 @@ fn copies_of_the_seeds_are_no_success(project: &Folder) {
         ],
     );
     project
-        .arvada("learn digest --seeds summed")
+        .arvada("learn -s none digest --seeds summed")
         .fails()
         .says("no grammar was learned")
         .says("help:");
     assert!(!project.path("grammars/digest.grammar").exists());
     project
-        .arvada("run digest --seeds summed -- -runs=3000 -seed=1")
+        .arvada("run -s none digest --seeds summed -- -runs=3000 -seed=1")
         .succeeds()
         .says("Done 3000 runs");
 }
 
-fn a_target_that_takes_everything_has_its_constructs_learned(project: &Folder) {
+#[test]
+fn a_target_that_takes_everything_has_its_constructs_learned() {
+    let project = project("markdown", "markdown");
     project.write_seeds(
         "corpus/markdown",
         &[
@@ -201,11 +233,15 @@ fn a_target_that_takes_everything_has_its_constructs_learned(project: &Folder) {
             "# Three\n\n> a **quote**\n",
         ],
     );
-    let report = project.arvada("learn markdown --json").succeeds().says("any text parses").json();
+    let report =
+        project.arvada("learn -s none markdown --json").succeeds().says("any text parses").json();
     assert_eq!((&report["kind"], &report["verdict"]), (&"constructs".into(), &"none".into()));
     assert!(report["depth"].as_f64() > Some(0.8), "{report}");
 
-    project.arvada("generate markdown -n 300 -o written").succeeds().says("no input is checked");
+    project
+        .arvada("generate -s none markdown -n 300 -o written")
+        .succeeds()
+        .says("no input is checked");
     let pages = project.files("written");
     let has_link = |page: &&Vec<u8>| {
         use pulldown_cmark::{Event, Parser, Tag};
