@@ -47,9 +47,10 @@ fn grammar_table() -> Result<String> {
 /// Asks the installed tool for its engine. Without the tool, targets are fuzzed by libFuzzer alone.
 fn link_engine(out: &Path) -> Result<()> {
     let mut tool = Command::new(env::var("CARGO")?);
+    tool.env("CARGO_TERM_COLOR", "never");
     tool.args(["arvada-fuzz", "engine", "--archive", "--target", &env::var("TARGET")?]);
-    match tool.output().ok().filter(|output| output.status.success()) {
-        Some(output) => {
+    match tool.output() {
+        Ok(output) if output.status.success() => {
             let archive = String::from_utf8(output.stdout)?;
             fs::copy(archive.trim_end(), out.join("libarvada_fuzz_engine.a"))?;
             println!("cargo:rerun-if-changed={}", archive.trim_end());
@@ -57,10 +58,19 @@ fn link_engine(out: &Path) -> Result<()> {
             println!("cargo:rustc-link-lib=static=arvada_fuzz_engine");
             println!("cargo:rustc-cfg=engine");
         }
-        None => {
+        failure => {
             // A file that is missing makes cargo look for the tool again at the next build.
             println!("cargo:rerun-if-changed=no-engine");
             println!("cargo:warning=`cargo arvada-fuzz engine` failed, so no grammar will be used");
+            let cause = match failure {
+                Ok(output) => String::from_utf8_lossy(&output.stderr).into_owned(),
+                Err(error) => error.to_string(),
+            };
+            // What comes before the first error is cargo's progress.
+            let lines = cause[cause.find("error: ").unwrap_or(0)..].lines();
+            for line in lines.filter(|line| !line.is_empty()) {
+                println!("cargo:warning={line}");
+            }
         }
     }
     Ok(())

@@ -27,6 +27,7 @@ macro_rules! use_grammar {
             #[cfg_attr(not(any(target_vendor = "apple", windows)), link_section = ".init_array")]
             static BEFORE_MAIN: extern "C" fn() = {
                 extern "C" fn start() {
+                    $crate::__private::keep_hooks();
                     $crate::__private::start(::core::option_env!("CARGO_BIN_NAME"));
                 }
                 start
@@ -99,6 +100,20 @@ pub mod __private {
 
     /// Each target's name, grammar and dictionary, as `build.rs` found them.
     static EMBEDDED: &[(&str, &[u8], &[u8])] = include!(concat!(env!("OUT_DIR"), "/grammars.rs"));
+
+    /// Refers to libFuzzer's hooks, as the linker's `-u` would, which a dependency cannot pass. On
+    /// macOS libFuzzer looks them up by name, so the linker would take them for unused.
+    #[inline]
+    pub fn keep_hooks() {
+        #[cfg(any(engine, feature = "library"))]
+        {
+            extern "C" {
+                fn LLVMFuzzerCustomMutator();
+                fn LLVMFuzzerCustomCrossOver();
+            }
+            std::hint::black_box([LLVMFuzzerCustomMutator, LLVMFuzzerCustomCrossOver]);
+        }
+    }
 
     /// Gives the mutator the grammar and the dictionary of the target with this name.
     #[allow(unused_variables)]

@@ -2,7 +2,11 @@
 //!
 //! With `--wrap=f`, a call of `f` goes to `__wrap_f`, and `__real_f` names the original. A target
 //! that `init` wired is linked without it, and Apple's linker does not have it. These functions are
-//! then never called, and the real ones are absent.
+//! then never called, and the real ones are absent. Our own builds for such a linker start the
+//! process at `arvada_fuzz_main`, so that the engine still sees each run, but no comparison.
+
+#[cfg(target_vendor = "apple")]
+mod apple;
 
 use std::ffi::{c_char, c_int, c_void, CStr};
 use std::slice;
@@ -43,15 +47,28 @@ macro_rules! optional_functions {
 
         #[cfg(target_vendor = "apple")]
         fn optional() -> &'static Optional {
-            &Optional { mutator: None, $($field: None,)* }
+            static OPTIONAL: std::sync::LazyLock<Optional> = std::sync::LazyLock::new(|| {
+                // SAFETY: each field is a function pointer with the signature of its symbol.
+                unsafe {
+                    Optional {
+                        mutator: apple::find("LLVMFuzzerCustomMutator\0"),
+                        $($field: apple::find(concat!($symbol, "\0")),)*
+                    }
+                }
+            });
+            &OPTIONAL
         }
     };
 }
 
 type Pointer = *const c_void;
 
+/// What libFuzzer calls for each input.
+type Callback = unsafe extern "C" fn(*const u8, usize) -> c_int;
+
 optional_functions! {
     run = "__real_LLVMFuzzerTestOneInput": fn(*const u8, usize) -> c_int;
+    run_driver = "LLVMFuzzerRunDriver": fn(*mut c_int, *mut *mut *mut c_char, Callback) -> c_int;
     cmp1 = "__real___sanitizer_cov_trace_cmp1": fn(u8, u8);
     cmp2 = "__real___sanitizer_cov_trace_cmp2": fn(u16, u16);
     cmp4 = "__real___sanitizer_cov_trace_cmp4": fn(u32, u32);
@@ -89,9 +106,11 @@ pub fn run_target(input: &[u8]) -> bool {
 /// Whether libFuzzer will call the engine's mutator, and not one of the target's own.
 pub fn is_mutator_ours() -> bool {
     let table = optional();
-    let [mutator, start, end] =
-        [table.mutator, table.code_start, table.code_end].map(|at| at.map_or(0, |at| at as usize));
-    (start..end).contains(&mutator)
+    let address = |function: Option<unsafe extern "C" fn()>| function.map_or(0, |at| at as usize);
+    let ours = address(table.code_start)..address(table.code_end);
+    #[cfg(target_vendor = "apple")]
+    let ours = if ours.is_empty() { apple::own_hook() } else { ours };
+    ours.contains(&address(table.mutator))
 }
 
 /// Whether no fault is being reported. With a sanitizer, a report can take seconds before the input
@@ -148,12 +167,20 @@ unsafe extern "C" fn __wrap_LLVMFuzzerTestOneInput(data: *const u8, size: usize)
     crate::runs::each(unsafe { slice::from_raw_parts(data, size) })
 }
 
+/// Takes the place of libFuzzer's `main` where the linker has no `--wrap`.
+#[no_mangle]
+unsafe extern "C" fn arvada_fuzz_main(mut count: c_int, mut arguments: *mut *mut c_char) -> c_int {
+    let run_driver = optional().run_driver.expect("the linker was told to keep this function");
+    // SAFETY: these are the arguments of `main`, and libFuzzer's own passes them on in this way.
+    unsafe { run_driver(&mut count, &mut arguments, __wrap_LLVMFuzzerTestOneInput) }
+}
+
 /// The function that a new thread begins with.
 pub type ThreadStart = unsafe extern "C-unwind" fn(*mut c_void) -> *mut c_void;
 
 /// Each start of a thread. It gets a stack for signal handlers, so that an overflow can be reported.
 #[no_mangle]
-unsafe extern "C" fn __wrap_pthread_create(
+unsafe extern "C" fn arvada_fuzz_create_thread(
     thread: *mut c_void,
     attributes: Pointer,
     start: ThreadStart,

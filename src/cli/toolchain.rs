@@ -1,12 +1,18 @@
-//! Choosing the toolchain, and finding cargo-fuzz.
+//! Choosing the toolchain, and finding its programs, cargo's configuration and cargo-fuzz.
 
 use std::env;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
+use toml_edit::DocumentMut;
 
-use super::console::advice;
+use super::console::{self, advice};
+use super::files;
+
+/// The variable that tells a program where its shared libraries are.
+pub const LIBRARY_VARIABLE: &str =
+    if cfg!(target_vendor = "apple") { "DYLD_FALLBACK_LIBRARY_PATH" } else { "LD_LIBRARY_PATH" };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Toolchain {
@@ -57,7 +63,7 @@ impl Toolchain {
             Self::Current => env::var("RUSTUP_TOOLCHAIN").ok().filter(|_| is_chosen),
         };
         let bootstrap = if is_bootstrapped() { "RUSTC_BOOTSTRAP=1 " } else { "" };
-        let name = name.map(|name| format!(" {}", super::console::word(&format!("+{name}"))));
+        let name = name.map(|name| format!(" {}", console::word(&format!("+{name}"))));
         format!("{bootstrap}cargo{}", name.unwrap_or_default())
     }
 
@@ -80,13 +86,36 @@ fn is_bootstrapped() -> bool {
     env::var("RUSTC_BOOTSTRAP").is_ok_and(|value| value == "1")
 }
 
+/// The folder in which the toolchain of `rustc` has its own programs, such as `rust-lld`.
+pub fn own_programs(mut rustc: Command) -> Option<PathBuf> {
+    let output = rustc.args(["--print", "target-libdir"]).output().ok()?;
+    let libraries = String::from_utf8(output.stdout).ok().filter(|_| output.status.success())?;
+    Some(Path::new(libraries.trim_end()).with_file_name("bin"))
+}
+
+/// The first program of this name on the search path.
+pub fn on_path(name: &str) -> Option<PathBuf> {
+    let search = env::var_os("PATH")?;
+    env::split_paths(&search).map(|folder| folder.join(name)).find(|path| path.is_file())
+}
+
+/// The configuration files that cargo reads when it runs in `folder`. A later one overrides an
+/// earlier one.
+pub fn cargo_configuration(folder: &Path) -> Result<Vec<(PathBuf, DocumentMut)>> {
+    let paths: Vec<PathBuf> = cargo_config2::Walk::new(folder).collect();
+    paths.into_iter().rev().map(|path| Ok((path.clone(), read_toml(&path)?))).collect()
+}
+
+pub fn read_toml(path: &Path) -> Result<DocumentMut> {
+    files::read_text(path)?.parse().with_context(|| format!("cannot read {}", console::path(path)))
+}
+
 /// The program that `cargo fuzz` runs.
 pub fn cargo_fuzz() -> Result<PathBuf> {
     let home = env::var_os("CARGO_HOME").map(PathBuf::from);
     let home = home.or_else(|| Some(env::home_dir()?.join(".cargo")));
-    let search = env::var_os("PATH").unwrap_or_default();
-    let folders = env::split_paths(&search).chain(home.map(|home| home.join("bin")));
-    folders.map(|folder| folder.join("cargo-fuzz")).find(|path| path.is_file()).ok_or_else(|| {
+    let installed = home.map(|home| home.join("bin/cargo-fuzz")).filter(|path| path.is_file());
+    on_path("cargo-fuzz").or(installed).ok_or_else(|| {
         advice("cargo-fuzz is not installed", "install it with `cargo install cargo-fuzz`")
     })
 }

@@ -4,7 +4,7 @@ set -eu
 cd "$(dirname "$0")/../.."
 
 missing=
-for pair in antlr4:antlr4 javac:default-jdk-headless afl-fuzz:afl++ chromium:chromium script:bsdutils clang:clang; do
+for pair in antlr4:antlr4 javac:default-jdk-headless afl-fuzz:afl++ chromium:chromium script:bsdutils clang:clang mold:mold; do
     command -v "${pair%:*}" >/dev/null || missing="$missing ${pair#*:}"
 done
 if ! ls "$(clang -print-resource-dir 2>/dev/null)"/lib/*/libclang_rt.fuzzer* >/dev/null 2>&1; then

@@ -32,7 +32,9 @@ impl EngineCommand {
             text if text.contains(char::is_whitespace) => console::word(&text),
             text => text.into(),
         };
-        let words: Vec<String> = engine.link_arguments().iter().map(word).collect();
+        let mut arguments = engine.link_arguments();
+        arguments.extend(engine.lld_arguments(Toolchain::Current.command("rustc")));
+        let words: Vec<String> = arguments.iter().map(word).collect();
         console::output(format_args!("{}\n", words.join(" ")))
     }
 }

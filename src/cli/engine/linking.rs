@@ -2,13 +2,26 @@
 //!
 //! The engine has its own copy of the standard library, whose symbols would clash with the
 //! target's. So its parts are linked to each other first, and then all but a few symbols are hidden.
+//! The toolchain's own `rust-lld` and `rust-objcopy` do that, as the system's `ld` may be any linker.
 
-use std::path::Path;
+use std::io::Cursor;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use ar_archive_writer::{ArchiveKind, DEFAULT_OBJECT_READER, NewArchiveMember};
+use object::{Object, ObjectSymbol};
 
-use crate::cli::files;
+use super::package::Package;
+use crate::cli::console::advice;
+use crate::cli::{files, toolchain};
+
+/// If this is set, targets are linked as for Apple's linker, which has no `--wrap`.
+const NO_WRAP_VARIABLE: &str = "ARVADA_FUZZ_NO_WRAP";
+
+/// Without `--wrap`, the process starts at this function, which hands the engine to the next one.
+const MAIN: &str = "arvada_fuzz_main";
+const DRIVER: &str = "LLVMFuzzerRunDriver";
 
 /// libFuzzer's hooks. They are weak, so that a target's own take their place.
 const HOOKS: [&str; 2] = ["LLVMFuzzerCustomMutator", "LLVMFuzzerCustomCrossOver"];
@@ -23,9 +36,8 @@ const ENTRY_POINTS: [&str; 5] = [
 ];
 
 /// The functions whose calls go through the engine. `harness/engine/wrapped.rs` says why.
-const WRAPPED: [&str; 14] = [
+const WRAPPED: [&str; 13] = [
     "LLVMFuzzerTestOneInput",
-    "pthread_create",
     "__sanitizer_cov_trace_cmp1",
     "__sanitizer_cov_trace_cmp2",
     "__sanitizer_cov_trace_cmp4",
@@ -40,6 +52,10 @@ const WRAPPED: [&str; 14] = [
     "__sanitizer_weak_hook_strcmp",
 ];
 
+/// The wrapper of `pthread_create`. libgcc has one too, which GNU ld finds before it gets to the
+/// engine. So ours has another name, and an assignment on the command line overrides libgcc's.
+const THREAD_WRAPPER: &str = "arvada_fuzz_create_thread";
+
 /// Gives the engine's constants sections of their own, so that its strings are not taken for words
 /// of the target's. Nothing refers to the tables for unwinding, so they must be kept by name.
 /// The ends of the engine's code tell it whether the mutator that was linked is its own.
@@ -51,48 +67,118 @@ const SCRIPT: &str = "SECTIONS {
   /DISCARD/ : { *(.llvmbc .llvmcmd .llvm_addrsig) }
 }";
 
-/// The linker's flags that go with the object file, for a target that has this triple.
-pub fn flags(triple: &str) -> Vec<String> {
-    if triple.contains("-apple-") {
-        return HOOKS.map(|hook| format!("-Wl,-u,_{hook}")).into();
-    }
-    // The object file comes last, so the libraries that it needs are named again.
-    vec![format!("-Wl,--wrap={}", WRAPPED.join(",--wrap=")), "-lm".into(), "-lc".into()]
+pub fn is_apple(triple: &str) -> bool {
+    triple.contains("-apple-")
 }
 
-/// Makes `object` from the static library that cargo built, and an `archive` of that one file.
-pub fn make_object(library: &Path, object: &Path, archive: &Path, triple: &str) -> Result<()> {
-    let wrappers = WRAPPED.map(|name| format!("__wrap_{name}"));
-    let visible =
-        || HOOKS.into_iter().chain(ENTRY_POINTS).chain(wrappers.iter().map(|name| &**name));
-    let mut link = Command::new("ld");
-    link.arg("-r").arg("-o").arg(object);
-    if triple.contains("-apple-") {
-        for name in visible().map(|name| format!("_{name}")) {
-            link.args(["-u", &name, "-exported_symbol", &name]);
-        }
-        run(link.arg(library))?;
+pub fn can_wrap(triple: &str) -> bool {
+    !is_apple(triple) && std::env::var_os(NO_WRAP_VARIABLE).is_none()
+}
+
+/// The linker's flags that go with the object file, for a target that has this triple.
+pub fn flags(triple: &str) -> Vec<String> {
+    if is_apple(triple) {
+        // These are looked up by name as the target runs, so the linker would take them for unused.
+        let kept = HOOKS.into_iter().chain([DRIVER]).map(|name| format!("-Wl,-u,_{name}"));
+        return kept.chain([format!("-Wl,-e,_{MAIN}")]).collect();
+    }
+    let way_in = match can_wrap(triple) {
+        true => format!(
+            "-Wl,--wrap={},--wrap=pthread_create,--defsym=__wrap_pthread_create={THREAD_WRAPPER}",
+            WRAPPED.join(",--wrap=")
+        ),
+        false => format!("-Wl,-u,{DRIVER},--defsym=main={MAIN}"),
+    };
+    // The object file comes last, so the libraries that it needs are named again.
+    vec![way_in, "-lm".into(), "-lc".into()]
+}
+
+/// Makes `object` from what was `compiled` of the `package`.
+pub fn make_object(package: &Package, compiled: &Path, object: &Path) -> Result<()> {
+    let tools = Tools(toolchain::own_programs(package.command("rustc")));
+    let mut objcopy = tools.objcopy()?;
+    let mut visible: Vec<String> =
+        HOOKS.into_iter().chain(ENTRY_POINTS).chain([MAIN]).map(Into::into).collect();
+    let mut weak = HOOKS.map(String::from).to_vec();
+    if is_apple(package.triple) {
+        // `harness/engine/wrapped/apple.rs` says why another function takes the mutator's name.
+        let mut rename = tools.objcopy()?;
+        rename.arg(format!("--redefine-sym=_{}=_arvada_fuzz_mutate", HOOKS[0]));
+        rename.arg(format!("--redefine-sym=_arvada_fuzz_hook=_{}", HOOKS[0]));
+        run(rename.args([compiled, object]))?;
+        visible.iter_mut().chain(&mut weak).for_each(|name| name.insert(0, '_'));
+        objcopy.arg("--strip-debug");
     } else {
-        let script = object.with_extension("ld");
+        visible.extend(WRAPPED.map(|name| format!("__wrap_{name}")));
+        visible.push(THREAD_WRAPPER.into());
+        let script = package.folder.join("engine.ld");
         files::write(&script, SCRIPT)?;
-        link.args(["--gc-sections", "--force-group-allocation", "--strip-debug", "-T"]).arg(script);
-        run(link.args(visible().map(|name| format!("--undefined={name}"))).arg(library))?;
+        let mut link = tools.linker()?;
+        link.args(["-r", "--gc-sections", "--force-group-allocation", "--strip-debug"]);
+        link.args(visible.iter().map(|name| format!("--undefined={name}")));
+        run(link.arg("-T").arg(script).arg("-o").args([object, compiled]))?;
         // A weak reference from code that was dropped is left behind as a strong one, unless it is
         // stripped. The names of functions stay, for profiles.
-        run(Command::new("objcopy")
-            .args(["--strip-unneeded", "--wildcard", "--keep-symbol=_ZN*", "--keep-symbol=_R*"])
-            .args(visible().map(|name| format!("--keep-global-symbol={name}")))
-            .args(HOOKS.map(|name| format!("--weaken-symbol={name}")))
-            .arg(object))?;
+        objcopy.args(["--strip-unneeded", "--wildcard", "--keep-symbol=_ZN*", "--keep-symbol=_R*"]);
     }
-    run(Command::new("ar").arg("rcs").args([archive, object]))
+    objcopy.args(visible.iter().map(|name| format!("--keep-global-symbol={name}")));
+    run(objcopy.args(weak.iter().map(|name| format!("--weaken-symbol={name}"))).arg(object))?;
+
+    // A linker takes an empty library without complaint.
+    let bytes = files::read(object)?;
+    let hook = object::File::parse(&*bytes)?.symbol_by_name(&weak[0]).map(|it| it.is_definition());
+    ensure!(hook == Some(true), "the compiled engine has no mutator");
+    Ok(())
+}
+
+/// A static library that has only `object` in it.
+pub fn archive(object: &[u8], triple: &str) -> Result<Vec<u8>> {
+    let kind = if is_apple(triple) { ArchiveKind::Darwin } else { ArchiveKind::Gnu };
+    let members = [NewArchiveMember::new(object, &DEFAULT_OBJECT_READER, "engine.o".into())];
+    let mut archive = Cursor::new(Vec::new());
+    ar_archive_writer::write_archive_to_stream(&mut archive, &members, kind, false, None)?;
+    Ok(archive.into_inner())
+}
+
+/// The folder with the toolchain's own programs. One that did not come from rustup may lack them.
+struct Tools(Option<PathBuf>);
+
+impl Tools {
+    fn linker(&self) -> Result<Command> {
+        if let Some(mut lld) = self.own("rust-lld") {
+            lld.args(["-flavor", "gnu"]);
+            return Ok(lld);
+        }
+        Self::of_system("rust-lld", &["ld.bfd", "ld.lld", "ld"])
+    }
+
+    fn objcopy(&self) -> Result<Command> {
+        let of_system = || Self::of_system("rust-objcopy", &["llvm-objcopy", "objcopy"]);
+        self.own("rust-objcopy").map_or_else(of_system, Ok)
+    }
+
+    fn own(&self, name: &str) -> Option<Command> {
+        let folder = self.0.as_ref()?;
+        let mut command = Command::new(Some(folder.join(name)).filter(|path| path.is_file())?);
+        // They find their LLVM only if they are told where it is, as rustup tells rustc.
+        let libraries = folder.ancestors().nth(3)?;
+        command.env(toolchain::LIBRARY_VARIABLE, libraries);
+        Some(command)
+    }
+
+    fn of_system(missing: &str, names: &[&str]) -> Result<Command> {
+        names.iter().find_map(|name| toolchain::on_path(name)).map(Command::new).ok_or_else(|| {
+            advice(
+                format!("this toolchain has no {missing}, and there is no {}", names.join(" or ")),
+                "use a toolchain from rustup, or install one of those programs",
+            )
+        })
+    }
 }
 
 fn run(command: &mut Command) -> Result<()> {
     let program = command.get_program().to_string_lossy().into_owned();
-    let output = command
-        .output()
-        .with_context(|| format!("cannot run `{program}`, which is in binutils"))?;
+    let output = command.output().with_context(|| format!("cannot run `{program}`"))?;
     let errors = String::from_utf8_lossy(&output.stderr);
     ensure!(output.status.success(), "`{program}` cannot prepare the engine:\n{}", errors.trim());
     Ok(())

@@ -1,45 +1,35 @@
 //! The engine: the object file with our mutator and learner that is linked into fuzz targets.
 //!
-//! It is built from `sources` the first time that it is needed, made ready by `linking`, and kept
-//! in the user's cache folder for all projects.
+//! The first time that it is needed, its `sources` are written out as a `package`, whose `crates`
+//! are fetched. That is compiled, made ready by `linking`, and kept in the user's cache folder for
+//! all projects.
 
+mod crates;
 mod linking;
+mod package;
 pub mod sources;
 
+use std::env;
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::{env, io};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use nix::fcntl::{Flock, FlockArg};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{console, files, interrupt, toolchain};
+use package::Package;
 
-const MANIFEST: &str = r#"[package]
-name = "engine"
-edition = "2021"
-
-[lib]
-path = "harness/engine/lib.rs"
-crate-type = ["staticlib"]
-
-[dependencies]
-arvada-core = { path = "core" }
-libc = "0.2"
-rustc-hash = "2"
-
-[workspace]
-"#;
+const OBJECT: &str = "engine.o";
+const ARCHIVE: &str = "engine.a";
 
 /// The files that a target's own compiler makes our `fuzz_target!` from. The first is the root.
 const MACRO_SOURCES: [&str; 3] = ["attached.rs", "answer.rs", "target.rs"];
 
-/// Cargo's variables that say where crates come from. Its others belong to the user's own build.
-const KEPT_VARIABLES: [&str; 6] =
-    ["CARGO_HOME", "CARGO_HTTP_", "CARGO_NET_", "CARGO_REGISTR", "CARGO_TERM_", "CARGO_BUILD_JOBS"];
+/// The file that has a checksum of each of those above.
+const CHECKSUMS: &str = "checksums";
 
 /// A built engine.
 pub struct Engine {
@@ -48,24 +38,20 @@ pub struct Engine {
 }
 
 impl Engine {
-    /// The engine for targets with this triple. It is built if it is not in the cache.
+    /// The engine for targets with this triple. It is built unless the cache has it undamaged.
     pub fn ready(triple: &str) -> Result<Self> {
         let root = files::cache_folder()?.join("engine");
         let name = format!("{:016x}-{triple}", sources::fingerprint());
         let engine = Self { folder: root.join(name), triple: triple.into() };
-        if !engine.object().exists() {
+        if !engine.is_whole() {
             engine.build(&root).context("cannot build the engine")?;
         }
         Ok(engine)
     }
 
-    pub fn object(&self) -> PathBuf {
-        self.folder.join("engine.o")
-    }
-
     /// An archive of the object file alone, as a build script needs it.
     pub fn archive(&self) -> PathBuf {
-        self.folder.join("engine.a")
+        self.folder.join(ARCHIVE)
     }
 
     /// The root of the crate that stands in for `libfuzzer_sys`.
@@ -76,7 +62,34 @@ impl Engine {
     /// What a compiler needs, on the command line that links a target, to add the engine.
     pub fn link_arguments(&self) -> Vec<OsString> {
         let flags = linking::flags(&self.triple).into_iter().map(Into::into);
-        [self.object().into()].into_iter().chain(flags).collect()
+        [self.folder.join(OBJECT).into()].into_iter().chain(flags).collect()
+    }
+
+    /// What makes it link with the lld of `rustc`'s toolchain, if there is one and it would help.
+    ///
+    /// A sanitizer defines the hooks for compared strings in the object file that calls them. Only
+    /// lld applies `--wrap` to such calls.
+    pub fn lld_arguments(&self, rustc: Command) -> Vec<OsString> {
+        let folder = toolchain::own_programs(rustc).map(|folder| folder.join("gcc-ld"));
+        match folder.filter(|folder| folder.join("ld.lld").is_file()) {
+            Some(folder) if self.is_wrapped() => {
+                vec![
+                    OsString::from_iter(["-B".into(), folder.into_os_string()]),
+                    "-fuse-ld=lld".into(),
+                ]
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// Whether the linker sends the target's comparisons through the engine.
+    pub fn is_wrapped(&self) -> bool {
+        linking::can_wrap(&self.triple)
+    }
+
+    fn is_whole(&self) -> bool {
+        let recorded = fs::read_to_string(self.folder.join(CHECKSUMS));
+        recorded.is_ok_and(|recorded| checksums(&self.folder).is_ok_and(|now| now == recorded))
     }
 
     fn build(&self, root: &Path) -> Result<()> {
@@ -85,81 +98,57 @@ impl Engine {
         let own_path = env::current_exe()?;
         let work =
             root.join(format!("work-{:016x}", xxh3_64(own_path.as_os_str().as_encoded_bytes())));
-        fs::create_dir_all(&work)
-            .with_context(|| format!("cannot create {}", console::path(&work)))?;
+        fs::create_dir_all(root)
+            .with_context(|| format!("cannot create {}", console::path(root)))?;
         let lock = File::create(work.with_extension("lock"))?;
         let _lock = Flock::lock(lock, FlockArg::LockExclusive).map_err(|(_, error)| error)?;
-        if self.object().exists() {
+        if self.is_whole() {
             return Ok(());
         }
-        console::status("Building", "the engine, once for all projects");
-        write_package(&work)?;
-        self.compile(&work)?;
-
-        // The folder gets its name last, so that it is whole or absent.
-        let draft = tempfile::tempdir_in(root)?;
-        let made = Self { folder: draft.path().into(), triple: self.triple.clone() };
-        let library = work.join("target").join(&self.triple).join("release/libengine.a");
-        linking::make_object(&library, &made.object(), &made.archive(), &self.triple)?;
-        for name in MACRO_SOURCES {
-            files::write(&made.folder.join(name), sources::file(&format!("harness/{name}")))?;
+        let is_damaged = self.folder.exists();
+        if is_damaged {
+            console::warn(format_args!("the engine in {} is damaged", console::path(&self.folder)));
         }
-        let renamed = fs::rename(&draft, &self.folder);
-        renamed.or_else(|error| if self.object().exists() { Ok(()) } else { Err(error) })?;
+        console::status("Building", "the engine, once for all projects");
+        let was_begun = work.exists();
+        let mut draft = self.make(root, &work);
+        if draft.is_err() && is_damaged && was_begun && !interrupt::happened() {
+            // What damaged the engine may have damaged the files that it was made from too.
+            fs::remove_dir_all(&work)?;
+            draft = self.make(root, &work);
+        }
+        let draft = draft?;
+
+        // The folder gets its name last, so that it is whole or absent. Another copy of this tool
+        // may have put one there meanwhile.
+        if !self.is_whole() {
+            let _ = fs::remove_dir_all(&self.folder).or_else(|_| fs::remove_file(&self.folder));
+            let renamed = fs::rename(&draft, &self.folder);
+            renamed.or_else(|error| if self.is_whole() { Ok(()) } else { Err(error) })?;
+        }
         if !cfg!(debug_assertions) {
             let _ = fs::remove_dir_all(work);
         }
         Ok(())
     }
 
-    fn compile(&self, work: &Path) -> Result<()> {
-        let cargo = |subcommand: &str| {
-            let mut cargo = Command::new("cargo");
-            cargo.args([subcommand, "--target", &self.triple]).current_dir(work);
-            for name in env::vars_os().filter_map(|(name, _)| name.into_string().ok()) {
-                let is_kept = KEPT_VARIABLES.iter().any(|kept| name.starts_with(kept));
-                if name.starts_with("RUSTC") || name.starts_with("CARGO_") && !is_kept {
-                    cargo.env_remove(name);
-                }
-            }
-            if !toolchain::Toolchain::Current.builds_our_library() {
-                // The project pins an old toolchain, so the user's default one is tried.
-                cargo.env_remove("RUSTUP_TOOLCHAIN");
-            }
-            cargo.env("CARGO_ENCODED_RUSTFLAGS", "");
-            // The engine greets the command line with this, which shows one that was linked earlier.
-            cargo.env("ARVADA_FUZZ_FINGERPRINT", sources::fingerprint().to_string());
-            cargo
-        };
-        // Installing this tool has most likely fetched all that the engine needs.
-        let is_fetched =
-            cargo("fetch").arg("--offline").output().is_ok_and(|end| end.status.success());
-        let mut build = cargo("build");
-        build.args(["--release", "--target-dir", "target"]).args(is_fetched.then_some("--offline"));
-        // A debug build of this tool is a developer's, whose engine changes often.
-        build.env("CARGO_INCREMENTAL", if cfg!(debug_assertions) { "1" } else { "0" });
-        let status =
-            interrupt::run_build(build.stdout(io::stderr())).context("cannot run cargo")?;
-        ensure!(status.success(), "cargo failed; it needs Rust {}", env!("CARGO_PKG_RUST_VERSION"));
-        Ok(())
+    /// Makes all the engine's files in a new folder below `root`.
+    fn make(&self, root: &Path, work: &Path) -> Result<tempfile::TempDir> {
+        let package = Package::write(work, &self.triple)?;
+        let compiled = package.compile()?;
+        let draft = tempfile::tempdir_in(root)?;
+        let [object, archive] = [OBJECT, ARCHIVE].map(|name| draft.path().join(name));
+        linking::make_object(&package, &compiled, &object)?;
+        files::write(&archive, linking::archive(&files::read(&object)?, &self.triple)?)?;
+        for name in MACRO_SOURCES {
+            files::write(&draft.path().join(name), sources::file(&format!("harness/{name}")))?;
+        }
+        files::write(&draft.path().join(CHECKSUMS), checksums(draft.path())?)?;
+        Ok(draft)
     }
 }
 
-/// Writes the engine's package, with the library in its folder `core`.
-fn write_package(work: &Path) -> Result<()> {
-    let core = format!(
-        "[package]\nname = \"arvada-core\"\nversion = \"{}\"\nedition = \"2024\"\n\n{}",
-        env!("CARGO_PKG_VERSION"),
-        sources::library_manifest_tail(Some("engine")),
-    );
-    files::write(&work.join("Cargo.toml"), MANIFEST)?;
-    files::write(&work.join("core/Cargo.toml"), core)?;
-    // Cargo keeps the versions in this tool's lock file, and drops the crates that are not needed.
-    files::write(&work.join("Cargo.lock"), sources::file("Cargo.lock"))?;
-    for (folder, prefix) in [(work.to_owned(), "harness/engine/"), (work.join("core"), "src/")] {
-        for (path, text) in sources::below(prefix) {
-            files::write(&folder.join(path), text)?;
-        }
-    }
-    Ok(())
+fn checksums(folder: &Path) -> Result<String> {
+    let line = |name| Ok(format!("{:016x} {name}\n", xxh3_64(&files::read(&folder.join(name))?)));
+    [OBJECT, ARCHIVE].into_iter().chain(MACRO_SOURCES).map(line).collect()
 }

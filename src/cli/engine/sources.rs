@@ -19,7 +19,9 @@ pub fn below(prefix: &str) -> impl Iterator<Item = (&'static str, &'static str)>
 /// A number that changes whenever any of the files does, or the way that the engine is made of them.
 pub fn fingerprint() -> u64 {
     let mut hash = Xxh3::new();
-    hash.update(concat!(include_str!("mod.rs"), include_str!("linking.rs")).as_bytes());
+    for recipe in [include_str!("mod.rs"), include_str!("package.rs"), include_str!("linking.rs")] {
+        hash.update(recipe.as_bytes());
+    }
     FILES
         .iter()
         .flat_map(|(path, text)| [path, text])

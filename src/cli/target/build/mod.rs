@@ -3,16 +3,23 @@
 //! cargo-fuzz says how it would call cargo (`recording`). That call is then made with our `wrapper`
 //! round rustc, and cargo says in turn how it would run the result.
 
+mod line_tables;
 mod options;
+mod places;
 mod recording;
+mod rustc_call;
+mod stand_in;
 mod wrapper;
 
 use std::ffi::OsString;
+use std::fs;
+use std::io::{BufReader, Seek};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::{fs, io};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
+use cargo_metadata::Message;
 use object::{Object, ObjectSymbol};
 
 use crate::cli::engine::Engine;
@@ -20,6 +27,7 @@ use crate::cli::project::{FuzzTarget, harness_copy, lock_file};
 use crate::cli::toolchain::{self, Toolchain};
 use crate::cli::{console, interrupt};
 pub use options::BuildOptions;
+use places::{Lock, Places};
 use recording::Recording;
 
 /// If a build started this process in the place of another program, does that one's work.
@@ -66,17 +74,20 @@ impl Build {
     }
 
     /// Builds the target, and returns how cargo would start it, with the runner to put before it.
-    fn compile(&self) -> Result<(Recording, Vec<OsString>)> {
+    fn compile(&self, places: &Places) -> Result<(Recording, Vec<OsString>)> {
         let (project, mut options) = (&self.target.project, self.options.clone());
         // The default of cargo-fuzz is the triple that it was built for, which may be musl's.
         let triple = self.triple()?;
         options.triple = Some(triple.clone());
+        options.target_dir = None;
         let mut cargo_fuzz = Command::new(toolchain::cargo_fuzz()?);
         if self.toolchain == Toolchain::Nightly {
             cargo_fuzz.env("RUSTUP_TOOLCHAIN", "nightly");
         }
         cargo_fuzz.args(["build", "--fuzz-dir"]).arg(&project.dir).args(options.arguments());
-        let plain = Recording::of_cargo_build(cargo_fuzz.arg(&self.target.name))?;
+        let mut plain = Recording::of_cargo_build(cargo_fuzz.arg(&self.target.name))?;
+        let profile = if options.dev { "dev" } else { "release" };
+        line_tables::require(&mut plain, profile, &places.workspace)?;
 
         let engine = Engine::ready(&triple)?;
         let settings =
@@ -84,7 +95,7 @@ impl Build {
         let cargo = |subcommand: &str| -> Result<Command> {
             let mut cargo = self.toolchain.command("cargo");
             cargo.arg(subcommand).args(&plain.arguments[1..]).envs(plain.variables.clone());
-            let profile = if options.dev { "dev" } else { "release" };
+            places.direct(&mut cargo)?;
             let packages =
                 [project.package_name().into()].into_iter().chain(harness_copy::package(project));
             let inner = settings.build.rustc_wrapper.as_deref();
@@ -92,11 +103,9 @@ impl Build {
             Ok(cargo)
         };
         console::status("Building", &self.target.name);
-        let status = interrupt::run_build(cargo("build")?.stdout(io::stderr()));
-        let status = status.context("cannot run cargo")?;
-        ensure!(!interrupt::happened(), "the build was interrupted");
-        ensure!(status.success(), "the target {} does not build", self.target.name);
-        let start = Recording::of_binary(&mut cargo("run")?, &triple, &wrapper::variables())?;
+        let library_folders = self.run_build(&mut cargo("build")?)?;
+        let mut start = Recording::of_binary(&mut cargo("run")?, &triple, &wrapper::variables())?;
+        places.add_library_folders(&mut start, library_folders)?;
         let runner = settings.runner(&*triple)?.into_iter();
         Ok((
             start,
@@ -104,18 +113,28 @@ impl Build {
         ))
     }
 
-    /// Where cargo puts the binary of a plain build, and where it keeps the lock file.
-    fn usual_places(&self) -> Result<[PathBuf; 2]> {
-        let mut metadata = cargo_metadata::MetadataCommand::new();
-        let metadata =
-            metadata.manifest_path(self.target.project.manifest_path()).no_deps().exec()?;
-        let folder = match &self.options.target_dir {
-            Some(folder) => std::path::absolute(folder)?,
-            None => metadata.target_directory.into(),
-        };
-        let profile = if self.options.dev { "debug" } else { "release" };
-        let binary = folder.join(self.triple()?).join(profile).join(&self.target.name);
-        Ok([binary, metadata.workspace_root.join("Cargo.lock").into()])
+    /// Runs `cargo build`, and returns the folders that build scripts named for libraries.
+    fn run_build(&self, cargo: &mut Command) -> Result<Vec<PathBuf>> {
+        let mut messages = tempfile::tempfile().context("cannot create a temporary file")?;
+        cargo.arg("--message-format=json-render-diagnostics").stdout(messages.try_clone()?);
+        let status = interrupt::run_build(cargo).context("cannot run cargo")?;
+        messages.rewind()?;
+        let mut folders = Vec::new();
+        for message in Message::parse_stream(BufReader::new(messages)).flatten() {
+            match message {
+                Message::BuildScriptExecuted(script) => {
+                    // A folder may have its kind before it, as in `native=/usr/lib`.
+                    let paths = script.linked_paths.iter().map(|path| path.as_str());
+                    let paths = paths.map(|path| path.split_once('=').map_or(path, |pair| pair.1));
+                    folders.extend(paths.map(PathBuf::from));
+                }
+                Message::TextLine(line) => console::pass_on(line.as_bytes()),
+                _ => {}
+            }
+        }
+        ensure!(!interrupt::happened(), "the build was interrupted");
+        ensure!(status.success(), "the target {} does not build", self.target.name);
+        Ok(folders)
     }
 
     fn triple(&self) -> Result<String> {
@@ -132,6 +151,8 @@ pub struct Binary {
     pub scratch: PathBuf,
     runner: Vec<OsString>,
     variables: Vec<(OsString, OsString)>,
+    /// Keeps other builds from removing the file at `path`.
+    _claim: Option<Arc<Lock>>,
 }
 
 impl Binary {
@@ -144,21 +165,16 @@ impl Binary {
         toolchain::cargo_fuzz()?;
         let (options, toolchain) = options.complete(&target.required_features)?;
         let build = Build { target: target.clone(), options, toolchain };
-        // Cargo links each kind of build to one place in turn. Ours gets a place of its own, in the
-        // same folder for the sake of relative library paths, and a plain one is put back.
-        let [usual, lock_file] = build.usual_places()?;
-        let folder = usual.parent().unwrap_or(&usual);
-        let plain = link_in(folder, &usual);
-        let caches = folder.join("arvada-fuzz-cache");
-        let (start, runner) = lock_file::leaving_none(&lock_file, &caches, || build.compile())?;
+        let places = Places::of(&build)?;
+        let _turn = places.wait_for_turn();
+        let (start, runner) =
+            lock_file::leaving_none(&places.lock_file(), &places.caches(), || {
+                build.compile(&places)
+            })?;
         let built = Path::new(start.arguments.first().context("cargo named no binary")?);
-        let path = folder.join(format!("{}.arvada-fuzz", target.name));
-        replace_by_link(link_in(folder, built)?, &path)?;
-        if let Ok(plain) = plain {
-            replace_by_link(plain, &usual)?;
-        }
-        let scratch = caches.join(&target.name);
-        Ok(Self { path, build, scratch, runner, variables: start.variables })
+        let (path, claim) = places.keep(built, &target.name)?;
+        let (scratch, variables) = (places.caches().join(&target.name), start.variables);
+        Ok(Self { path, build, scratch, runner, variables, _claim: claim.map(Arc::new) })
     }
 
     fn prebuilt(path: &Path, target: &FuzzTarget, options: &BuildOptions) -> Result<Self> {
@@ -175,6 +191,7 @@ impl Binary {
             scratch: crate::cli::files::cache_folder()?.join(format!("{owner:016x}")),
             runner: Vec::new(),
             variables: Vec::new(),
+            _claim: None,
         })
     }
 
@@ -206,15 +223,4 @@ impl Binary {
 /// the abort which follows it would be taken for a hang.
 pub fn without_backtraces(command: &mut Command) {
     command.env("RUST_BACKTRACE", "0");
-}
-
-/// A second name for a file, or else a copy, which is removed when it is dropped.
-fn link_in(folder: &Path, file: &Path) -> io::Result<tempfile::TempPath> {
-    let link = |name: &Path| fs::hard_link(file, name).or_else(|_| fs::copy(file, name).map(drop));
-    Ok(tempfile::Builder::new().make_in(folder, link)?.into_temp_path())
-}
-
-fn replace_by_link(link: tempfile::TempPath, path: &Path) -> Result<()> {
-    // If both are names of one file, this does nothing, and dropping the link removes it.
-    fs::rename(&link, path).with_context(|| format!("cannot write {}", console::path(path)))
 }
