@@ -1,5 +1,5 @@
 #!/bin/sh
-# Learns the grammar of examples/script and fuzzes it for a few seconds, as a user would.
+# Learns the grammar of examples/script and fuzzes it until its planted bug shows, as a user would.
 # It works on a copy in target/demo, which is left there to look at.
 set -eu
 cd "$(dirname "$0")/.."
@@ -16,10 +16,8 @@ cd target/demo/script
 
 cargo arvada-fuzz learn --seeds seeds
 cargo arvada-fuzz show
-if cargo arvada-fuzz run --seeds seeds -- -max_total_time=10; then
-    echo "The planted bug was not found this time."
-else
-    # Finding the bug is the hoped-for ending; any other failure is a failure.
-    ls fuzz/artifacts/check/crash-* >/dev/null
-    echo "Found the planted bug: see target/demo/script/fuzz/artifacts/check."
-fi
+# The bug mostly takes a few seconds. `run` stops at it, and ends with status 1.
+cargo arvada-fuzz run --seeds seeds -- -max_total_time=300 >faults || true
+echo "The planted bug, in target/demo/script:"
+cat faults
+grep -q 'index out of bounds' faults

@@ -15,39 +15,32 @@
 
 #![warn(clippy::undocumented_unsafe_blocks)]
 
-mod artifacts;
 mod body;
 mod compares;
+mod copies;
 mod coverage;
-mod crash_site;
-mod fatal_signals;
 mod files;
-mod findings;
 mod flags;
+mod fuzzing;
+mod link;
 mod mutation;
+mod panics;
 mod probe;
 mod runs;
-#[cfg_attr(not(target_os = "linux"), path = "no_standby.rs")]
+mod signals;
+mod stack;
 mod standby;
 mod supervised;
 mod validity;
-mod watcher;
 mod wrapped;
 
-use std::sync::LazyLock;
 use std::{env, slice};
 
 use arvada_core::protocol;
 
-use findings::FINDINGS;
-
 extern "C" {
     fn LLVMFuzzerMutate(data: *mut u8, size: usize, max_size: usize) -> usize;
 }
-
-/// Whether the command line started this process to ask it about inputs.
-static IS_SUPERVISED: LazyLock<bool> =
-    LazyLock::new(|| env::var_os(protocol::SUPERVISED_VARIABLE).is_some());
 
 /// Gives the mutator a grammar and a dictionary. Projects that `init` wired call this, so its
 /// signature can never change.
@@ -83,14 +76,10 @@ pub unsafe extern "C" fn LLVMFuzzerCustomMutator(
     max_size: usize,
     seed: u32,
 ) -> usize {
-    // Where the linker cannot wrap the target's runs, this is the first that we see of libFuzzer.
-    if *IS_SUPERVISED {
-        supervised::serve();
-    }
     // SAFETY: the caller promises this.
     let data = unsafe { slice::from_raw_parts_mut(data, size.max(max_size)) };
     compares::stop();
-    let seed = FINDINGS.as_ref().map_or(seed, |findings| findings.before_mutation(seed));
+    let seed = runs::campaign().map_or(seed, |campaign| campaign.before_mutation(seed));
     let size = mutation::mutate(data, size, max_size, seed, mutate_bytes);
     wrapped::mark_as_initialised(&data[..size]);
     compares::choose_for_next_run(seed);

@@ -1,4 +1,5 @@
-//! The target's side of the probe file, which tells the supervisor what is being run.
+//! The target's side of the probe, a file that the command line can still read once this process has
+//! died. Nothing here allocates or waits, so a signal handler may use all of it.
 
 use std::fs::OpenOptions;
 use std::io;
@@ -6,53 +7,76 @@ use std::os::fd::AsRawFd;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use arvada_core::protocol::probe::{INPUT, INPUT_LEN, LEN, STOP, TICKS};
+use arvada_core::protocol::probe::{self, Area, Cause};
 
-/// A shared mapping of the probe file. It lasts as long as the process.
-pub struct Probe {
-    base: *mut u8,
-}
+/// A shared mapping of the probe. It lasts as long as the process.
+pub struct Probe(&'static [AtomicU64]);
 
 impl Probe {
     pub fn map(path: &Path) -> io::Result<Self> {
         let file = OpenOptions::new().read(true).write(true).open(path)?;
-        // Both sides have it open by now, and a kill should leave nothing behind.
-        std::fs::remove_file(path)?;
-        file.set_len(LEN as u64)?;
-        let access = libc::PROT_READ | libc::PROT_WRITE;
-        // SAFETY: the kernel picks an unused address, so no existing memory is affected, and the
-        // file is as long as the mapping.
-        let base = unsafe {
-            libc::mmap(std::ptr::null_mut(), LEN, access, libc::MAP_SHARED, file.as_raw_fd(), 0)
-        };
-        if base == libc::MAP_FAILED {
-            Err(io::Error::last_os_error())
-        } else {
-            Ok(Self { base: base.cast() })
+        let (len, access) = (8 * probe::WORDS, libc::PROT_READ | libc::PROT_WRITE);
+        // SAFETY: the kernel picks an unused address, so no existing memory is affected. The mapping
+        // is aligned, is as long as the command line made the file, and is never removed.
+        unsafe {
+            match libc::mmap(
+                std::ptr::null_mut(),
+                len,
+                access,
+                libc::MAP_SHARED,
+                file.as_raw_fd(),
+                0,
+            ) {
+                libc::MAP_FAILED => Err(io::Error::last_os_error()),
+                base => Ok(Self(std::slice::from_raw_parts(base.cast(), probe::WORDS))),
+            }
         }
     }
 
-    fn word(&self, offset: usize) -> &AtomicU64 {
-        assert!(offset.is_multiple_of(8) && offset < INPUT);
-        // SAFETY: the mapping is page-aligned and never unmapped, the offset is aligned and inside
-        // it, and this process touches these words only through atomics.
-        unsafe { AtomicU64::from_ptr(self.base.add(offset).cast()) }
+    pub fn get(&self, word: usize) -> u64 {
+        self.0[word].load(Ordering::Acquire)
     }
 
-    pub fn stop_requested(&self) -> bool {
-        self.word(STOP).load(Ordering::Relaxed) != 0
+    pub fn set(&self, word: usize, value: u64) {
+        self.0[word].store(value, Ordering::Release);
+    }
+
+    /// Adds one to a word that only one thread changes.
+    pub fn count(&self, word: usize) {
+        self.set(word, self.get(word) + 1);
+    }
+
+    /// Fills an area with as many of the bytes as fit.
+    pub fn write(&self, area: Area, bytes: &[u8]) {
+        let bytes = &bytes[..bytes.len().min(8 * area.words)];
+        let (whole, rest) = bytes.as_chunks();
+        let mut last = [0; 8];
+        last.iter_mut().zip(rest).for_each(|(to, from)| *to = *from);
+        let words = &self.0[area.start + 1..][..area.words];
+        for (word, bytes) in words.iter().zip(whole.iter().chain([&last])) {
+            word.store(u64::from_ne_bytes(*bytes), Ordering::Relaxed);
+        }
+        self.set(area.start, bytes.len() as u64);
     }
 
     /// Runs `work` with `input` on record as the one under test.
     pub fn record<T>(&self, input: &[u8], work: impl FnOnce() -> T) -> T {
-        let length = input.len().min(LEN - INPUT);
-        // SAFETY: `length` bytes fit after `INPUT`, and no reference to that area exists, so it
-        // cannot overlap `input`.
-        unsafe { self.base.add(INPUT).copy_from_nonoverlapping(input.as_ptr(), length) };
-        self.word(INPUT_LEN).store(length as u64, Ordering::Relaxed);
-        self.word(TICKS).fetch_add(1, Ordering::SeqCst);
+        self.write(probe::INPUT, input);
+        self.count(probe::TICKS);
         let result = work();
-        self.word(TICKS).fetch_add(1, Ordering::SeqCst);
+        self.count(probe::TICKS);
         result
+    }
+
+    /// Whether the target is in the middle of a run.
+    pub fn is_running(&self) -> bool {
+        self.get(probe::TICKS) % 2 == 1
+    }
+
+    /// Notes the cause of a fault, and says whether it is the first. An abort that follows a panic
+    /// is not.
+    pub fn claim(&self, cause: Cause) -> bool {
+        let (word, order) = (&self.0[probe::CAUSE], Ordering::SeqCst);
+        word.compare_exchange(0, cause as u64, order, order).is_ok()
     }
 }

@@ -1,76 +1,68 @@
 //! The target as an oracle: it learns in its own process, or judges inputs one at a time.
 
-use std::cell::RefCell;
-use std::collections::HashSet;
-use std::fs::File;
-use std::io::{self, BufReader, Write};
+use std::io::BufReader;
 use std::ops::ControlFlow;
-use std::os::fd::{AsFd, AsRawFd};
+use std::os::fd::AsRawFd;
 
 use arvada_core::protocol::{
-    self, Comparison, EdgeVerdict, Job, JobTarget, Reply, Request, Spinner, Trace, Tracer,
+    self, probe, Comparison, EdgeVerdict, Job, JobTarget, Reply, Request, Spinner, Trace, Tracer,
 };
 use arvada_core::{Oracle, OracleError, Verdict};
 
 use crate::body::{self, Ending};
-use crate::probe::Probe;
-use crate::{compares, coverage, crash_site};
+use crate::link::{self, Link};
+use crate::panics::Panics;
+use crate::{compares, copies, coverage, wrapped};
 
-/// Takes requests until the supervisor hangs up, then ends the process.
-pub fn serve() -> ! {
+/// Takes requests until the command line hangs up. The target's output is dropped, but for its
+/// standard error if `keeps_errors`.
+pub fn serve(link: &Link, keeps_errors: bool) -> ! {
     compares::stop();
-    let status = i32::from(connect().and_then(|socket| Target::new(&socket).serve()).is_err());
-    // SAFETY: `_exit` has no preconditions. It skips exit handlers, among them LeakSanitizer's.
-    unsafe { libc::_exit(status) }
-}
-
-/// Takes the socket from standard input, and keeps the target away from it and the terminal.
-fn connect() -> io::Result<File> {
-    let mut socket = File::from(io::stdin().as_fd().try_clone_to_owned()?);
-    let null = File::options().read(true).write(true).open("/dev/null")?;
-    for stream in [libc::STDIN_FILENO, libc::STDOUT_FILENO, libc::STDERR_FILENO] {
-        // SAFETY: both descriptors are open, and the standard one stays open, on another file.
-        unsafe { libc::dup2(null.as_raw_fd(), stream) };
+    if !keeps_errors {
+        // At worst, the output goes to a file that nobody reads.
+        let _ = link::silence(libc::STDERR_FILENO);
     }
-    crash_site::install(socket.as_raw_fd());
-    socket.write_all(protocol::GREETING.as_bytes())?;
-    Ok(socket)
+    copies::work_in_each(link);
+    let edges = EdgeVerdict::default();
+    Target { link, edges, panics: None, reports_finds: false }.serve();
+    link::end(0)
 }
 
-fn is_readable(socket: &File) -> bool {
-    let mut watched = libc::pollfd { fd: socket.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+fn is_readable(link: &Link) -> bool {
+    let mut watched =
+        libc::pollfd { fd: link.socket.as_raw_fd(), events: libc::POLLIN, revents: 0 };
     // SAFETY: the pointer is to one `pollfd`, which outlives the call.
     unsafe { libc::poll(&mut watched, 1, 0) != 0 }
 }
 
-struct Target<'s> {
-    socket: &'s File,
+/// Lets the main thread's stack grow by a quarter more.
+fn widen_stack() {
+    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: the pointers are to a live `rlimit`.
+    unsafe {
+        libc::getrlimit(libc::RLIMIT_STACK, &mut limit);
+        limit.rlim_cur = limit.rlim_cur.saturating_add(limit.rlim_cur / 4).min(limit.rlim_max);
+        libc::setrlimit(libc::RLIMIT_STACK, &limit);
+    }
+}
+
+struct Target<'l> {
+    link: &'l Link,
     edges: EdgeVerdict,
-    /// Set during a job, when the supervisor does not know which input is being run.
-    probe: Option<&'s Probe>,
-    reported_places: RefCell<HashSet<String>>,
+    /// Set during a job. Otherwise the command line hears of every panic.
+    panics: Option<Panics>,
     reports_finds: bool,
 }
 
-impl<'s> Target<'s> {
-    fn new(socket: &'s File) -> Self {
-        Self {
-            socket,
-            edges: EdgeVerdict::default(),
-            probe: None,
-            reported_places: RefCell::default(),
-            reports_finds: false,
-        }
-    }
-
-    fn serve(&mut self) -> io::Result<()> {
-        let mut requests = BufReader::new(self.socket);
+impl Target<'_> {
+    fn serve(&mut self) {
+        let mut requests = BufReader::new(&self.link.socket);
         let mut spinner = Spinner::default();
         loop {
             if requests.buffer().is_empty() {
-                spinner.spin_until(|| is_readable(self.socket));
+                spinner.spin_until(|| is_readable(self.link));
             }
-            let Ok(request) = protocol::receive(&mut requests) else { return Ok(()) };
+            let Ok(request) = protocol::receive(&mut requests) else { return };
             let reply = match request {
                 Request::Judge(input) => Reply::Verdict(self.judge(&input).into()),
                 Request::Trace(input) => {
@@ -82,6 +74,8 @@ impl<'s> Target<'s> {
                     let (first_edge, addresses) = coverage::function_around(edge);
                     Reply::Function { first_edge, addresses }
                 }
+                Request::ReportLeaks => Reply::Leaks(wrapped::report_leaks()),
+                Request::Learn(job) => self.learn(&job),
                 Request::UseEdges(edges) => {
                     self.edges = edges;
                     continue;
@@ -90,67 +84,53 @@ impl<'s> Target<'s> {
                     self.reports_finds = true;
                     continue;
                 }
-                Request::Learn(job) => self.learn(&job)?,
+                Request::WidenStack => {
+                    widen_stack();
+                    continue;
+                }
+                Request::GoOn => continue,
+                Request::End => return,
             };
-            send(self.socket, &reply)?;
+            self.link.send(&reply);
         }
     }
 
-    fn judge(&self, input: &[u8]) -> Verdict {
+    fn judge(&mut self, input: &[u8]) -> Verdict {
         self.edges.edges().for_each(coverage::clear);
         match self.run(input) {
             Ending::Valid => self.edges.accepts(coverage::was_taken).into(),
             Ending::Invalid | Ending::Rejected => Verdict::Invalid,
-            Ending::Panicked(body::Panic { place, message }) => {
-                if self.probe.is_none() || self.reported_places.borrow_mut().insert(place.clone()) {
-                    let panic = Reply::Panic { input: input.to_vec(), place, message };
-                    // If the supervisor is gone, the next progress report notices.
-                    let _ = send(self.socket, &panic);
-                }
-                Verdict::Crash
-            }
+            Ending::Panicked => Verdict::Crash,
         }
     }
 
-    fn compare(&self, input: &[u8]) -> Vec<Comparison> {
-        compares::during(|| drop(self.run(input)))
+    fn compare(&mut self, input: &[u8]) -> Vec<Comparison> {
+        compares::during(|| _ = self.run(input))
     }
 
-    fn run(&self, input: &[u8]) -> Ending {
-        let ending = match self.probe {
-            Some(probe) => probe.record(input, || body::run(input)),
-            None => body::run(input),
-        };
+    fn run(&mut self, input: &[u8]) -> Ending {
+        let ending = body::run(self.link, input);
+        if ending == Ending::Panicked {
+            self.panics.as_mut().unwrap_or(&mut Panics::default()).note(self.link);
+        }
         let edges = if self.reports_finds { coverage::first_taken() } else { Vec::new() };
         if !edges.is_empty() && matches!(ending, Ending::Valid | Ending::Invalid) {
-            // If the supervisor is gone, the next progress report notices.
-            let _ = send(self.socket, &Reply::Find { input: input.to_vec(), edges });
+            self.link.send(&Reply::Find { input: input.to_vec(), edges });
         }
         ending
     }
 
-    fn learn(&self, job: &Job) -> io::Result<Reply> {
-        let probe = Probe::map(&job.probe)?;
-        let mut target = Target {
-            edges: self.edges.clone(),
-            probe: Some(&probe),
-            reported_places: RefCell::default(),
-            ..*self
-        };
-        let learned = job.run(&mut target, &mut |stage, queries| {
-            let sent = send(self.socket, &Reply::Progress { stage: stage.into(), queries });
-            if sent.is_err() || probe.stop_requested() {
-                ControlFlow::Break(())
-            } else {
-                ControlFlow::Continue(())
+    fn learn(&self, job: &Job) -> Reply {
+        let panics = Some(Panics::default());
+        let mut target = Target { edges: self.edges.clone(), panics, ..*self };
+        Reply::Done(job.run(&mut target, &mut |stage, queries| {
+            self.link.send(&Reply::Progress { stage: stage.into(), queries });
+            match self.link.probe.get(probe::STOP) {
+                0 => ControlFlow::Continue(()),
+                _ => ControlFlow::Break(()),
             }
-        });
-        Ok(Reply::Done(learned))
+        }))
     }
-}
-
-fn send(mut socket: &File, reply: &Reply) -> io::Result<()> {
-    protocol::send(&mut socket, reply)
 }
 
 impl Oracle for Target<'_> {

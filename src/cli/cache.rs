@@ -1,11 +1,15 @@
 //! Where verdicts are kept between commands. All of it can be rebuilt, so failures are silent.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 use std::{env, fs};
 
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use super::target::build::Binary;
+
+/// How long the files for another state are kept after they were made.
+const KEPT_FOR: Duration = Duration::from_secs(3600);
 
 /// A folder of files that hold for one state of one oracle.
 pub struct Cache(PathBuf);
@@ -31,12 +35,13 @@ impl Cache {
         Self::open(&root.join(format!("{owner:016x}")), state.digest())
     }
 
-    /// Drops what `folder` holds for any other state.
+    /// Drops what `folder` holds for other states, unless a command that is still running may use it.
     fn open(folder: &Path, state: u64) -> Option<Self> {
         let own = folder.join(format!("{state:016x}"));
         for other in fs::read_dir(folder).into_iter().flatten().flatten() {
-            if other.path() != own {
-                fs::remove_dir_all(other.path()).ok()?;
+            let age = other.metadata().ok().and_then(|other| other.modified().ok()?.elapsed().ok());
+            if other.path() != own && age.is_none_or(|age| age > KEPT_FOR) {
+                let _ = fs::remove_dir_all(other.path());
             }
         }
         fs::create_dir_all(&own).ok().map(|()| Self(own))

@@ -101,12 +101,6 @@ fn line(style: Style, label: impl Display, text: impl Display) {
     around_bar(|| writeln!(anstream::stderr(), "{style}{label}{style:#} {text}"));
 }
 
-/// A heading, and indented text below it.
-pub fn section(heading: &str, text: &str) {
-    let text = printable(text.trim_end()).replace('\n', "\n\t");
-    around_bar(|| writeln!(io::stderr(), "\n{heading}:\n\n\t{text}\n"));
-}
-
 /// A line of another program's, as it is.
 pub fn pass_on(line: &[u8]) {
     around_bar(|| io::stderr().write_all(&[line, b"\n"].concat()));
@@ -148,6 +142,25 @@ pub fn path(path: &Path) -> String {
 pub fn word(text: &str) -> String {
     let text = printable(text).replace('\n', "\\n");
     shlex::try_quote(&text).map_or_else(|_| text.clone(), Into::into)
+}
+
+/// A flag such as `-dict=a b` as one word of a shell command. Only its value is ever quoted.
+pub fn flag(text: &str) -> String {
+    match text.split_once('=') {
+        Some((name, value)) => format!("{}={}", word(name), word(value)),
+        None => word(text),
+    }
+}
+
+/// A place in the source, from the current folder if it is below that.
+pub fn relative(place: &str) -> String {
+    let here = std::env::current_dir().unwrap_or_default();
+    Path::new(place).strip_prefix(here).map_or(place.into(), |rest| rest.display().to_string())
+}
+
+/// All of an input, as a literal of the grammar format.
+pub fn whole(input: &[u8]) -> String {
+    export::excerpt(input, input.len())
 }
 
 /// The start of an input, as a literal of the grammar format.

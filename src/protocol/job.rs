@@ -29,7 +29,6 @@ pub struct Job {
     pub max_time: Option<Duration>,
     pub max_queries: Option<u64>,
     pub seed: u64,
-    pub probe: PathBuf,
     pub journal: Option<PathBuf>,
 }
 

@@ -1,14 +1,16 @@
 //! What the command line and the engine inside a fuzz target say to each other.
 //!
-//! This is not public API. The two sides compare [`GREETING`]s before anything else is sent, and
+//! This is not public API. The two sides compare [`greeting`]s before anything else is sent, and
 //! only the journal, which is a cache, outlives a command.
 
 pub mod appendix;
 mod job;
 mod journal;
+pub mod probe;
 mod spin;
 
 use std::io::{self, Read, Write};
+use std::path::PathBuf;
 
 use bincode::{Decode, Encode};
 
@@ -19,36 +21,19 @@ pub use job::{Failure, Job, JobTarget, Outcome, Task, slices};
 pub use journal::{Journal, journal_len};
 pub use spin::Spinner;
 
-/// Set for a target that should take requests on standard input, which is a socket, and not fuzz.
+/// Set for a target whose standard input is a socket to the command line.
 pub const SUPERVISED_VARIABLE: &str = "ARVADA_FUZZ_SUPERVISED";
 
-/// Set for a target that should fuzz on after a panic. It names the folder to save the inputs in.
-pub const FINDINGS_VARIABLE: &str = "ARVADA_FUZZ_FINDINGS";
+/// The line that a supervised target sends first. `fingerprint` stands for the engine's sources, which
+/// only a target that was linked by hand can have wrong.
+pub fn greeting(fingerprint: &str) -> String {
+    format!("arvada-fuzz engine {fingerprint}\n")
+}
 
-/// Such a target prints this, and then what happened, for the first panic or crash at each place.
-pub const FAULT_NOTICE: &str = "INFO: arvada-fuzz: going on after ";
-
-/// Set for such a target if it looks for hangs itself, and gives up on slow inputs once one is known.
-/// It is the moment at which the campaign started, in milliseconds since 1970.
-pub const STARTED_VARIABLE: &str = "ARVADA_FUZZ_STARTED";
-
-/// A run that takes this long is a hang, unless the user sets another limit.
-pub const HANG_SECONDS: u64 = 10;
-
-/// Set for such a target if it should keep a copy of itself ready to take over after a known fault.
-/// A copy would lose libFuzzer's thread that watches the memory, so that is switched off, and this holds
-/// the limit in MiB, or 0 for none.
-pub const STANDBY_VARIABLE: &str = "ARVADA_FUZZ_STANDBY";
-
-/// The exit status of such a target if it has met a fault for which an input is saved by now.
-pub const KNOWN_FAULT_STATUS: i32 = 75;
-
-/// libFuzzer prints this before the path of an input that it has saved as an artifact.
-pub const SAVED_NOTICE: &str = "Test unit written to ";
-
-/// The line that a supervised target sends first. It names the version, which only a target that
-/// was linked by hand can get wrong.
-pub const GREETING: &str = concat!("arvada-fuzz protocol 4 ", env!("CARGO_PKG_VERSION"), "\n");
+/// The number by which both sides know an input.
+pub fn input_hash(input: &[u8]) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(input)
+}
 
 /// The files through which the command line and the processes of a campaign keep each other up to date.
 pub mod live {
@@ -58,29 +43,47 @@ pub mod live {
     pub const VERDICT: &str = "verdict";
     /// From the campaign: how many of its latest 100 runs were valid on average, in decimal.
     pub const VALID_PERCENT: &str = "valid-percent";
-    /// From the campaign: how the name begins of the empty file for each place where it has died.
-    pub const FAULT_PREFIX: &str = "fault-";
 }
 
-/// The layout of the file that a learning target maps, so that its supervisor can tell which
-/// input killed or hung it.
-pub mod probe {
-    /// The offset of a `u64` that the supervisor sets to ask for an early result.
-    pub const STOP: usize = 0;
-    /// The offset of a `u64` that is raised before and after each query, so it is odd during one.
-    pub const TICKS: usize = 8;
-    /// The offset of the length of the latest input, as a `u64`.
-    pub const INPUT_LEN: usize = 16;
-    /// The offset of that input.
-    pub const INPUT: usize = 24;
-    /// The size of the file.
-    pub const LEN: usize = INPUT + 4 * crate::learn::MAX_SEED_LEN;
+/// The first message to a supervised target.
+#[derive(Debug, Encode, Decode)]
+pub struct Start {
+    /// The file of the [`probe`].
+    pub probe: PathBuf,
+    /// What the process is for.
+    pub role: Role,
+}
+
+/// What a supervised process is for.
+#[derive(Debug, Encode, Decode)]
+pub enum Role {
+    /// It takes [`Request`]s in place of fuzzing.
+    Oracle {
+        /// Whether its standard error will be read.
+        keeps_errors: bool,
+    },
+    /// libFuzzer fuzzes in it.
+    Fuzzer(Fuzzing),
+    /// It sends [`Reply::Surveyed`], rejects libFuzzer's first input, and ends with success at the
+    /// second. Old releases of libFuzzer abort in between.
+    Survey,
+}
+
+/// What the engine needs to know in order to fuzz.
+#[derive(Debug, Encode, Decode)]
+pub struct Fuzzing {
+    /// The [`input_hash`] of each input that must not be run again.
+    pub fatal: Vec<u64>,
+    /// Whether to keep a copy of the process ready to take over after a fault.
+    pub has_standby: bool,
+    /// Whether libFuzzer can be told to keep an input out of its corpus.
+    pub may_reject: bool,
 }
 
 /// From the supervisor to the target.
 #[derive(Debug, Encode, Decode)]
 pub enum Request {
-    /// Answered by [`Reply::Verdict`], after a [`Reply::Panic`] if there is one.
+    /// Answered by [`Reply::Verdict`], after a [`Reply::Panicked`] if there is one.
     Judge(Vec<u8>),
     /// Like `Judge`, but answered by [`Reply::Trace`].
     Trace(Vec<u8>),
@@ -94,6 +97,14 @@ pub enum Request {
     ReportFinds,
     /// Answered by any number of other replies, then [`Reply::Done`].
     Learn(Job),
+    /// Has LeakSanitizer print its report. Answered by [`Reply::Leaks`].
+    ReportLeaks,
+    /// Gives the main thread a quarter more stack. Not answered.
+    WidenStack,
+    /// The fault that was just reported has been recorded. Not answered.
+    GoOn,
+    /// Ends the process that runs the target.
+    End,
 }
 
 /// From the target to the supervisor.
@@ -113,30 +124,25 @@ pub enum Reply {
         stage: String,
         queries: u64,
     },
-    /// A panic. During a job, only the first at each place in the source is sent.
-    Panic {
-        input: Vec<u8>,
-        place: String,
-        message: String,
+    /// The probe holds a panic that was caught. The target waits for `GoOn` or `End`.
+    Panicked,
+    /// The copy of the process that ran the target has ended with this status, as `wait` gives it.
+    /// If it has a successor, `GoOn` lets that take over.
+    Ended {
+        status: i32,
+        has_successor: bool,
+    },
+    /// Whether there are any.
+    Leaks(bool),
+    Surveyed {
+        is_mutator_ours: bool,
     },
     /// An input that libFuzzer could keep, and the edges that no earlier run took.
     Find {
         input: Vec<u8>,
         edges: Vec<u32>,
     },
-    /// Sent from a signal handler or by `exit`.
-    Dying(Site),
     Done(Result<Outcome, Failure>),
-}
-
-/// Where a process died. Functions are numbered within one binary.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Encode, Decode)]
-#[allow(missing_docs)]
-pub enum Site {
-    /// At this place in the innermost instrumented function.
-    Code { function_and_offset: Option<(usize, usize)> },
-    /// Of a stack overflow, in a recursion through this function.
-    Recursion { function: Option<usize> },
 }
 
 /// A [`Verdict`] as one byte.
@@ -163,12 +169,6 @@ pub fn send(writer: &mut impl Write, message: &impl Encode) -> io::Result<()> {
     writer.write_all(
         &bincode::encode_to_vec(message, bincode::config::standard()).map_err(io::Error::other)?,
     )
-}
-
-/// Encodes a message without allocating. The result is empty if the message does not fit.
-pub fn encode_into<'b>(buffer: &'b mut [u8], message: &Reply) -> &'b [u8] {
-    let len = bincode::encode_into_slice(message, buffer, bincode::config::standard());
-    &buffer[..len.unwrap_or(0)]
 }
 
 /// Reads a message. A timeout or end of the stream keeps its [`io::ErrorKind`].

@@ -57,9 +57,9 @@ fn the_targets_allocator_sees_none_of_our_memory(project: &Folder) {
 fn a_target_keeps_its_own_mutator(project: &Folder) {
     let run = project.arvada("run own_mutator -s none --seeds seeds -- -max_total_time=1");
     let run = run.succeeds().says("has a mutator of its own").says("the target's own mutator");
-    assert!(
-        !run.stderr.contains("mutating with a grammar") && !run.stderr.contains("Dictionary: 0")
-    );
+    assert!(!run.stderr.contains("mutating with a grammar"));
+    // libFuzzer prints this only for a dictionary that has entries.
+    run.says("Dictionary: ");
     assert!(project.files("checks/corpus/own_mutator").len() > 100);
 }
 
@@ -194,8 +194,9 @@ fn a_campaign_that_keeps_going_saves_a_hang_itself_and_does_not_wait_for_another
     let project = project();
     project.write("sums.grammar", "arvada-fuzz grammar 1\nsum = [0-9] (\"+\" [0-8])*");
     let line = "run hanging -s none --seeds seeds --grammar sums.grammar --keep-going --json";
-    let campaign = project.arvada(&format!("{line} -- -runs=20000 -seed=1")).fails();
-    let faults = campaign.says("giving up on a slow input").json()["faults"].take();
+    // One input in ten hangs, so waiting out each would take hours.
+    let campaign = project.arvada(&format!("{line} -- -runs=3000 -seed=1")).fails();
+    let faults = campaign.says("Done ").json()["faults"].take();
     assert_eq!(faults.as_array().unwrap().len(), 1, "{faults}");
     assert!(faults[0]["kind"] == "timeout" && faults[0]["input"].as_str().unwrap().contains("+9"));
     assert_eq!(project.files("checks/artifacts/hanging").len(), 1);
@@ -217,7 +218,9 @@ fn a_crash_is_saved_without_a_report_and_does_not_start_libfuzzer_again_or_hide_
                 .map(|text| campaign.stderr.matches(text).count());
         assert!(starts <= 5 && aborts >= 30, "{starts} starts for {aborts} aborts");
         assert_eq!([leaks, backtraces, reports], [0; 3], "{}", campaign.stderr);
-        let campaign = campaign.says("going on after an abort").says("after a stack overflow");
+        let campaign = campaign.says("failed (SIGABRT)").says(
+            "stack-overflow".replace('-', if sanitizer == "none" { " " } else { "-" }).as_str(),
+        );
         let faults = campaign.json()["faults"].take();
         let kinds = faults.as_array().unwrap().iter().map(|fault| fault["kind"].as_str().unwrap());
         assert_eq!(BTreeSet::from_iter(kinds), ["crash", "stack-overflow"].into(), "{faults}");

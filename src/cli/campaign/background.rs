@@ -4,9 +4,9 @@
 //! a second gets the whole time limit. Later ones learn from what the campaign has found, at ever
 //! longer intervals. If there are no seeds at all, the first grammar comes from those finds too.
 
-use std::path::PathBuf;
-use std::sync::{Arc, mpsc};
-use std::thread;
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -15,11 +15,16 @@ use super::Preparation;
 use super::extremes::{self, Extreme};
 use super::live::LiveFiles;
 use crate::cli::console::{self, count};
+use crate::cli::corpus;
+use crate::cli::interrupt::{self, Control};
 use crate::cli::seeds::{self, Seed};
-use crate::cli::{corpus, files, grammar_file, interrupt, words};
 
 /// The time limit for the first grammar.
 const FIRST_TIME: Duration = Duration::from_secs(5);
+
+/// A campaign that ends before it has that grammar waits this long for it, and as long again for what
+/// the learner has by then.
+const LAST_WAIT: Duration = Duration::from_millis(1500);
 
 /// How long a campaign without seeds runs before its finds are learned from.
 const WAIT_FOR_FINDS: Duration = Duration::from_secs(10);
@@ -50,12 +55,28 @@ pub struct Background {
     extremes: Option<Vec<Extreme>>,
 }
 
-/// Lets a campaign that ends early wait for its first grammar.
-pub struct FirstGrammar(Option<thread::JoinHandle<()>>);
+/// The thread that learns.
+pub struct Learner {
+    thread: JoinHandle<()>,
+    control: Control,
+    live: Arc<LiveFiles>,
+    started: Instant,
+}
 
-impl FirstGrammar {
-    pub fn wait(self) {
-        let _ = self.0.map(thread::JoinHandle::join);
+impl Learner {
+    /// Ends the thread and waits for it. Only a first grammar is worth a moment more.
+    pub fn finish(self) {
+        let wait_until = |end: Instant| {
+            while !self.live.is_prepared() && Instant::now() < end && !interrupt::by_user() {
+                thread::sleep(LOOK_EVERY / 10);
+            }
+        };
+        wait_until((Instant::now() + LAST_WAIT).max(self.started + FIRST_TIME));
+        self.control.stop();
+        wait_until(Instant::now() + LAST_WAIT);
+        self.control.abandon();
+        // A panic there has been printed, and the faults must still be listed.
+        let _ = self.thread.join();
     }
 }
 
@@ -72,45 +93,66 @@ impl Background {
     /// Hands over what there is before any learning: the seeds, and the grammar or the words.
     pub fn begin(&self) -> Result<()> {
         self.add_seeds()?;
-        let path = &self.preparation.grammar_path;
+        self.hand_over()
+    }
+
+    fn hand_over(&self) -> Result<()> {
+        let draft = self.preparation.store.draft();
         match &self.preparation.grammar {
-            Some(grammar) => self.live.replace(grammar, path),
-            None => self.live.replace_words(path),
+            Some(grammar) => self.live.replace(grammar, &draft),
+            None => self.live.replace_words(&draft),
         }
     }
 
     /// Learns the whole grammar now if there is none, and then works as [`start`](Self::start) does.
-    pub fn start_when_ready(mut self) -> Result<FirstGrammar> {
+    pub fn start_when_ready(mut self) -> Result<Learner> {
         self.prepare(self.preparation.options.max_time)?;
-        thread::spawn(move || self.improve());
-        Ok(FirstGrammar(None))
+        Ok(self.spawn(|_| Ok(())))
     }
 
-    /// Works on a thread of its own until the process ends. Every write is atomic, and the
-    /// watchdogs end its children, so only the first grammar is worth waiting for.
-    pub fn start(mut self) -> FirstGrammar {
-        let (live, path) = (self.live.clone(), self.preparation.grammar_path.clone());
-        let (is_preparing, ended) = mpsc::channel::<()>();
-        thread::spawn(move || {
-            let time = FIRST_TIME.min(self.preparation.options.max_time);
-            let prepared = console::without_bar(|| self.prepare(time));
-            drop(is_preparing);
-            prepared.map_or_else(|error| console::warn_with_advice(&error), |()| self.improve());
-        });
-        FirstGrammar(Some(thread::spawn(move || {
-            while ended.recv_timeout(LOOK_EVERY) == Err(mpsc::RecvTimeoutError::Timeout) {
-                // The words come again with the grammar, where a failure is reported.
-                let _ = live.replace_words(&path);
+    /// Works on a thread of its own until the campaign ends.
+    pub fn start(self) -> Learner {
+        self.spawn(|this| {
+            let (live, draft) = (this.live.clone(), this.preparation.store.draft());
+            let time = FIRST_TIME.min(this.preparation.options.max_time);
+            thread::scope(|scope| {
+                let (_is_preparing, ended) = std::sync::mpsc::channel::<()>();
+                scope.spawn(move || {
+                    while ended.recv_timeout(LOOK_EVERY)
+                        == Err(std::sync::mpsc::RecvTimeoutError::Timeout)
+                    {
+                        // The words come again with the grammar, where a failure is reported.
+                        let _ = live.replace_words(&draft);
+                    }
+                });
+                console::without_bar(|| this.prepare(time))
+            })
+        })
+    }
+
+    fn spawn(mut self, prepare: impl FnOnce(&mut Self) -> Result<()> + Send + 'static) -> Learner {
+        let (control, live) = (Control::default(), self.live.clone());
+        let own = control.clone();
+        let thread = thread::spawn(move || {
+            own.obey();
+            let prepared = prepare(&mut self);
+            self.live.note_prepared();
+            match prepared {
+                Ok(()) => self.improve(),
+                Err(_) if interrupt::happened() => {}
+                Err(error) => console::warn_with_advice(&error),
             }
-        })))
+        });
+        Learner { thread, control, live, started: Instant::now() }
     }
 
     /// Finds seeds and a first grammar where they are missing, and adds inputs to the corpus.
     fn prepare(&mut self, time: Duration) -> Result<()> {
         let known = self.preparation.seeds.len();
         self.preparation.find_seeds()?;
-        if self.preparation.seeds.len() > known {
-            self.add_seeds()?;
+        if self.preparation.seeds.len() > known && self.add_seeds()? > 0 {
+            // libFuzzer cuts a file that comes late to the length of the longest that it began with.
+            self.live.ask_for_start();
         }
         if self.preparation.grammar.is_none() {
             if self.preparation.seeds.is_empty() {
@@ -122,22 +164,21 @@ impl Background {
             self.preparation.keep_finds();
             let mut options = self.preparation.options.clone();
             options.max_time = time;
-            let (seeds, path) =
-                (self.preparation.seeds.clone(), self.preparation.grammar_path.clone());
             let (is_hurried, started) = (time < self.preparation.options.max_time, Instant::now());
-            match self.preparation.learn(&options, &seeds, &path) {
-                Ok(lesson) => {
-                    self.mark_unfinished(is_hurried && lesson.learned.report.cut_short)?;
-                    self.live.replace(&lesson.learned.grammar, &path)?;
-                    self.preparation.grammar = Some(lesson.learned.grammar);
-                }
+            let learned = self.preparation.learn(&options, &self.preparation.seeds.clone());
+            // On a slow target, more time may be all that was missing.
+            let lacked_time =
+                learned.as_ref().map_or(started.elapsed() > time / 2, |it| it.cut_short);
+            self.preparation
+                .store
+                .mark_unfinished(lacked_time && (is_hurried || interrupt::happened()))?;
+            self.hand_over()?;
+            match learned {
+                Ok(_) => {}
                 Err(_) if interrupt::happened() => return Ok(()),
                 Err(error) => {
                     console::warn_with_advice(&error);
                     console::note("the campaign goes on without a grammar");
-                    // On a slow target, more time may be all that was missing.
-                    self.mark_unfinished(is_hurried && started.elapsed() > time / 2)?;
-                    return self.live.replace_words(&path);
                 }
             }
         }
@@ -147,6 +188,9 @@ impl Background {
 
     /// Adds inputs of the latest grammar to the corpus, and hands over the verdict that judged them.
     fn add_generated(&mut self) -> Result<()> {
+        if interrupt::happened() || self.preparation.grammar.is_none() {
+            return Ok(());
+        }
         let generated = self.preparation.generate()?;
         self.live.replace_verdict(self.preparation.served.edges())?;
         self.add_to_corpus(&[("", generated.iter().collect())])?;
@@ -162,8 +206,7 @@ impl Background {
     /// Tries extreme inputs for up to `time`, and after each rests `rest` times as long as it took.
     fn try_extremes(&mut self, time: Duration, rest: u32) {
         let began = Instant::now();
-        let Preparation { grammar: Some(grammar), limits, served, .. } = &mut self.preparation
-        else {
+        let Preparation { grammar: Some(grammar), served, .. } = &mut self.preparation else {
             return;
         };
         while began.elapsed() < time
@@ -171,19 +214,22 @@ impl Background {
             && let Some(extreme) = self.extremes.as_mut().and_then(Vec::pop)
         {
             let started = Instant::now();
-            if let Err(error) = extreme.run(grammar, *limits, served) {
-                return console::warn(format_args!("no more extreme inputs are tried: {error:#}"));
+            match extreme.run(grammar, served) {
+                Err(error) if !interrupt::happened() => {
+                    return console::warn(format_args!(
+                        "no more extreme inputs are tried: {error:#}"
+                    ));
+                }
+                _ => interrupt::sleep(started.elapsed() * rest),
             }
-            thread::sleep(started.elapsed() * rest);
         }
     }
 
     /// Finishes a hurried grammar, and then learns from the campaign's finds for as long as it runs.
     fn improve(mut self) {
-        if self.unfinished_mark().exists() {
+        if self.preparation.store.is_unfinished() {
             self.try_extremes(FIRST_EXTREMES, 0);
-            let seeds = self.preparation.seeds.clone();
-            self.learn_again(&seeds);
+            self.learn_again(|this| this.preparation.seeds.clone());
         }
         let Some(mut wait) = self.relearn_after else {
             return self.try_extremes(Duration::MAX, EXTREMES_REST);
@@ -195,20 +241,23 @@ impl Background {
         while !interrupt::happened() {
             let began = Instant::now();
             self.try_extremes(wait, EXTREMES_REST);
-            thread::sleep(wait.saturating_sub(began.elapsed()));
+            interrupt::sleep(wait.saturating_sub(began.elapsed()));
             let started = Instant::now();
-            self.learn_again(&seeds::in_corpus(Some(self.preparation.target())));
+            self.learn_again(|this| seeds::in_corpus(Some(this.preparation.target())));
             wait = (wait * BACKOFF).max(started.elapsed() * REST).min(LONGEST_WAIT);
         }
     }
 
-    fn learn_again(&mut self, seeds: &[Seed]) {
-        let had_grammar = self.preparation.grammar.is_some();
-        match console::quietly(|| self.extend(seeds)) {
+    fn learn_again(&mut self, seeds: impl FnOnce(&Self) -> Vec<Seed>) {
+        if interrupt::happened() {
+            return;
+        }
+        let (had_grammar, seeds) = (self.preparation.grammar.is_some(), seeds(self));
+        match console::quietly(|| self.extend(&seeds)) {
             Ok(rules) if had_grammar => {
                 console::status(
-                    "Extended",
-                    format_args!("the grammar to {}", count(rules, "rule")),
+                    "Learned",
+                    format_args!("again, and the grammar has {}", count(rules, "rule")),
                 );
             }
             Ok(rules) => {
@@ -221,69 +270,41 @@ impl Background {
                 console::warn(format_args!("the grammar stays as it is: {error:#}"));
             }
             // The user has been told why there is no grammar, but there may be new words.
-            Err(_) => drop(self.live.replace_words(&self.live.draft())),
+            Err(_) => drop(self.live.replace_words(&self.preparation.store.draft())),
         }
     }
 
-    /// Learns in a draft, which is saved only if the old grammar is ours to replace.
+    /// Learns on from the grammar that there is, and gives the number of rules.
     fn extend(&mut self, seeds: &[Seed]) -> Result<usize> {
-        let (draft, path) = (self.live.draft(), self.preparation.grammar_path.clone());
-        let _ = std::fs::remove_file(&draft);
-        if !draft.with_extension("words").exists() {
-            words::copy(&path, &draft)?;
-        }
-        if let Some(grammar) = &self.preparation.grammar {
-            grammar_file::save(&draft, grammar)?;
-        }
         let options = self.preparation.options.clone().extending();
-        let grammar = self.preparation.learn(&options, seeds, &draft)?.learned.grammar;
-        anyhow::ensure!(!interrupt::happened(), "learning was interrupted");
+        self.preparation.learn(&options, seeds)?;
         // The binary stays the same during a campaign, and so do its words.
         self.preparation.options.no_words = true;
-        self.live.replace(&grammar, &draft)?;
-        let rules = grammar.rule_names().count();
-        // A grammar that the user named or edited changes only when they say so.
-        let is_replaceable = !path.exists()
-            || (self.preparation.is_ours || self.unfinished_mark().exists())
-                && grammar_file::is_as_learned(&files::read(&path)?);
-        if is_replaceable {
-            grammar_file::save(&path, &grammar)?;
-            words::copy(&draft, &path)?;
-        }
-        self.preparation.grammar = Some(grammar);
-        is_replaceable.then(|| self.preparation.save_dictionary()).transpose()?;
-        self.mark_unfinished(false)?;
+        self.hand_over()?;
+        self.preparation.save_dictionary()?;
+        self.preparation.store.mark_unfinished(false)?;
         self.add_generated()?;
-        Ok(rules)
+        Ok(self.live.rules().unwrap_or(0))
     }
 
-    /// This file says that the first learning was hurried. If the campaign ends before a better one
-    /// is learned, the next campaign does that work.
-    fn unfinished_mark(&self) -> PathBuf {
-        let path = std::path::absolute(&self.preparation.grammar_path).unwrap_or_default();
-        let name = files::content_name(path.as_os_str().as_encoded_bytes());
-        self.preparation.served.binary.scratch.join(format!("unfinished-{name}"))
-    }
-
-    fn mark_unfinished(&self, is_unfinished: bool) -> Result<()> {
-        let _ = std::fs::remove_file(self.unfinished_mark());
-        is_unfinished.then(|| files::write(&self.unfinished_mark(), "")).transpose().map(drop)
-    }
-
-    fn add_seeds(&self) -> Result<()> {
-        let corpus = self.preparation.target().corpus();
-        let is_outside =
-            |seed: &&Seed| !seed.path.canonicalize().is_ok_and(|path| path.starts_with(&corpus));
-        let seeds = |is_chosen| {
-            let outside = self.preparation.seeds.iter().filter(is_outside);
-            outside.filter(|seed| seed.is_chosen() == is_chosen).map(|seed| &seed.bytes).collect()
+    /// Adds the seeds that the corpus lacks, and says how many those were. It may have them through a link.
+    fn add_seeds(&self) -> Result<usize> {
+        let (all, target) = (&self.preparation.seeds, self.preparation.target());
+        let outside =
+            Vec::from_iter(all.iter().filter(|seed| !seed.path.starts_with(target.corpus())));
+        let inside = if outside.is_empty() { Vec::new() } else { seeds::in_corpus(Some(target)) };
+        let seeds = |is_chosen: bool| {
+            let present = inside.iter().filter(|seed| seed.is_chosen() || !is_chosen);
+            let present = HashSet::<&Vec<u8>>::from_iter(present.map(|seed| &seed.bytes));
+            let wanted = outside.iter().filter(|seed| seed.is_chosen() == is_chosen);
+            wanted.map(|seed| &seed.bytes).filter(|bytes| !present.contains(bytes)).collect()
         };
         // The prefix tells a later `learn` which files someone chose.
         self.add_to_corpus(&[("seed-", seeds(true)), ("", seeds(false))])
     }
 
     /// Adds inputs, each kind with a prefix for its names. libFuzzer reads new files as it runs.
-    fn add_to_corpus(&self, kinds: &[(&str, Vec<&Vec<u8>>)]) -> Result<()> {
+    fn add_to_corpus(&self, kinds: &[(&str, Vec<&Vec<u8>>)]) -> Result<usize> {
         let corpus = self.preparation.target().corpus();
         let each = kinds.iter().map(|(prefix, inputs)| corpus::add(&corpus, prefix, inputs));
         let added: usize = each.sum::<Result<_>>()?;
@@ -291,6 +312,6 @@ impl Background {
             let added = count(added, "new input");
             console::status("Seeded", format_args!("{} with {added}", console::path(&corpus)));
         }
-        Ok(())
+        Ok(added)
     }
 }

@@ -10,10 +10,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::flags::{DEFAULT_MAX_LEN, Limits};
 use crate::Grammar;
-use crate::cli::target::artifacts::Fault;
+use crate::cli::target::flags::DEFAULT_MAX_LEN;
 use crate::cli::target::served::ServedTarget;
+use crate::cli::target::sighting::Cause;
 use crate::mutate::layout::nesting::Nesting;
 use crate::mutate::stretch::{Stretch, stretches};
 
@@ -73,8 +73,9 @@ fn of_records(grammar: &Grammar, inputs: &[Vec<u8>]) -> Vec<Extreme> {
 }
 
 impl Extreme {
-    /// Runs ever longer inputs until one is slow or fails. That one is saved as an artifact.
-    pub fn run(&self, grammar: &Grammar, limits: Limits, served: &mut ServedTarget) -> Result<()> {
+    /// Runs ever longer inputs until one is slow or fails. That one goes into the record of faults.
+    pub fn run(&self, grammar: &Grammar, served: &mut ServedTarget) -> Result<()> {
+        let limits = served.faults.setup.flags.limits();
         let (max_len, mut last_len) = (limits.max_len.unwrap_or(MAX_LEN).min(MAX_LEN), 0);
         for copies in COPIES {
             let input = self.with_copies(grammar, copies, max_len);
@@ -86,8 +87,12 @@ impl Extreme {
             match served.fault_of(&input)? {
                 None if served.latest() < SLOW => continue,
                 None => {}
-                Some((Fault::Timeout | Fault::OutOfMemory, _)) if input.len() > MAX_HANG_LEN => {}
-                Some((fault, _)) => _ = served.artifacts.save(&input, fault),
+                Some(sighting) => {
+                    let is_for_size = matches!(sighting.cause, Cause::Hang(_) | Cause::Memory(_));
+                    if !is_for_size || input.len() <= MAX_HANG_LEN {
+                        served.note_fault(sighting);
+                    }
+                }
             }
             break;
         }

@@ -1,6 +1,7 @@
 //! The grammar, dictionary and verdict that a running fuzzer reads, which are replaced while it runs.
 
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Context, Result};
@@ -17,6 +18,8 @@ pub struct LiveFiles {
     own: Vec<u8>,
     /// How many rules the grammar has. It is held while the files are written, which two threads do.
     rules: Mutex<Option<usize>>,
+    is_prepared: AtomicBool,
+    starts_asked: AtomicU64,
 }
 
 impl LiveFiles {
@@ -26,7 +29,8 @@ impl LiveFiles {
             |parent| std::fs::create_dir_all(parent).and_then(|()| tempfile::tempdir_in(parent));
         let folder = make(&binary.scratch)
             .with_context(|| format!("cannot write in {}", console::path(&binary.scratch)))?;
-        let live = Self { folder, own, rules: Mutex::default() };
+        let (is_prepared, starts_asked) = Default::default();
+        let live = Self { folder, own, rules: Mutex::default(), is_prepared, starts_asked };
         // To the engine, an empty file is no grammar.
         files::write(&live.grammar(), "")?;
         live.write_dictionary("")?;
@@ -62,9 +66,28 @@ impl LiveFiles {
         self.folder.path().join("dictionary")
     }
 
-    /// Where a grammar is learned that may not be the user's to keep.
-    pub fn draft(&self) -> PathBuf {
-        self.folder.path().join("draft.grammar")
+    /// The fuzzer's grammar, if it has one.
+    pub fn parsed_grammar(&self) -> Option<Grammar> {
+        Grammar::from_text(std::fs::read(self.grammar()).ok()?).ok()
+    }
+
+    /// Says that the campaign has its first grammar, or that it will have none for now.
+    pub fn note_prepared(&self) {
+        self.is_prepared.store(true, Ordering::Relaxed);
+    }
+
+    pub fn is_prepared(&self) -> bool {
+        self.is_prepared.load(Ordering::Relaxed)
+    }
+
+    /// Asks for libFuzzer to be started again, so that it reads the whole corpus anew.
+    pub fn ask_for_start(&self) {
+        self.starts_asked.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// How often that has been asked for.
+    pub fn starts_asked(&self) -> u64 {
+        self.starts_asked.load(Ordering::Relaxed)
     }
 
     /// Hands over the grammar that is saved at `path`, with its dictionary.
@@ -82,11 +105,6 @@ impl LiveFiles {
             return Ok(());
         }
         self.write_dictionary(&dictionary::write(&words::saved(path)))
-    }
-
-    /// Removes the files. They are never dropped, as learning goes on until the process ends.
-    pub fn remove(&self) {
-        let _ = std::fs::remove_dir_all(&self.folder);
     }
 
     /// The line break also keeps the file from being empty, which libFuzzer refuses.

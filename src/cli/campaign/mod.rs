@@ -2,38 +2,44 @@
 //!
 //! A [`Preparation`] holds a built target, and finds its seeds, grammar and generated inputs. `bundle`
 //! does all of that first. `run` starts the `fuzzer` at once, does it in the `background`, and hands
-//! the results over in `live` files. With `--keep-going`, it ends with a table of `findings`.
+//! the results over in `live` files. Each fault goes into the target's record, where the `review`
+//! works on it, and the campaign ends with a `table` of them.
 
 pub mod background;
 mod extremes;
-pub mod findings;
-pub mod flags;
 pub mod fuzzer;
 pub mod live;
-mod shrink;
-mod stuck;
+mod log;
+pub mod review;
+mod store;
 mod summary;
+pub mod table;
+mod worker;
 
 use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::commands::generate;
-use super::learning::{LearnOptions, Lesson};
+use super::learning::LearnOptions;
 use super::options::{Subject, Timeout};
 use super::project::FuzzTarget;
 use super::seeds::{self, Seed};
 use super::target::build::{Binary, BuildOptions};
+use super::target::faults::Faults;
 use super::target::finds::Finds;
+use super::target::flags::{Flags, Limits};
 use super::target::served::ServedTarget;
+use super::target::setup::Setup;
+use super::target::survey::{self, Survey};
 use super::target::verdict::{self, NoVerdict};
 use super::{console, files, grammar_file, interrupt, words};
 use crate::learn::encoding;
-use crate::{Generator, Grammar, Oracle};
-use flags::Limits;
+use crate::{Generator, Grammar, Oracle, Report};
+use store::Store;
 
 /// How many generated inputs a campaign starts with.
 const GENERATED: usize = 200;
@@ -51,9 +57,8 @@ pub struct CampaignOptions {
 /// All that a target needs in order to be fuzzed elsewhere.
 pub struct Campaign {
     pub binary: Binary,
-    pub grammar_path: PathBuf,
-    /// `None` if no grammar could be learned.
-    pub dictionary: Option<String>,
+    /// The text of the grammar and of its dictionary. `None` if no grammar could be learned.
+    pub grammar: Option<(Vec<u8>, String)>,
     /// The seeds, which the corpus may not have yet.
     pub seeds: Vec<Seed>,
     pub generated: Vec<Vec<u8>>,
@@ -61,7 +66,13 @@ pub struct Campaign {
 
 impl CampaignOptions {
     /// Builds the target. The files that the user named are read first, so a bad one fails at once.
-    pub fn build(&self, target: &FuzzTarget, build: &BuildOptions) -> Result<Preparation> {
+    /// Whoever runs the target from then on keeps to libFuzzer's `flags`.
+    pub fn build(
+        &self,
+        target: &FuzzTarget,
+        build: &BuildOptions,
+        flags: Flags,
+    ) -> Result<Preparation> {
         let named = self.subject.places.grammar.clone();
         let (is_ours, grammar_path) = (named.is_none(), named.unwrap_or_else(|| target.grammar()));
         let learn = match is_ours {
@@ -71,21 +82,20 @@ impl CampaignOptions {
         let grammar = grammar_path.exists().then(|| grammar_file::load(&grammar_path, &learn));
         let (grammar, seeds) = (grammar.transpose()?, self.learning.read_seeds(Some(target))?);
         let binary = Binary::build(target, build)?;
-        if binary.lacks_mutator() {
+        let store = Store::open(grammar_path, is_ours, &binary)?;
+        let grammar =
+            grammar.or_else(|| Grammar::from_text(std::fs::read(store.draft()).ok()?).ok());
+        let setup = Setup { binary, hang_limit: flags.hang_limit(self.timeout.timeout), flags };
+        let survey = Survey::of(&setup)?;
+        if survey.mutator == survey::Mutator::Missing {
             console::warn(
                 "libFuzzer does not find the mutator in this build, so it will not use the grammar; \
                  if the linker dropped it, pass `--strip-dead-code=false`",
             );
         }
-        Ok(Preparation {
-            served: ServedTarget::new(binary, self.timeout.timeout),
-            options: self.learning.clone(),
-            limits: Limits::default(),
-            grammar,
-            grammar_path,
-            is_ours,
-            seeds,
-        })
+        let served = ServedTarget::recording_in(Arc::new(Faults::new(setup)), self.timeout.timeout);
+        served.faults.know_seeds(seeds::in_order(&seeds).iter().map(|seed| &seed.bytes[..]));
+        Ok(Preparation { served, survey, options: self.learning.clone(), grammar, store, seeds })
     }
 
     /// Builds the target, and learns its grammar if there is none and one can be learned. `None` if
@@ -94,36 +104,36 @@ impl CampaignOptions {
         &self,
         target: &FuzzTarget,
         build: &BuildOptions,
+        flags: Flags,
     ) -> Result<Option<Campaign>> {
-        let mut preparation = self.build(target, build)?;
+        let mut preparation = self.build(target, build, flags)?;
         preparation.find_seeds()?;
-        if preparation.grammar.is_none() {
-            let (options, path) = (preparation.options.clone(), preparation.grammar_path.clone());
-            match preparation.learn(&options, &preparation.seeds.clone(), &path) {
-                Ok(lesson) => preparation.grammar = Some(lesson.learned.grammar),
-                Err(error) => console::warn_with_advice(&error),
-            }
+        if (preparation.grammar.is_none() || !preparation.store.is_current)
+            && let Err(error) = preparation.learn(&self.learning, &preparation.seeds.clone())
+        {
+            console::warn_with_advice(&error);
         }
         if interrupt::happened() {
             return Ok(None);
         }
         let generated = preparation.generate()?;
         preparation.save_dictionary()?;
-        let Preparation { served, grammar, grammar_path, seeds, .. } = preparation;
-        let dictionary = grammar.map(|grammar| words::dictionary(&grammar, &grammar_path));
-        Ok(Some(Campaign { binary: served.binary, grammar_path, dictionary, seeds, generated }))
+        let Preparation { served, grammar, store, seeds, .. } = preparation;
+        let texts = |grammar: Grammar| -> Result<_> {
+            Ok((files::read(&store.draft())?, words::dictionary(&grammar, &store.draft())))
+        };
+        let grammar = grammar.map(texts).transpose()?;
+        Ok(Some(Campaign { binary: served.binary, grammar, seeds, generated }))
     }
 }
 
 /// A built target, and what is known of it so far.
 pub struct Preparation {
     pub served: ServedTarget,
+    pub survey: Survey,
     pub options: LearnOptions,
-    limits: Limits,
     pub grammar: Option<Grammar>,
-    pub grammar_path: PathBuf,
-    /// Whether the grammar is the project's, and not a file that the user named.
-    is_ours: bool,
+    store: Store,
     /// The seeds that were named, or else the corpus as it was and those found in the project.
     pub seeds: Vec<Seed>,
 }
@@ -133,10 +143,9 @@ impl Preparation {
         &self.served.binary.build.target
     }
 
-    /// From now on, an input outside these limits is neither generated nor reported as a crash.
-    pub fn keep_to(&mut self, limits: Limits) {
-        self.limits = limits;
-        self.served.artifacts.report_only(move |input| limits.allow(input));
+    /// An input outside these is neither generated nor reported as a fault.
+    fn limits(&self) -> Limits {
+        self.served.faults.setup.flags.limits()
     }
 
     /// Looks through the project for seeds, unless the user has given some.
@@ -148,14 +157,22 @@ impl Preparation {
     fn keep_finds(&mut self) {
         let seeds = HashSet::<u64>::from_iter(self.seeds.iter().map(|seed| xxh3_64(&seed.bytes)));
         // One long file would raise libFuzzer's limit for all inputs, from its next start on.
-        let limits = self.limits.with_seeds(self.seeds.iter().map(|seed| seed.bytes.len()));
+        let limits = self.limits().with_seeds(self.seeds.iter().map(|seed| seed.bytes.len()));
         let is_wanted = move |input: &[u8]| limits.allow(input) && !seeds.contains(&xxh3_64(input));
         self.served.keep_finds(Finds::new(self.target().corpus(), is_wanted));
     }
 
-    /// Learns a grammar, and saves it at `path`.
-    fn learn(&mut self, options: &LearnOptions, seeds: &[Seed], path: &Path) -> Result<Lesson> {
-        options.learn_from_target(&mut self.served, seeds, path)
+    /// Learns on from the grammar that there is, and keeps the result.
+    fn learn(&mut self, options: &LearnOptions, seeds: &[Seed]) -> Result<Report> {
+        let lesson = options.learn_in_time(&mut self.served, seeds, &self.store.draft());
+        self.store.save_words()?;
+        let learned = lesson?.learned;
+        let is_wanted =
+            !interrupt::happened() || self.grammar.is_none() && !interrupt::is_abandoned();
+        ensure!(is_wanted, "learning was interrupted");
+        self.store.save(&learned.grammar, learned.report.cut_short, &seeds::contents(seeds))?;
+        self.grammar = Some(learned.grammar);
+        Ok(learned.report)
     }
 
     /// Inputs that cover the grammar's rules, and that are valid as far as the target tells.
@@ -171,8 +188,8 @@ impl Preparation {
             }
         }
         let max_len =
-            Generator::default_max_len(grammar).min(self.limits.max_len.unwrap_or(usize::MAX));
-        let mut oracle = Within(self.limits, &mut self.served);
+            Generator::default_max_len(grammar).min(self.limits().max_len.unwrap_or(usize::MAX));
+        let mut oracle = Within(self.limits(), &mut self.served);
         // Short inputs run faster, and a mutation of one is more likely to change what matters.
         let generator = Generator::new(grammar, self.options.seed).brief();
         let generated = generate::inputs(generator, GENERATED, max_len, Some(&mut oracle))?;
@@ -188,7 +205,7 @@ impl Preparation {
         for seed in self.seeds.iter().chain(&in_corpus).filter(|seed| seed.is_chosen()) {
             let input = fields.input_of(&seed.bytes, || 0);
             if encoding::is_text(&seed.bytes)
-                && Within(self.limits, &mut self.served).ask(&input)? == crate::Verdict::Valid
+                && Within(self.limits(), &mut self.served).ask(&input)? == crate::Verdict::Valid
             {
                 inputs.push(input);
             }
@@ -198,10 +215,12 @@ impl Preparation {
 
     /// Writes the dictionary that `init` builds into the target along with the grammar.
     fn save_dictionary(&self) -> Result<()> {
-        if let Some(grammar) = self.grammar.as_ref().filter(|_| self.is_ours) {
+        if let Some(grammar) =
+            self.grammar.as_ref().filter(|_| self.store.is_ours && self.store.is_current)
+        {
             files::write(
                 &self.target().dictionary(),
-                words::dictionary(grammar, &self.grammar_path),
+                words::dictionary(grammar, &self.store.path),
             )?;
         }
         Ok(())

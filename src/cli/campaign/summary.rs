@@ -1,113 +1,89 @@
 //! What the user sees of libFuzzer's output: all of it, or at a terminal one line that sums it up.
 
-use std::collections::{HashSet, VecDeque};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::live::LiveFiles;
 use crate::cli::console::{self, StatusLine, count};
-use crate::protocol::FAULT_NOTICE;
-
-/// How many of libFuzzer's lines are kept, to be shown if it fails.
-const KEPT_LINES: usize = 300;
+use crate::cli::target::faults::Faults;
 
 pub struct Summary {
-    /// `None` if libFuzzer's own lines are shown.
-    line: Option<StatusLine>,
-    figures: Mutex<Figures>,
+    /// Whether the one line is shown, and not libFuzzer's own.
+    pub is_shown: bool,
+    state: Mutex<(Figures, Option<StatusLine>)>,
     live: Arc<LiveFiles>,
+    faults: Arc<Faults>,
 }
 
 #[derive(Default)]
 struct Figures {
-    /// The runs of the processes that have ended, and of the one that is running.
+    /// The runs of the processes that have ended, and of each worker's present one.
     earlier_runs: u64,
-    runs: u64,
+    runs: HashMap<u64, u64>,
     edges: u64,
     valid_percent: Option<u8>,
     rules: Option<usize>,
-    /// How each fault was announced.
-    faults: HashSet<String>,
-    /// The lines since the last one of figures.
-    recent: VecDeque<Vec<u8>>,
+    faults: usize,
 }
 
 impl Summary {
-    pub fn new(is_shown: bool, live: Arc<LiveFiles>) -> Self {
-        Self {
-            line: is_shown.then(|| StatusLine::start("Fuzzing")),
-            figures: Mutex::default(),
-            live,
-        }
+    pub fn new(is_shown: bool, live: Arc<LiveFiles>, faults: Arc<Faults>) -> Self {
+        let line = is_shown.then(|| StatusLine::start("Fuzzing"));
+        Self { is_shown, state: Mutex::new((Figures::default(), line)), live, faults }
     }
 
-    /// Takes in one line of libFuzzer's.
-    pub fn take(&self, line: &[u8]) {
-        let mut figures = self.figures.lock().unwrap_or_else(PoisonError::into_inner);
-        figures.read(line);
-        match &self.line {
-            Some(status) => {
-                (figures.valid_percent, figures.rules) =
-                    (self.live.valid_percent(), self.live.rules());
-                status.set(figures.to_string());
-            }
-            None => console::pass_on(line),
+    /// Takes in one line of a worker's, and says whether it has libFuzzer's figures.
+    pub fn take(&self, worker: u64, line: &[u8]) -> bool {
+        let (figures, status) = &mut *self.state();
+        let has_figures = figures.read(worker, line);
+        match status {
+            Some(status) if has_figures => status.set(self.with_news(figures).to_string()),
+            _ if !self.is_shown => console::pass_on(line),
+            _ => {}
         }
+        has_figures
     }
 
-    /// Notes that a process has ended, and returns how many runs it had reported. Its last words are
-    /// shown if it failed and they were held back.
-    pub fn end_process(&self, is_success: bool) -> u64 {
-        let mut figures = self.figures.lock().unwrap_or_else(PoisonError::into_inner);
-        let recent = std::mem::take(&mut figures.recent);
-        let is_news = recent.iter().any(|line| line.starts_with(b"SUMMARY: "))
-            && figures.faults.insert(fault_in(&recent))
-            || figures.faults.is_empty();
-        if self.line.is_some() && !is_success && is_news {
-            recent.iter().for_each(|line| console::pass_on(line));
-        }
-        let runs = std::mem::take(&mut figures.runs);
+    /// Notes that a worker's process has ended after so many runs.
+    pub fn end_process(&self, worker: u64, runs: u64) {
+        let figures = &mut self.state().0;
+        figures.runs.remove(&worker);
         figures.earlier_runs += runs;
-        runs
     }
-}
 
-impl Drop for Summary {
-    fn drop(&mut self) {
-        if self.line.take().is_some() {
-            console::status(
-                "Fuzzed",
-                self.figures.get_mut().unwrap_or_else(PoisonError::into_inner),
-            );
+    /// Replaces the line by one that stays.
+    pub fn finish(&self) {
+        let (figures, status) = &mut *self.state();
+        if status.take().is_some() {
+            console::status("Fuzzed", self.with_news(figures));
         }
     }
-}
 
-/// The line in which libFuzzer or a sanitizer sums up a fault.
-fn fault_in(lines: &VecDeque<Vec<u8>>) -> String {
-    let line = lines.iter().find(|line| line.starts_with(b"SUMMARY: "));
-    String::from_utf8_lossy(line.map_or(&[], |line| line)).into()
+    fn state(&self) -> MutexGuard<'_, (Figures, Option<StatusLine>)> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Adds the figures that libFuzzer does not know.
+    fn with_news<'f>(&self, figures: &'f mut Figures) -> &'f Figures {
+        (figures.valid_percent, figures.rules) = (self.live.valid_percent(), self.live.rules());
+        figures.faults = self.faults.record().entries.len();
+        figures
+    }
 }
 
 impl Figures {
-    fn read(&mut self, bytes: &[u8]) {
+    fn read(&mut self, worker: u64, bytes: &[u8]) -> bool {
         let line = String::from_utf8_lossy(bytes);
         let number_after = |mark: &str| {
             let digits = line.split_once(mark)?.1.split(|c: char| !c.is_ascii_digit()).next()?;
             digits.parse::<u64>().ok()
         };
-        if let (true, Some(runs), Some(edges)) =
-            (line.starts_with('#'), number_after("#"), number_after(" cov: "))
-        {
-            (self.runs, self.edges) = (runs, edges);
-            self.recent.clear();
-            return;
-        }
-
-        self.faults.extend(line.strip_prefix(FAULT_NOTICE).map(String::from));
-        if self.recent.len() == KEPT_LINES {
-            self.recent.pop_front();
-        }
-        self.recent.push_back(bytes.into());
+        let figures =
+            number_after("#").zip(number_after(" cov: ")).filter(|_| line.starts_with('#'));
+        let Some((runs, edges)) = figures else { return false };
+        self.runs.insert(worker, runs);
+        self.edges = self.edges.max(edges);
+        true
     }
 }
 
@@ -116,9 +92,8 @@ impl std::fmt::Display for Figures {
         let grammar = self.rules.map_or("no grammar".into(), |rules| count(rules, "rule"));
         let valid =
             self.valid_percent.map(|percent| format!("{percent}% valid, ")).unwrap_or_default();
-        let runs = count((self.earlier_runs + self.runs) as usize, "run");
-        let (edges, faults) =
-            (count(self.edges as usize, "edge"), count(self.faults.len(), "fault"));
+        let runs = count((self.earlier_runs + self.runs.values().sum::<u64>()) as usize, "run");
+        let (edges, faults) = (count(self.edges as usize, "edge"), count(self.faults, "fault"));
         write!(f, "{runs}, {edges}, {valid}{grammar}, {faults}")
     }
 }
@@ -128,13 +103,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_figures_come_from_single_and_forked_campaigns() {
+    fn the_runs_of_all_workers_add_up() {
         let mut figures = Figures::default();
-        figures.read(b"#2\tINITED cov: 7 ft: 8 corp: 1/1b exec/s: 0 rss: 30Mb");
+        assert!(figures.read(0, b"#2\tINITED cov: 7 ft: 8 corp: 1/1b exec/s: 0 rss: 30Mb"));
         assert_eq!(figures.to_string(), "2 runs, 7 edges, no grammar, 0 faults");
-        (figures.valid_percent, figures.rules) = (Some(40), Some(1));
-        figures.read(format!("{FAULT_NOTICE}a panic at src/lib.rs:1:2").as_bytes());
-        figures.read(b"#9000: cov: 55 ft: 90 corp: 12 exec/s: 4500 oom/timeout/crash: 0/0/0");
-        assert_eq!(figures.to_string(), "9000 runs, 55 edges, 40% valid, 1 rule, 1 fault");
+        (figures.valid_percent, figures.rules, figures.faults) = (Some(40), Some(1), 1);
+        assert!(!figures.read(1, b"    #3 0x55d0 in parse"));
+        figures.read(1, b"#9000\tNEW    cov: 55 ft: 90 corp: 12/99b");
+        figures.read(0, b"#500\tNEW    cov: 50 ft: 80 corp: 11/90b");
+        assert_eq!(figures.to_string(), "9500 runs, 55 edges, 40% valid, 1 rule, 1 fault");
     }
 }

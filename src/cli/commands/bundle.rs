@@ -14,6 +14,7 @@ use crate::cli::campaign::{Campaign, CampaignOptions};
 use crate::cli::console::{self, advice};
 use crate::cli::project::{FuzzTarget, Project};
 use crate::cli::target::build::BuildOptions;
+use crate::cli::target::flags::Flags;
 use crate::cli::{files, interrupt, seeds};
 use crate::protocol::appendix;
 use folder::TargetFiles;
@@ -82,17 +83,20 @@ impl Bundle {
     fn bundle(&mut self, target: &FuzzTarget, mut files: TargetFiles) -> Result<()> {
         let name = console::word(&target.name);
         self.campaign.learning.words = files.dictionary.words().into();
-        let Campaign { binary, grammar_path, dictionary, seeds, generated } = self
+        let flags = Flags::new(&files.options.flags());
+        let Campaign { binary, grammar, seeds, generated } = self
             .campaign
-            .prepare_target(target, &self.build)?
+            .prepare_target(target, &self.build, flags.clone())?
             .with_context(|| format!("learning was interrupted, so {name} was not bundled"))?;
         let mut program = files::read(&binary.path)?;
-        if let Some(dictionary) = dictionary {
+        if let Some((grammar, dictionary)) = grammar {
             files.dictionary.add(&dictionary);
-            appendix::append(&mut program, [&files::read(&grammar_path)?, dictionary.as_bytes()]);
+            appendix::append(&mut program, [&grammar, dictionary.as_bytes()]);
         }
         let known = seeds::in_corpus(Some(target)).into_iter().chain(seeds);
-        files.seeds.extend(known.map(|seed| seed.bytes).chain(generated));
+        // libFuzzer holds its mutations to `only_ascii`, but not its seeds. It cuts those that are too long.
+        let inputs = known.map(|seed| seed.bytes).chain(generated);
+        files.seeds.extend(inputs.filter(|input| flags.limits().allow_bytes(input)));
         files.write(&program)?;
         console::status("Bundled", format_args!("{name} in {}", console::path(&self.output)));
         Ok(())

@@ -30,6 +30,7 @@ pub struct Learn {
 impl Learn {
     pub fn execute(self) -> Result<()> {
         let path = self.subject.grammar_path()?;
+        let before = std::fs::read(&path).ok();
         let Lesson { learned, kind, verdict, depth, resumed } = match self.oracle.command()? {
             Some(oracle) => {
                 let target = if self.learning.seeds.is_empty() {
@@ -51,9 +52,11 @@ impl Learn {
                 let binary = Binary::build(&target, &self.oracle.build)?;
                 let mut served = ServedTarget::new(binary, self.oracle.timeout.timeout);
                 self.learning.find_seeds(&mut seeds, &mut served)?;
-                self.learning.learn_from_target(&mut served, &seeds, &path)?
+                self.learning.learn_in_time(&mut served, &seeds, &path)?
             }
         };
+        let verb = if std::fs::read(&path).ok() == before { "Unchanged" } else { "Wrote" };
+        console::status(verb, console::path(&path));
         if !self.json {
             return Ok(());
         }

@@ -1,7 +1,5 @@
-use std::collections::HashSet;
 use std::ffi::OsString;
 use std::io::IsTerminal;
-use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,16 +7,19 @@ use std::time::Duration;
 use anyhow::Result;
 use clap::Args;
 
-use crate::cli::campaign::background::{Background, FirstGrammar};
-use crate::cli::campaign::flags::Flags;
+use crate::cli::campaign::CampaignOptions;
+use crate::cli::campaign::background::Background;
 use crate::cli::campaign::fuzzer::Fuzzer;
 use crate::cli::campaign::live::LiveFiles;
-use crate::cli::campaign::{CampaignOptions, findings};
+use crate::cli::campaign::review::Review;
+use crate::cli::campaign::table::Table;
+use crate::cli::interrupt::{self, Grace};
 use crate::cli::options::seconds;
 use crate::cli::target::build::BuildOptions;
-use crate::cli::target::served::ServedTarget;
-use crate::cli::{console, files, interrupt};
-use crate::{Grammar, wire};
+use crate::cli::target::flags::Flags;
+use crate::cli::target::survey::Mutator;
+use crate::cli::{console, files};
+use crate::wire;
 
 /// Fuzz a target, and learn its grammar beside the campaign
 #[derive(Args)]
@@ -31,11 +32,11 @@ pub struct Run {
     /// How many fuzzing processes to run
     #[arg(short, long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
     jobs: u16,
-    /// Fuzz on through panics, aborts and hangs, and end with a table of the distinct faults
+    /// Fuzz on through panics, aborts and hangs, in place of stopping at the first fault
     #[arg(long)]
     keep_going: bool,
-    /// Print that table as one JSON object
-    #[arg(long, requires = "keep_going")]
+    /// Print the table of distinct faults as one JSON object
+    #[arg(long)]
     json: bool,
     /// Show libFuzzer's own lines at a terminal too, in place of the summary
     #[arg(long)]
@@ -60,67 +61,61 @@ impl Run {
         let own = own.transpose()?.unwrap_or_default();
         self.campaign.learning.words = wire::read_dictionary(&own);
         let target = self.campaign.subject.fuzz_target()?;
-        let old_artifacts = findings::artifacts_in(&target.artifacts());
+        let preparation = self.campaign.build(&target, &self.build, flags.clone())?;
 
-        let mut preparation = self.campaign.build(&target, &self.build)?;
-        preparation.keep_to(flags.limits());
-        let binary = preparation.served.binary.clone();
-        let live = Arc::new(LiveFiles::new(&binary, own)?);
-        let relearn_after = (!self.no_relearn).then_some(self.relearn_after);
-        let background = Background::new(preparation, live.clone(), relearn_after, self.keep_going);
-        background.begin()?;
-
-        let has_own_mutator = binary.has_own_mutator();
-        if has_own_mutator {
-            console::note(
-                "the target has a mutator of its own, which gets our dictionary and seeds",
-            );
-        }
-        // libFuzzer itself reads the dictionary only when it starts.
-        let first_grammar = match flags.fuzzes() {
-            true if flags.ends_by_count() || has_own_mutator => {
-                Some(background.start_when_ready()?)
-            }
-            true => Some(background.start()),
-            false => None,
+        // From here on there may be faults to list, so Ctrl-C only ends the work.
+        let _grace = Grace::begin();
+        let faults = preparation.served.faults.clone();
+        let fuzzer = Fuzzer {
+            faults: faults.clone(),
+            survey: preparation.survey,
+            live: Arc::new(LiveFiles::new(&faults.setup.binary, own)?),
+            jobs: flags.processes().unwrap_or(self.jobs.into()),
+            keeps_going: self.keep_going || flags.number("ignore_crashes").is_some(),
+            is_summarised: std::io::stderr().is_terminal() && flags.fuzzes() && !self.no_summary,
         };
-        if interrupt::happened() {
-            return Ok(ExitCode::SUCCESS);
-        }
+        let relearn_after = (!self.no_relearn).then_some(self.relearn_after);
+        let background =
+            Background::new(preparation, fuzzer.live.clone(), relearn_after, fuzzer.keeps_going);
+        background.begin()?;
+        let review = Review::start(faults.clone(), fuzzer.live.clone(), fuzzer.keeps_going);
+        let outcome = fuzz(&fuzzer, background);
+        review.finish();
 
-        console::status("Fuzzing", &target.name);
-        let is_summarised = std::io::stderr().is_terminal() && flags.fuzzes() && !self.no_summary;
-        let fuzzer =
-            Fuzzer { binary, flags, jobs: self.jobs, has_own_mutator, live, is_summarised };
-        if self.keep_going {
-            let outcome = fuzzer.keep_going();
-            first_grammar.into_iter().for_each(FirstGrammar::wait);
-            // What was found before libFuzzer gave up is still listed.
-            let is_clean = self.list_findings(&fuzzer, &old_artifacts)?;
-            return outcome.map(|()| if is_clean { ExitCode::SUCCESS } else { ExitCode::FAILURE });
+        // What was found before a failure is still listed.
+        let table = Table::of(&faults, fuzzer.keeps_going);
+        if fuzzer.keeps_going || table.len() > 0 {
+            console::status("Found", console::count(table.len(), "distinct fault"));
         }
-        let ended = fuzzer.run()?;
-        first_grammar.into_iter().for_each(FirstGrammar::wait);
-        if interrupt::happened() {
-            Ok(ExitCode::from(interrupt::INTERRUPTED_STATUS))
-        } else if ended.status.success() {
-            Ok(ExitCode::SUCCESS)
-        } else {
-            Err(fuzzer.report(&ended))
-        }
+        console::output(if self.json { format!("{}\n", table.json()) } else { table.text() })?;
+        outcome?;
+        flags
+            .value("exact_artifact_path")
+            .map(|path| table.save_first_as(path.as_ref()))
+            .transpose()?;
+        Ok(match table.len() {
+            0 if interrupt::by_user() => ExitCode::from(interrupt::INTERRUPTED_STATUS),
+            0 => ExitCode::SUCCESS,
+            _ => ExitCode::FAILURE,
+        })
     }
+}
 
-    /// Prints the table of distinct faults, and says whether it is empty.
-    fn list_findings(&self, fuzzer: &Fuzzer, old_artifacts: &HashSet<PathBuf>) -> Result<bool> {
-        interrupt::forget();
-        let grammar = Grammar::from_text(files::read(&fuzzer.live.grammar())?).ok();
-        let mut served = ServedTarget::new(fuzzer.binary.clone(), self.campaign.timeout.timeout);
-        let found = findings::collect(&mut served, grammar.as_ref(), old_artifacts)?;
-        console::status("Found", console::count(found.len(), "distinct fault"));
-        match self.json {
-            true => console::output(format_args!("{}\n", findings::json(&found)))?,
-            false => console::output(findings::table(&found))?,
-        }
-        Ok(found.is_empty())
+/// Runs the fuzzer with the learner beside it. Both have ended when this returns.
+fn fuzz(fuzzer: &Fuzzer, background: Background) -> Result<()> {
+    let (flags, has_own_mutator) =
+        (&fuzzer.faults.setup.flags, fuzzer.survey.mutator == Mutator::Own);
+    if has_own_mutator {
+        console::note("the target has a mutator of its own, which gets our dictionary and seeds");
     }
+    // libFuzzer itself reads the dictionary only when it starts.
+    let learner = match flags.fuzzes() {
+        true if flags.ends_by_count() || has_own_mutator => Some(background.start_when_ready()?),
+        true => Some(background.start()),
+        false => None,
+    };
+    console::status("Fuzzing", &fuzzer.faults.setup.binary.build.target.name);
+    let outcome = if flags.has_other_job() { fuzzer.run_unwatched() } else { fuzzer.run() };
+    learner.into_iter().for_each(|learner| learner.finish());
+    outcome
 }

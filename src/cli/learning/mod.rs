@@ -30,6 +30,9 @@ use crate::infer::{self, Depth};
 use crate::protocol::{self, Failure, Job, Journal};
 use crate::{CommandOracle, Grammar, Learned, Oracle};
 
+/// How long learning may go on past its time limit.
+const OVERTIME: Duration = Duration::from_secs(2);
+
 #[derive(Args, Clone)]
 pub struct LearnOptions {
     /// A file or folder of seeds, which is only read [default: fuzz/corpus/TARGET]
@@ -104,7 +107,20 @@ impl LearnOptions {
         if self.seeds.is_empty() && !seeds.iter().any(Seed::is_chosen) {
             seeds.extend(seeds::from_project(&served.binary.build.target.clone(), served)?);
         }
+        served.faults.know_seeds(seeds::in_order(seeds).iter().map(|seed| &seed.bytes[..]));
         Ok(())
+    }
+
+    /// Learns from a fuzz target. Its steps share `max_time`, but on a slow target some of them take
+    /// longer than their share. So shortly after that time, all of them stop as they would at Ctrl-C.
+    pub fn learn_in_time(
+        &self,
+        served: &mut ServedTarget,
+        seeds: &[Seed],
+        path: &Path,
+    ) -> Result<Lesson> {
+        let limit = self.max_time.saturating_add(OVERTIME);
+        interrupt::within(limit, || self.learn_from_target(served, seeds, path))
     }
 
     fn no_seeds(&self, target: Option<&FuzzTarget>) -> anyhow::Error {
@@ -138,7 +154,7 @@ impl LearnOptions {
         }
         let lesson =
             Lesson { learned: learned?, kind: "syntax", verdict: "command", depth: None, resumed };
-        summary::print(&lesson, path);
+        summary::print(&lesson);
         Ok(lesson)
     }
 

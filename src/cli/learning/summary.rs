@@ -1,7 +1,5 @@
 //! What the user is told about learning.
 
-use std::path::Path;
-
 use anyhow::Result;
 
 use super::Lesson;
@@ -13,7 +11,7 @@ use crate::cli::{interrupt, scores};
 use crate::infer::Depth;
 use crate::{Oracle, Report};
 
-pub fn print(Lesson { learned, kind, depth, .. }: &Lesson, path: &Path) {
+pub fn print(Lesson { learned, kind, depth, .. }: &Lesson) {
     let Report { seeds_used, seeds_rejected, queries, crashes, timeouts, time, cut_short, .. } =
         learned.report;
     let rules = count(learned.grammar.rule_names().count(), "rule");
@@ -38,7 +36,6 @@ pub fn print(Lesson { learned, kind, depth, .. }: &Lesson, path: &Path) {
     } else if cut_short {
         console::note("a limit ended some of the work early; raising it may give a better grammar");
     }
-    console::status("Wrote", console::path(path));
 }
 
 /// Names the chosen seeds that are not valid. A wrong verdict shows here first.

@@ -73,8 +73,8 @@ impl LearnOptions {
         }
         let report = &mut lesson.learned.report;
         report.time = session.started.elapsed();
-        report.crashes = report.crashes.max(session.served.artifacts.crashes() as u64);
-        summary::print(&lesson, path);
+        report.crashes = report.crashes.max(session.served.faults.crashes() as u64);
+        summary::print(&lesson);
         Ok(lesson)
     }
 }

@@ -6,6 +6,8 @@
 
 use std::time::Duration;
 
+use super::usage::Times;
+
 /// A query may take this many times as long as the slowest one that was answered.
 const SLOWEST_FACTOR: u32 = 10;
 
@@ -14,22 +16,6 @@ const USUAL_LEN: usize = 4096;
 
 /// It may always compute for this long. The system counts that time in steps of some milliseconds.
 const LEAST_BUSY: Duration = Duration::from_millis(10);
-
-/// The time that a query takes, or may take.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Times {
-    /// By the clock.
-    pub waited: Duration,
-    /// On the processor.
-    pub busy: Duration,
-}
-
-impl Times {
-    /// A limit by the clock alone.
-    pub fn by_clock(waited: Duration) -> Self {
-        Self { waited, busy: Duration::MAX }
-    }
-}
 
 #[derive(Default)]
 pub struct Patience {

@@ -1,63 +1,74 @@
-//! A fuzz target as an oracle in another process, which is restarted whenever it dies.
+//! A fuzz target as an oracle in another process, which is renewed whenever it dies.
 
-use std::cell::OnceCell;
-use std::collections::HashMap;
 use std::io;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use super::artifacts::{Artifacts, Fault};
 use super::build::Binary;
+use super::faults::Faults;
 use super::finds::Finds;
-use super::patience::{Patience, Times};
+use super::flags::Flags;
+use super::patience::Patience;
 use super::process::{Heard, Process};
-use super::symbols::Symbols;
+use super::setup::{Purpose, Setup};
+use super::sighting::{Cause, Sighting};
+use super::usage::Times;
 use crate::cli::interrupt;
 use crate::infer::{Trace, Tracer};
-use crate::protocol::{Comparison, EdgeVerdict, JobTarget, Reply, Request, Site};
+use crate::protocol::{Comparison, EdgeVerdict, JobTarget, Reply, Request};
 use crate::{Oracle, OracleError, Verdict};
 
-/// How long a target may take to set itself up during one of its first queries.
-const START_UP_LIMIT: Duration = Duration::from_secs(30);
-
-/// How many queries count as the first.
+/// How many queries count as the first, during which a target may set itself up.
 const START_UP_QUERIES: usize = 16;
+
+/// Once learning has been told to stop, a query is waited for only this long.
+const LAST_WAIT: Duration = Duration::from_secs(1);
 
 pub struct ServedTarget {
     pub binary: Binary,
     pub timeout: Duration,
-    pub artifacts: Artifacts,
+    /// The record to which every fault of a query is added.
+    pub faults: Arc<Faults>,
     finds: Option<Finds>,
     edges: EdgeVerdict,
     process: Option<Process>,
+    /// Whether that process is a copy which has not been told anything yet.
+    is_blank: bool,
     queries: usize,
     /// The inputs on which the target set itself up. Each new process is given them first.
     warm_up: Vec<Vec<u8>>,
     patience: Patience,
-    panic_message: String,
-    places: HashMap<Fault, Option<String>>,
     /// How long the latest answer took.
     latest: Times,
-    symbols: OnceCell<Option<Symbols>>,
 }
 
+/// A reply, or the fault that came in its place.
+type Answer = Result<Reply, Box<Sighting>>;
+
 impl ServedTarget {
+    /// A target outside a campaign. A query that takes longer than `timeout` is a hang.
     pub fn new(binary: Binary, timeout: Duration) -> Self {
+        let setup = Setup { binary, flags: Flags::default(), hang_limit: timeout };
+        Self::recording_in(Arc::new(Faults::new(setup)), timeout)
+    }
+
+    /// A target that is run as the record's setup says. A query that takes longer than `timeout`
+    /// counts as not valid, and the record finds out whether it is a hang.
+    pub fn recording_in(faults: Arc<Faults>, timeout: Duration) -> Self {
         Self {
-            artifacts: Artifacts::new(&binary.build, timeout),
-            binary,
+            binary: faults.setup.binary.clone(),
             timeout,
+            faults,
             finds: None,
             edges: EdgeVerdict::default(),
             process: None,
+            is_blank: false,
             queries: 0,
             warm_up: Vec::new(),
             patience: Patience::default(),
-            panic_message: String::new(),
-            places: HashMap::new(),
             latest: Times::default(),
-            symbols: OnceCell::new(),
         }
     }
 
@@ -84,101 +95,57 @@ impl ServedTarget {
         }
     }
 
+    /// Adds a fault to the record, unless the user's flags rule its input out, and gives the verdict.
+    pub fn note_fault(&mut self, sighting: Sighting) -> Verdict {
+        let is_hang = matches!(sighting.cause, Cause::Hang(_));
+        if self.faults.setup.flags.limits().allow(&sighting.input) {
+            self.faults.note(sighting);
+        } else {
+            self.faults.note_outside_limits(&sighting);
+        }
+        if is_hang { Verdict::Timeout } else { Verdict::Crash }
+    }
+
     /// Starts another process that judges as this oracle does.
-    pub fn start(&self) -> Result<Process> {
-        let mut process = Process::start(&self.binary)?;
+    pub fn start(&mut self) -> Result<Process> {
+        let mut process = self.faults.setup.start(Purpose::Learning)?;
+        self.instruct(&mut process);
+        Ok(process)
+    }
+
+    fn instruct(&mut self, process: &mut Process) {
         process.send(&Request::UseEdges(self.edges.clone()));
-        for input in &self.warm_up {
-            process.send(&Request::Judge(input.clone()));
-            let asked = Instant::now();
-            while matches!(process.listen(), Heard::Silence) && !is_overdue(asked, START_UP_LIMIT) {
-            }
+        for input in self.warm_up.clone() {
+            // A fault shows again at the next query.
+            let limit = Times::by_clock(Faults::SET_UP_LIMIT);
+            let _ = self.answer(process, &Request::Judge(input), limit);
         }
         if self.finds.is_some() {
             process.send(&Request::ReportFinds);
         }
-        Ok(process)
     }
 
-    /// Ends the process, so that the next query finds the target as it starts.
-    pub fn restart(&mut self) {
-        self.process = None;
+    /// How the target fails on an input, if it does. Nothing is recorded.
+    pub fn fault_of(&mut self, input: &[u8]) -> Result<Option<Sighting>> {
+        Ok(self.paced_attempt(&Request::Judge(input.to_vec()), input)?.err().map(|boxed| *boxed))
     }
 
-    /// How the target fails on an input, with the message if it panics. Nothing is saved or shown.
-    pub fn fault_of(&mut self, input: &[u8]) -> Result<Option<(Fault, String)>> {
-        self.panic_message.clear();
-        let fault = self.paced_attempt(&Request::Judge(input.to_vec()), input)?.err();
-        Ok(fault.map(|fault| (fault, self.panic_message.clone())))
-    }
-
-    /// Where in the source a fault is, as far as that is known.
-    pub fn place_of(&mut self, fault: &Fault) -> Option<String> {
-        if let Some(place) = self.places.get(fault) {
-            return place.clone();
-        }
-        let place = match *fault {
-            Fault::Panic(ref place) => Some(place.clone()).filter(|place| !place.is_empty()),
-            Fault::Death(_, Some(Site::Recursion { function: Some(function) })) => {
-                self.source_of(function, 0)
-            }
-            // The offset is that of the instruction after the call.
-            Fault::Death(_, Some(Site::Code { function_and_offset: Some((function, offset)) })) => {
-                self.source_of(function, offset.saturating_sub(1))
-            }
-            _ => None,
-        };
-        self.places.entry(fault.clone()).or_insert(place).clone()
-    }
-
-    /// Whether two faults are one bug. The compiler may have made several copies of one line.
-    pub fn is_same_bug(&mut self, first: &Fault, second: &Fault) -> bool {
-        first == second
-            || first.kind() == second.kind()
-                && self.place_of(first).is_some_and(|place| Some(place) == self.place_of(second))
-    }
-
-    fn source_of(&mut self, function: usize, offset: usize) -> Option<String> {
-        let reply = self.attempt(&Request::Locate(function as u32), Times::by_clock(self.timeout));
-        let Ok(Ok(Reply::Function { addresses, .. })) = reply else { return None };
-        let symbols = self.symbols.get_or_init(|| Symbols::load(&self.binary.path));
-        symbols.as_ref()?.source_line(addresses.first()? + offset as i64)
-    }
-
-    /// Asks about `input`, and lets the answer set the pace for later ones.
-    fn paced_attempt(
-        &mut self,
-        request: &Request,
-        input: &[u8],
-    ) -> Result<Result<Reply, Fault>, OracleError> {
-        let outcome = self.patient_attempt(request, input)?;
-        if outcome.is_ok() {
-            self.patience.note_answer(input.len(), self.latest);
-        }
-        Ok(outcome)
-    }
-
-    /// Like [`attempt`](Self::attempt), but a slow answer to one of the first queries is waited for.
-    /// If the same query is then answered quickly, the target was only setting itself up.
-    fn patient_attempt(
-        &mut self,
-        request: &Request,
-        input: &[u8],
-    ) -> Result<Result<Reply, Fault>, OracleError> {
+    /// Asks about `input`, and lets the answer set the pace for later ones. If one of the first
+    /// queries is slow, and is then answered quickly, the target was only setting itself up.
+    fn paced_attempt(&mut self, request: &Request, input: &[u8]) -> Result<Answer, OracleError> {
         self.queries += 1;
-        if self.queries <= START_UP_QUERIES && !self.patience.has_met_hang {
-            let outcome =
-                self.attempt(request, Times::by_clock(self.timeout.max(START_UP_LIMIT)))?;
-            if outcome.is_err() || self.latest() < self.timeout / 4 {
-                return Ok(outcome);
-            }
-            let (first_time, outcome) = (self.latest(), self.attempt(request, self.limit(input))?);
-            if outcome.is_ok() && self.latest() < first_time / 4 {
+        let mut answer = self.attempt(request, self.limit(input))?;
+        if answer.is_ok() && self.queries <= START_UP_QUERIES && self.latest() > self.timeout / 4 {
+            let first_time = self.latest();
+            answer = self.attempt(request, self.limit(input))?;
+            if answer.is_ok() && self.latest() < first_time / 4 {
                 self.warm_up.push(input.to_vec());
             }
-            return Ok(outcome);
         }
-        self.attempt(request, self.limit(input))
+        if answer.is_ok() {
+            self.patience.note_answer(input.len(), self.latest);
+        }
+        Ok(answer)
     }
 
     /// How long the latest answer took, without the time to start a process for it.
@@ -188,7 +155,18 @@ impl ServedTarget {
 
     /// How long a query about `input` may take.
     pub fn limit(&self, input: &[u8]) -> Times {
-        self.patience.limit(input.len(), self.timeout)
+        match self.queries {
+            // Many targets set themselves up in their first call.
+            1 => Times::by_clock(self.timeout.max(Faults::SET_UP_LIMIT)),
+            _ => self.patience.limit(input.len(), self.timeout),
+        }
+    }
+
+    /// Whether to give up on the query that `process` is working on.
+    pub fn is_overdue(&self, process: &Process, limit: Times) -> bool {
+        let stall = process.stall();
+        stall.waited > LAST_WAIT && interrupt::happened()
+            || stall.exceed(limit) && !self.faults.is_setting_up(process)
     }
 
     /// The reply about `input`, or else the verdict that its fault amounts to.
@@ -197,65 +175,87 @@ impl ServedTarget {
         request: &Request,
         input: &[u8],
     ) -> Result<Result<Reply, Verdict>, OracleError> {
-        let is_fresh = self.process.is_none();
-        let mut outcome = self.paced_attempt(request, input)?;
-        if interrupt::happened() && outcome.as_ref().is_err_and(|fault| *fault == Fault::Timeout) {
-            return Ok(Err(Verdict::Timeout));
-        }
-        // Earlier inputs may have leaked the memory, and a busy machine may have taken the time.
-        let is_in_doubt = |fault: &Fault| match fault {
-            Fault::OutOfMemory => !is_fresh,
-            Fault::Timeout => !self.patience.has_met_hang,
+        let is_fresh = self.process.is_none() || self.is_blank;
+        let mut answer = self.paced_attempt(request, input)?;
+        let is_in_doubt = answer.as_ref().is_err_and(|sighting| match sighting.cause {
+            // Earlier inputs may have leaked the memory, and a busy machine may have taken the time.
+            Cause::Memory(_) => !is_fresh,
+            Cause::Hang(_) => !self.patience.has_met_hang && !interrupt::happened(),
             _ => false,
-        };
-        if outcome.as_ref().is_err_and(is_in_doubt) {
-            outcome = self.attempt(request, self.limit(input))?;
+        });
+        if is_in_doubt {
+            self.queries += 1;
+            answer = self.attempt(request, self.limit(input))?;
         }
-        Ok(outcome.map_err(|fault| {
-            self.patience.has_met_hang |= fault == Fault::Timeout;
-            self.artifacts.save(input, fault)
+        Ok(answer.map_err(|sighting| {
+            self.patience.has_met_hang |= matches!(sighting.cause, Cause::Hang(_));
+            self.note_fault(*sighting)
         }))
     }
 
-    fn attempt(
-        &mut self,
-        request: &Request,
-        limit: Times,
-    ) -> Result<Result<Reply, Fault>, OracleError> {
-        let started = self.process.take().map_or_else(|| self.start(), Ok);
-        let mut process = started
-            .map_err(|error| OracleError::new("start the target", io::Error::other(error)))?;
-        let before = process.busy_time();
-        let busy = |process: &Process| process.busy_time().saturating_sub(before);
+    fn attempt(&mut self, request: &Request, limit: Times) -> Result<Answer, OracleError> {
+        let failure = |error| OracleError::new("start the target", io::Error::other(error));
+        if interrupt::is_abandoned() {
+            return Err(OracleError::new("ask the target", io::ErrorKind::Interrupted.into()));
+        }
+        if self.faults.panics_leave_state()
+            && self.process.as_ref().is_some_and(Process::has_gone_on_after_panic)
+        {
+            self.renew();
+        }
+        let is_blank = std::mem::take(&mut self.is_blank);
+        let mut process = match self.process.take() {
+            Some(mut process) => {
+                is_blank.then(|| self.instruct(&mut process));
+                process
+            }
+            None => self.start().map_err(failure)?,
+        };
+        let answer = self.answer(&mut process, request, limit);
+        match answer.as_ref().map_err(|sighting| &sighting.cause) {
+            Ok(_) => self.process = Some(process),
+            // What the target has started may hang too, so no part of the process is kept.
+            Err(Cause::Hang(_)) => {}
+            Err(_) => {
+                let has_caught = process.go_on() && self.wait(&mut process, limit).is_ok();
+                self.process = Some(process);
+                (!has_caught).then(|| self.renew());
+            }
+        }
+        Ok(answer)
+    }
+
+    /// Makes the next query find the target as it starts.
+    fn renew(&mut self) {
+        self.process.take_if(|process| !process.renew());
+        self.process.iter_mut().for_each(Process::forget_panics);
+        self.is_blank = self.process.is_some();
+    }
+
+    fn answer(&mut self, process: &mut Process, request: &Request, limit: Times) -> Answer {
         process.send(request);
-        let (asked, mut panic) = (Instant::now(), None);
+        let asked = Instant::now();
+        let reply = self.wait(process, limit)?;
+        self.latest = Times { waited: asked.elapsed(), busy: process.stall().busy };
+        Ok(reply)
+    }
+
+    fn wait(&mut self, process: &mut Process, limit: Times) -> Answer {
         loop {
             match process.listen() {
-                Heard::Reply(Reply::Panic { place, message, .. }) => {
-                    (panic, self.panic_message) = (Some(Fault::Panic(place)), message);
-                }
                 Heard::Reply(Reply::Find { input, edges }) => self.note_find(&input, edges),
-                Heard::Reply(reply) => {
-                    self.latest = Times { waited: asked.elapsed(), busy: busy(&process) };
-                    self.process = Some(process);
-                    return Ok(panic.map_or(Ok(reply), Err));
-                }
-                Heard::Death(fault) => return Ok(Err(panic.unwrap_or(fault))),
-                Heard::Silence
-                    if is_overdue(asked, limit.waited) || busy(&process) > limit.busy =>
-                {
-                    return Ok(Err(Fault::Timeout));
+                Heard::Reply(reply) => return Ok(reply),
+                Heard::Fault(sighting) => return Err(sighting),
+                Heard::End => return Err(process.unasked_end().into()),
+                Heard::Silence if self.is_overdue(process, limit) => {
+                    if let Some(sighting) = process.give_up() {
+                        return Err(sighting.into());
+                    }
                 }
                 Heard::Silence => {}
             }
         }
     }
-}
-
-/// Whether to give up on a query. After Ctrl-C nobody wants to wait out a long limit.
-pub fn is_overdue(asked: Instant, limit: Duration) -> bool {
-    let waited = asked.elapsed();
-    waited > limit || waited > Duration::from_secs(1) && interrupt::happened()
 }
 
 impl Oracle for ServedTarget {
@@ -296,9 +296,9 @@ impl Tracer for ServedTarget {
         else {
             return Ok(Vec::new());
         };
-        let symbols = self.symbols.get_or_init(|| Symbols::load(&self.binary.path));
+        let symbols = self.faults.symbols();
         let drop_at =
-            |edge: u32| symbols.as_ref()?.error_drop(*addresses.get((edge - first_edge) as usize)?);
+            |edge: u32| symbols.error_drop(*addresses.get(edge.checked_sub(first_edge)? as usize)?);
         let Some(own) = drop_at(edge) else { return Ok(Vec::new()) };
         let edges = (first_edge..).take(addresses.len());
         Ok(edges.filter(|&other| drop_at(other).as_ref() == Some(&own)).collect())

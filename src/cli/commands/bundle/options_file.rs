@@ -1,5 +1,6 @@
 //! `TARGET.options`, an INI file whose `[libfuzzer]` section has the engine's flags.
 
+use std::ffi::OsString;
 use std::ops::Range;
 use std::path::Path;
 
@@ -26,6 +27,15 @@ impl OptionsFile {
 
     pub fn get(&self, flag: &str) -> Option<&str> {
         self.find(flag).map(|(_, value)| value)
+    }
+
+    /// The flags that bind the inputs and the runs, as libFuzzer would be given them.
+    pub fn flags(&self) -> Vec<OsString> {
+        let names = ["max_len", "only_ascii", "timeout", "rss_limit_mb", "malloc_limit_mb"];
+        names
+            .iter()
+            .filter_map(|name| Some(format!("-{name}={}", self.get(name)?).into()))
+            .collect()
     }
 
     pub fn set(&mut self, flag: &str, value: &str) {

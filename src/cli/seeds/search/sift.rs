@@ -31,6 +31,11 @@ const MIN_EXAMPLES: usize = 20;
 
 const MAX_EXTRAS: usize = 500;
 
+/// A valid input that is too long to be an example may fill a buffer or a counter, though it takes no
+/// edge of its own. So a few are kept for the fuzzer, up to a length that does not slow that much.
+const LONG_EXTRAS: usize = 4;
+const MAX_LONG_LEN: usize = 16 << 10;
+
 /// How many of the deepest candidates are reported, and the longest that counts.
 const DEEPEST: usize = 8;
 const MAX_DEEPEST_LEN: usize = 160;
@@ -40,7 +45,8 @@ const MAX_DEEPEST_LEN: usize = 160;
 pub struct Kept<'c> {
     /// Short, deep and likely to be valid.
     pub examples: Vec<(&'c Group, &'c Candidate)>,
-    /// Those that take edges that the examples do not, whether or not they are valid.
+    /// Those that take edges that the examples do not, whether or not they are valid, and a few
+    /// long ones.
     pub extras: Vec<(&'c Group, &'c Candidate)>,
     /// How many edges the examples take.
     pub edges: usize,
@@ -89,7 +95,7 @@ pub fn sift<'c>(
     let mut good = Vec::from_iter(deep.iter().copied().filter(is_example));
     good.sort_by_key(|run| run.traced.bytes.len());
     let short = good.partition_point(|run| run.traced.bytes.len() <= MAX_EXAMPLE_LEN);
-    good.truncate(short.max(MIN_EXAMPLES / 4));
+    let long = good.split_off(short.max(MIN_EXAMPLES / 4).min(good.len()));
 
     let mut covered = FxHashSet::default();
     let mut examples = take_cover(&mut good, &mut covered, MAX_EXAMPLES);
@@ -98,7 +104,10 @@ pub fn sift<'c>(
         return Ok(Kept { deepest, ..Kept::default() });
     }
     let edges = covered.len();
-    let extras = take_cover(&mut Vec::from_iter(&runs), &mut covered, MAX_EXTRAS);
+    let mut extras = take_cover(&mut Vec::from_iter(&runs), &mut covered, MAX_EXTRAS);
+    let is_left = |run: &&Run| !extras.iter().any(|extra| std::ptr::eq(*extra, *run));
+    let long = long.into_iter().filter(is_left).take(LONG_EXTRAS);
+    extras.extend(Vec::from_iter(long.filter(|run| run.traced.bytes.len() <= MAX_LONG_LEN)));
     let origin = |run: &Run| (&groups[run.group], &groups[run.group].members[run.member]);
     let [examples, extras] = [examples, extras].map(|runs| runs.into_iter().map(origin).collect());
     Ok(Kept { examples, extras, edges, deepest })

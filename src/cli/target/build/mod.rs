@@ -12,15 +12,13 @@ mod stand_in;
 mod wrapper;
 
 use std::ffi::OsString;
-use std::fs;
 use std::io::{BufReader, Seek};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use cargo_metadata::Message;
-use object::{Object, ObjectSymbol};
 
 use crate::cli::engine::Engine;
 use crate::cli::project::{FuzzTarget, harness_copy, lock_file};
@@ -63,14 +61,6 @@ impl Build {
         };
         let separator = if flags.is_empty() { "" } else { separator };
         format!("{program} {}{separator}{flags}", console::path(input))
-    }
-
-    /// The command that shrinks an input on which the target fails.
-    pub fn minimise_line(&self, input: &Path) -> String {
-        match self.target.prebuilt {
-            Some(_) => self.reproduce_line(input, "-minimize_crash=1 -runs=10000"),
-            None => format!("{} {}", self.typed("tmin"), console::path(input)),
-        }
     }
 
     /// Builds the target, and returns how cargo would start it, with the runner to put before it.
@@ -160,7 +150,7 @@ impl Binary {
         if let Some(path) = &target.prebuilt {
             let binary = Self::prebuilt(path, target, options)?;
             // This fails, and says what to do, if the user did not link the engine.
-            return super::process::Process::start(&binary).map(|_| binary);
+            return super::survey::require_engine(&binary).map(|()| binary);
         }
         toolchain::cargo_fuzz()?;
         let (options, toolchain) = options.complete(&target.required_features)?;
@@ -202,25 +192,4 @@ impl Binary {
         command.args(words).envs(self.variables.clone());
         command
     }
-
-    /// Whether libFuzzer starts without finding a mutator, as when the linker dropped ours.
-    pub fn lacks_mutator(&self) -> bool {
-        let help = self.command().arg("-help=1").stdin(Stdio::null()).output();
-        let help = help.map(|help| [help.stdout, help.stderr].concat()).unwrap_or_default();
-        let help = String::from_utf8_lossy(&help);
-        help.contains("len_control") && !help.contains("found LLVMFuzzerCustomMutator")
-    }
-
-    /// Whether the target defines a mutator, which takes the place of the engine's weak one.
-    pub fn has_own_mutator(&self) -> bool {
-        let bytes = fs::read(&self.path).unwrap_or_default();
-        let Ok(file) = object::File::parse(&*bytes) else { return false };
-        file.symbol_by_name("LLVMFuzzerCustomMutator").is_some_and(|hook| !hook.is_weak())
-    }
-}
-
-/// Keeps a target that is expected to fail often from printing backtraces. One takes so long that
-/// the abort which follows it would be taken for a hang.
-pub fn without_backtraces(command: &mut Command) {
-    command.env("RUST_BACKTRACE", "0");
 }

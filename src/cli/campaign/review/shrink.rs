@@ -2,8 +2,6 @@
 
 use std::time::Instant;
 
-use nix::sys::resource::{Resource, getrlimit, rlim_t, setrlimit};
-
 use crate::{Grammar, Mutator};
 
 /// A longer input is too slow to parse, and is shrunk by bytes alone.
@@ -67,27 +65,6 @@ pub fn shrink(
         input = smaller;
     }
     input
-}
-
-/// While this lives, new processes get a quarter more stack. An input that was shrunk to just
-/// overflow the usual stack might not overflow that of a plain build, whose frames differ a little.
-pub struct MoreStack(Option<(rlim_t, rlim_t)>);
-
-impl MoreStack {
-    pub fn begin() -> Self {
-        let limits = getrlimit(Resource::RLIMIT_STACK).ok();
-        if let Some((soft, hard)) = limits {
-            let _ =
-                setrlimit(Resource::RLIMIT_STACK, soft.saturating_add(soft / 4).min(hard), hard);
-        }
-        Self(limits)
-    }
-}
-
-impl Drop for MoreStack {
-    fn drop(&mut self) {
-        let _ = self.0.map(|(soft, hard)| setrlimit(Resource::RLIMIT_STACK, soft, hard));
-    }
 }
 
 /// Each way to leave two bytes out, such as a pair of brackets.

@@ -1,0 +1,120 @@
+//! The one configuration with which a target is run, whoever runs it.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+
+use super::build::Binary;
+use super::flags::Flags;
+use super::probe::SharedFile;
+use super::process::Process;
+use super::usage;
+use crate::protocol::Role;
+
+/// The engine notes these signals itself, unless the target or a sanitizer handles them. The command
+/// line looks for hangs, and saves the inputs.
+const WATCHED: [&str; 7] = [
+    "-handle_abrt=0",
+    "-handle_bus=0",
+    "-handle_fpe=0",
+    "-handle_ill=0",
+    "-handle_segv=0",
+    "-timeout=0",
+    "-exact_artifact_path=/dev/null",
+];
+
+/// The MiB that the learner may take in the target's process, beyond the target's own limit.
+const LEARNER_MEMORY_MB: u64 = 512;
+
+/// What a process that takes requests is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Learning,
+    /// To see how one input fails.
+    Replay,
+    /// The same, and to see where the memory was allocated that it leaks.
+    Leaks,
+}
+
+#[derive(Clone)]
+pub struct Setup {
+    pub binary: Binary,
+    pub flags: Flags,
+    /// A run that takes longer is a hang.
+    pub hang_limit: Duration,
+}
+
+impl Setup {
+    /// A command that starts the target under watch. It may take `extra` MiB beyond the user's limit.
+    /// The result also has that whole limit, if there is one.
+    pub fn watched_command(
+        &self,
+        flags: &[std::ffi::OsString],
+        extra: u64,
+    ) -> (Command, Option<u64>) {
+        let limit = self.flags.memory().map(|limit| limit.saturating_add(extra));
+        // libFuzzer watches the memory with a thread, which would keep the process from being copied.
+        let left_to_libfuzzer = limit.filter(|_| !usage::TELLS_MEMORY).unwrap_or(0);
+        let mut command = self.binary.command();
+        command.args(flags).args(WATCHED).arg(format!("-rss_limit_mb={left_to_libfuzzer}"));
+        command.arg(format!("-malloc_limit_mb={}", self.flags.largest_allocation().unwrap_or(0)));
+        // A backtrace takes so long that the abort after it could pass for a hang.
+        command.env("RUST_BACKTRACE", "0");
+        (command, limit)
+    }
+
+    /// Starts a process that takes requests.
+    pub fn start(&self, purpose: Purpose) -> Result<Process> {
+        let (extra, options) = match purpose {
+            // Stack traces and a large quarantine cost much time, and serve only the reports. An abort
+            // lets the engine say where an error was.
+            Purpose::Learning => (
+                LEARNER_MEMORY_MB,
+                "detect_leaks=0:malloc_context_size=0:quarantine_size_mb=2:abort_on_error=1:\
+                 detect_stack_use_after_return=0",
+            ),
+            Purpose::Replay => (0, "detect_leaks=0"),
+            Purpose::Leaks => (0, "fast_unwind_on_malloc=0"),
+        };
+        self.start_as(Role::Oracle { keeps_errors: purpose != Purpose::Learning }, extra, options)
+    }
+
+    /// Starts a process that does not fuzz, with some `options` for its sanitizer. The user's own
+    /// options come after those.
+    pub(super) fn start_as(&self, role: Role, extra: u64, options: &str) -> Result<Process> {
+        // libFuzzer starts the target and runs it on an empty input, at which the engine takes over.
+        let flags = [self.flags.for_one_run(), vec!["-runs=100".into(), "-detect_leaks=0".into()]];
+        let (mut command, memory) = self.watched_command(&flags.concat(), extra);
+        let own = |name: &str| std::env::var(name).unwrap_or_default();
+        command.env(
+            "ASAN_OPTIONS",
+            format!("detect_odr_violation=0:{options}:{}", own("ASAN_OPTIONS")),
+        );
+        // The addresses in a report are looked up here, and much faster.
+        let leaks = if options.contains("fast_unwind") { options } else { "" };
+        command.env("LSAN_OPTIONS", format!("{leaks}:{}:symbolize=0", own("LSAN_OPTIONS")));
+        for name in ["MSAN_OPTIONS", "TSAN_OPTIONS", "UBSAN_OPTIONS"] {
+            command.env(name, format!("{}:symbolize=0", own(name)));
+        }
+        let output = SharedFile::new().context("cannot create a temporary file")?;
+        command.args(&self.flags.remaining).stdout(Stdio::null()).stderr(output.file.try_clone()?);
+        Process::start(command, &self.binary, role, memory, Some(output))
+    }
+
+    /// The command that shows a fault on a plain build. `is_hang` adds the limit on time, as
+    /// libFuzzer's own is twenty minutes.
+    pub fn reproduce_line(&self, input: &Path, is_hang: bool) -> String {
+        let lacks_limit = is_hang && self.flags.value("timeout").is_none();
+        let limit = lacks_limit.then(|| format!("-timeout={}", self.hang_limit.as_secs().max(1)));
+        // cargo-fuzz puts the input last, where libFuzzer would pass over it with the remaining arguments.
+        let again = (!self.flags.remaining.is_empty()).then(|| input.into());
+        let given = [self.flags.for_one_run(), Vec::from_iter(again), self.flags.remaining.clone()]
+            .concat();
+        let given = given.iter().map(|word| crate::cli::console::flag(&word.to_string_lossy()));
+        self.binary
+            .build
+            .reproduce_line(input, &Vec::from_iter(limit.into_iter().chain(given)).join(" "))
+    }
+}

@@ -1,0 +1,138 @@
+//! Campaigns that are paused, killed, cut short or run side by side.
+
+use std::thread;
+use std::time::Duration;
+
+use super::{each, faults, line, project, run, text};
+use crate::subject::{PARSES, subject};
+use crate::support::{Folder, Outcome, Running};
+
+/// The files that a log says reproduce a fault.
+fn printed_files(log: &str) -> Vec<&str> {
+    let commands = log.lines().filter(|line| line.starts_with("    cargo "));
+    commands.filter_map(|line| line.split(' ').find(|word| word.contains("artifacts/"))).collect()
+}
+
+#[test]
+fn a_pause_in_the_middle_of_a_run_is_no_hang() {
+    let body = r#"if data == b"((901))" && std::fs::write("began", "").is_ok() {
+        while !std::fs::exists("resumed").unwrap() { std::thread::sleep(std::time::Duration::from_millis(5)); } }"#;
+    let project = project("paused", "", body, &["((901))"]);
+    let command = &mut project.arvada_command(&line("--keep-going", "-timeout=3 -runs=100"));
+    let campaign = Running::start(command).until(|| project.path("began").exists());
+    campaign.signal("TSTP");
+    thread::sleep(Duration::from_secs(4));
+    campaign.signal("CONT");
+    thread::sleep(Duration::from_millis(100));
+    project.write("resumed", "");
+    campaign.outcome().succeeds();
+}
+
+#[test]
+fn a_kill_loses_no_input_and_what_it_leaves_hides_no_fault() {
+    let body = r#"assert!(!has(data, "+7"), "seven");
+        assert!(!has(data, "((9"), "nine");"#;
+    let project = project("killed", "", body, &["1+7"]);
+    let campaign = Running::start(&mut project.arvada_command(&line("--keep-going", "")));
+    let campaign = campaign.until(|| !project.files("fuzz/artifacts").is_empty());
+    campaign.signal("KILL");
+    campaign.outcome();
+    // This file is named as a hang, and it no longer is one.
+    project.write("fuzz/artifacts/killed/timeout-1", "1+1").write("grown/new", "((9))");
+    let found = faults(run(&project, "--keep-going", "-runs=100"));
+    assert_eq!(each(&found, "message"), ["nine", "seven"]);
+    assert!(found.iter().any(|fault| fault["message"] == "seven" && fault["new"] == false));
+}
+
+#[test]
+fn two_campaigns_keep_every_file_that_either_has_printed() {
+    let body =
+        r#"assert!(!has(data, "+7"), "seven"); if has(data, "+8") { std::process::abort() }"#;
+    let project = project("side_by_side", "", body, &["(12+34)+7", "(56)+8"]);
+    let start =
+        |_| Running::start(&mut project.arvada_command(&line("--keep-going", "-runs=5000")));
+    for outcome in [0, 1].map(start).map(Running::outcome) {
+        let log = outcome.stderr.clone();
+        let found = faults(outcome);
+        assert_eq!(each(&found, "kind"), ["crash", "panic"]);
+        assert_eq!(printed_files(&log).len(), 2, "{log}");
+        let files = printed_files(&log).into_iter().map(String::from).chain(each(&found, "file"));
+        files.for_each(|file| assert!(project.read(&file).contains('+'), "{file}"));
+    }
+}
+
+#[test]
+fn ctrl_c_lists_the_faults_and_leaves_the_saved_grammar_alone() {
+    let body = r#"assert!(data != b"((901))", "planted");
+        let is_fuzzing = std::env::args().any(|word| word == "-seed=1");
+        if !is_fuzzing && std::fs::exists("slow").unwrap() && data.contains(&b'(') {
+            std::fs::write("learning", "").unwrap();
+            std::thread::sleep(std::time::Duration::from_millis(50));
+        }"#;
+    let project = project("interrupted", "", body, &[]);
+    std::fs::remove_dir_all(project.path("fuzz/grammars")).unwrap();
+    project
+        .write_seeds("flat", &["1+2"])
+        .arvada("learn -s none --seeds flat --no-words")
+        .succeeds();
+    let before = project.read("fuzz/grammars/interrupted.grammar");
+    let command = &mut project
+        .write("slow", "")
+        .write("grown/bad", "((901))")
+        .arvada_command(&line("--keep-going --relearn-after 0.1", ""));
+    let campaign = Running::start(command)
+        .until(|| project.path("learning").exists() && !project.files("fuzz/artifacts").is_empty());
+    campaign.signal("INT");
+    assert_eq!(text(&faults(campaign.outcome())[0], "message"), "planted");
+    assert_eq!(project.read("fuzz/grammars/interrupted.grammar"), before);
+}
+
+#[test]
+fn learning_stops_at_its_time_limit_however_slow_the_target_is() {
+    // Finding the verdict alone would take many minutes.
+    let slow =
+        PARSES.replace("let _", "std::thread::sleep(std::time::Duration::from_millis(100)); let _");
+    let outcome =
+        subject("slow_to_learn", &slow).arvada("learn -s none --seeds seeds --max-time 1");
+    assert!(outcome.stderr.contains("Learning from"), "{}", outcome.stderr);
+    let runs =
+        outcome.stderr.split(" with ").find_map(|rest| rest.split_once(" queries")?.0.parse().ok());
+    assert!(runs.unwrap_or(0) < 100, "{}", outcome.stderr);
+}
+
+#[test]
+fn a_hurried_grammar_that_holds_a_seed_stays_out_of_the_project() {
+    let project = subject("hurried", PARSES);
+    let seed = Vec::from_iter((0..400).map(|n| format!("({n}+({}))", n * 7919))).join("+");
+    project.write_seeds("long", &[&seed]);
+    let line = "run -s none --seeds long --max-queries 5 -- -runs=100";
+    project.arvada(line).succeeds().says("stays in the cache").says("mutating with a grammar");
+    assert!(project.files("fuzz/grammars").is_empty());
+    project.arvada("bundle -s none --seeds long -o out").succeeds().says("Wrote fuzz/grammars");
+    assert!(!project.read("fuzz/grammars/hurried.grammar").contains("7919"));
+}
+
+#[test]
+fn a_linked_corpus_gets_no_copies_of_its_own_seeds() {
+    let project = project("linked", "", "", &[]);
+    std::fs::create_dir(project.path("fuzz/corpus")).unwrap();
+    std::os::unix::fs::symlink("../../seeds", project.path("fuzz/corpus/linked")).unwrap();
+    for line in ["run -s none -- -runs=10", "run -s none --seeds seeds -- -runs=10"] {
+        project.arvada(line).succeeds();
+    }
+    let names = project.files("seeds").into_keys();
+    assert_eq!(names.filter(|name| name.to_string_lossy().starts_with("seed-")).count(), 0);
+}
+
+#[test]
+fn a_bundle_has_only_the_seeds_that_its_options_allow() {
+    let (project, unpacked) = (subject("ascii_bundle", PARSES), Folder::new());
+    let grammar = "arvada-fuzz grammar 1\nall = [0-9\\x01\\xff]+";
+    project.write("fuzz/grammars/ascii_bundle.grammar", grammar).write("seeds/other", b"\xff");
+    project.write("out/ascii_bundle.options", "[libfuzzer]\nonly_ascii = 1\n");
+    project.arvada("bundle -s none --seeds seeds -o out").succeeds();
+    let mut unzip = project.command("python3", "-m zipfile -e out/ascii_bundle_seed_corpus.zip");
+    Outcome::of(unzip.arg(unpacked.path(""))).succeeds();
+    let seeds = unpacked.files("");
+    assert!(seeds.len() > 3 && seeds.values().flatten().all(u8::is_ascii_graphic), "{seeds:?}");
+}
