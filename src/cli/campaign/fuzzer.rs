@@ -94,12 +94,13 @@ impl Fuzzer {
     pub fn flags(&self, overrides: &[String]) -> Vec<OsString> {
         // Our mutator picks most inputs itself, and libFuzzer's schedule can take a third of a run.
         let default = (self.survey.mutator != survey::Mutator::Own).then(|| "-entropic=0".into());
-        let starts_processes = |flag: &&OsString| {
-            ["-fork=", "-jobs="]
+        // We start the processes and save the inputs ourselves.
+        let is_for_us = |flag: &&OsString| {
+            ["-fork=", "-jobs=", "-artifact_prefix="]
                 .iter()
                 .any(|name| flag.as_encoded_bytes().starts_with(name.as_bytes()))
         };
-        let given = self.faults.setup.flags.flags.iter().filter(|flag| !starts_processes(flag));
+        let given = self.faults.setup.flags.flags.iter().filter(|flag| !is_for_us(flag));
         default.into_iter().chain(given.cloned()).chain(overrides.iter().map(Into::into)).collect()
     }
 

@@ -91,29 +91,34 @@ fn found_seeds_are_fuzzed_whole_by_every_worker() {
 
 #[test]
 fn a_libfuzzer_that_cannot_reject_an_input_is_not_asked_to() {
-    // This is how such a release treats the answer, and it saves building one.
-    let project = subject(
-        "old_libfuzzer",
-        &PARSES.replace("data: &[u8]", "text: &str").replace("(data)", "(text.as_bytes())"),
-    );
-    let strict = r#"extern "C" int LLVMFuzzerTestOneInput(const unsigned char *, unsigned long);
-        extern "C" int LLVMFuzzerRunDriver(int *, char ***, int (*)(const unsigned char *, unsigned long));
+    let project = subject("old_libfuzzer", PARSES);
+    // Up to libfuzzer-sys 0.4.3, libFuzzer aborts at any answer but 0. This saves building one.
+    let strict = r#"extern "C" int __real__ZN6fuzzer12FuzzerDriverEPiPPPcPFiPKhmE(int *, char ***, void *);
+        static int (*target)(const unsigned char *, unsigned long);
         static int run(const unsigned char *data, unsigned long size) {
-            if (LLVMFuzzerTestOneInput(data, size) != 0) __builtin_abort();
+            if (target(data, size) != 0) __builtin_abort();
             return 0;
         }
-        int main(int count, char **words) { return LLVMFuzzerRunDriver(&count, &words, run); }"#;
+        extern "C" int __wrap__ZN6fuzzer12FuzzerDriverEPiPPPcPFiPKhmE(int *count, char ***words, void *given) {
+            target = (decltype(target))given;
+            return __real__ZN6fuzzer12FuzzerDriverEPiPPPcPFiPKhmE(count, words, (void *)run);
+        }"#;
     project.write("strict.cc", strict).run("c++", "-fPIC -c strict.cc").succeeds();
-    let object = project.path("strict.o").display().to_string();
-    project.write(
-        "fuzz/build.rs",
-        format!("fn main() {{ println!(\"cargo::rustc-link-arg={object}\"); }}"),
-    );
-    project.write("seeds/not text", b"\xff");
-    project
-        .arvada("run -s none --seeds seeds --keep-going -- -runs=2000")
-        .succeeds()
-        .says("Done 2000");
+    let arguments = [
+        project.path("strict.o").display().to_string(),
+        "-Wl,--wrap=_ZN6fuzzer12FuzzerDriverEPiPPPcPFiPKhmE".into(),
+    ];
+    let lines =
+        arguments.map(|argument| format!("println!(\"cargo::rustc-link-arg={argument}\");"));
+    project.write("fuzz/build.rs", format!("fn main() {{ {} }}", lines.concat()));
+    // A caught panic is what we would reject.
+    let target = project
+        .read("fuzz/old_libfuzzer.rs")
+        .replace("let _", "assert!(!has(data, \"+7\")); let _");
+    project.write("fuzz/old_libfuzzer.rs", target);
+    let outcome = project.arvada("run -s none --seeds seeds --keep-going --json -- -runs=2000");
+    assert_eq!(outcome.stderr.matches("INFO: Seed:").count(), 1, "{}", outcome.stderr);
+    assert_eq!(each(&faults(outcome.says("Done 2000")), "kind"), ["panic"]);
 }
 
 #[test]

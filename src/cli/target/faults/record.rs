@@ -57,19 +57,33 @@ impl Record {
         self.entries.iter().any(|entry| entry.sightings > 0) || self.leak.is_some()
     }
 
-    /// Keeps the shortest leads for each bug.
+    /// Keeps a few leads for each bug. Of two whose inputs have the same kinds of byte, the shorter stays.
     pub fn add_lead(&mut self, lead: Lead) {
         let most = if lead.fault.kind == Kind::Timeout { 1 } else { MAX_LEADS_OF_A_BUG };
         let has_room = self.leads.len() < MAX_LEADS;
-        let alike =
+        let mut alike =
             Vec::from_iter(self.leads.iter_mut().filter(|it| it.fault.is_like(&lead.fault)));
-        if alike.len() < most && has_room {
-            self.leads.push(lead);
-        } else if let Some(longest) = alike.into_iter().max_by_key(|it| it.sighting.input.len())
-            && most > 1
-            && lead.sighting.input.len() < longest.sighting.input.len()
-        {
-            *longest = lead;
+        let kinds = byte_kinds(&lead.sighting.input);
+        let twin = alike.iter().position(|it| byte_kinds(&it.sighting.input) == kinds);
+        if twin.is_none() && alike.len() < most && has_room {
+            return self.leads.push(lead);
+        }
+        let len = |lead: &Lead| lead.sighting.input.len();
+        let longest = (0..alike.len()).max_by_key(|&at| len(alike[at]));
+        if let Some(at) = twin.or(longest).filter(|&at| most > 1 && len(&lead) < len(alike[at])) {
+            *alike[at] = lead;
         }
     }
+}
+
+/// The marks that an input has, and whether it has digits, letters, spaces and other bytes.
+fn byte_kinds(input: &[u8]) -> u128 {
+    let kind = |byte: &u8| match byte {
+        _ if byte.is_ascii_punctuation() => *byte,
+        _ if byte.is_ascii_digit() => b'0',
+        _ if byte.is_ascii_alphabetic() => b'a',
+        _ if byte.is_ascii_whitespace() => b' ',
+        _ => 0,
+    };
+    input.iter().fold(0, |kinds, byte| kinds | 1 << kind(byte))
 }
