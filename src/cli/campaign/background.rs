@@ -1,7 +1,7 @@
 //! Learning beside a campaign, and handing each better grammar to the fuzzer.
 //!
 //! A first grammar gets only a few seconds, so that the fuzzer has one early. If that was not enough,
-//! a second gets the whole time limit. Later ones learn from what the campaign has found, at ever
+//! or if a saved grammar no longer fits, a second gets the whole time limit. Later ones learn from what the campaign has found, at ever
 //! longer intervals. If there are no seeds at all, the first grammar comes from those finds too.
 
 use std::collections::HashSet;
@@ -227,7 +227,7 @@ impl Background {
 
     /// Finishes a hurried grammar, and then learns from the campaign's finds for as long as it runs.
     fn improve(mut self) {
-        if self.preparation.store.is_unfinished() {
+        if self.preparation.store.is_unfinished() || self.is_outdated() {
             self.try_extremes(FIRST_EXTREMES, 0);
             self.learn_again(|this| this.preparation.seeds.clone());
         }
@@ -246,6 +246,15 @@ impl Background {
             self.learn_again(|this| seeds::in_corpus(Some(this.preparation.target())));
             wait = (wait * BACKOFF).max(started.elapsed() * REST).min(LONGEST_WAIT);
         }
+    }
+
+    /// Whether the parser or the seeds have changed so that the saved grammar no longer fits.
+    fn is_outdated(&mut self) -> bool {
+        // Learning again would meet a failure here too, and reports it.
+        let misfit = self.relearn_after.and_then(|_| self.preparation.misfit().ok()?);
+        misfit
+            .inspect(|cause| console::note(format_args!("{cause}, so it is learned again")))
+            .is_some()
     }
 
     fn learn_again(&mut self, seeds: impl FnOnce(&Self) -> Vec<Seed>) {
@@ -300,7 +309,7 @@ impl Background {
             wanted.map(|seed| &seed.bytes).filter(|bytes| !present.contains(bytes)).collect()
         };
         // The prefix tells a later `learn` which files someone chose.
-        self.add_to_corpus(&[("seed-", seeds(true)), ("", seeds(false))])
+        self.add_to_corpus(&[(seeds::COPY_PREFIX, seeds(true)), ("", seeds(false))])
     }
 
     /// Adds inputs, each kind with a prefix for its names. libFuzzer reads new files as it runs.

@@ -36,9 +36,9 @@ use super::target::served::ServedTarget;
 use super::target::setup::Setup;
 use super::target::survey::{self, Survey};
 use super::target::verdict::{self, NoVerdict};
-use super::{console, files, grammar_file, interrupt, words};
+use super::{console, files, grammar_file, interrupt, scores, words};
 use crate::learn::encoding;
-use crate::{Generator, Grammar, Oracle, Report};
+use crate::{Generator, Grammar, Oracle, Report, Verdict};
 use store::Store;
 
 /// How many generated inputs a campaign starts with.
@@ -92,6 +92,9 @@ impl CampaignOptions {
                 "libFuzzer does not find the mutator in this build, so it will not use the grammar; \
                  if the linker dropped it, pass `--strip-dead-code=false`",
             );
+        }
+        if !survey.may_reject {
+            console::note("this libFuzzer is too old to keep inputs that panic out of its corpus");
         }
         let served = ServedTarget::recording_in(Arc::new(Faults::new(setup)), self.timeout.timeout);
         served.faults.know_seeds(seeds::in_order(&seeds).iter().map(|seed| &seed.bytes[..]));
@@ -172,7 +175,43 @@ impl Preparation {
         ensure!(is_wanted, "learning was interrupted");
         self.store.save(&learned.grammar, learned.report.cut_short, &seeds::contents(seeds))?;
         self.grammar = Some(learned.grammar);
+        self.store.note_checked(self.state())?;
         Ok(learned.report)
+    }
+
+    /// A number that changes with the binary and with the chosen seeds.
+    fn state(&self) -> u64 {
+        let binary = std::fs::read(&self.served.binary.path).unwrap_or_default();
+        let chosen =
+            self.seeds.iter().filter(|seed| seed.is_chosen()).map(|seed| xxh3_64(&seed.bytes));
+        HashSet::<u64>::from_iter(chosen).into_iter().fold(xxh3_64(&binary), u64::wrapping_add)
+    }
+
+    /// Why the saved grammar does not fit the target and its seeds, if one of them has changed and it
+    /// does not. A grammar that the user named or edited is left to them.
+    fn misfit(&mut self) -> Result<Option<String>> {
+        let state = self.state();
+        let is_due = self.store.is_replaceable()? && !self.store.was_checked(state);
+        let Some(grammar) = self.grammar.as_ref().filter(|_| is_due) else { return Ok(None) };
+        let chosen = seeds::in_order(&self.seeds).into_iter().filter(|seed| seed.is_chosen());
+        for seed in chosen.take_while(|_| !interrupt::happened()) {
+            if !grammar.accepts(&seed.bytes) && self.served.ask(&seed.bytes)? == Verdict::Valid {
+                return Ok(Some(format!(
+                    "the grammar does not parse {}",
+                    console::path(&seed.path)
+                )));
+            }
+        }
+        let drawn = Generator::new(grammar, 0)
+            .brief()
+            .corpus(GENERATED, Generator::default_max_len(grammar));
+        let (all, valid) = (drawn.len(), scores::valid_among(drawn, &mut self.served)?.len());
+        if 5 * valid < 4 * all {
+            return Ok(Some(format!(
+                "the target accepts only {valid} of the grammar's {all} inputs"
+            )));
+        }
+        (!interrupt::happened()).then(|| self.store.note_checked(state)).transpose().map(|_| None)
     }
 
     /// Inputs that cover the grammar's rules, and that are valid as far as the target tells.
@@ -205,7 +244,7 @@ impl Preparation {
         for seed in self.seeds.iter().chain(&in_corpus).filter(|seed| seed.is_chosen()) {
             let input = fields.input_of(&seed.bytes, || 0);
             if encoding::is_text(&seed.bytes)
-                && Within(self.limits(), &mut self.served).ask(&input)? == crate::Verdict::Valid
+                && Within(self.limits(), &mut self.served).ask(&input)? == Verdict::Valid
             {
                 inputs.push(input);
             }
@@ -231,7 +270,7 @@ impl Preparation {
 struct Within<'s>(Limits, &'s mut ServedTarget);
 
 impl Oracle for Within<'_> {
-    fn ask(&mut self, input: &[u8]) -> Result<crate::Verdict, crate::OracleError> {
-        if self.0.allow(input) { self.1.ask(input) } else { Ok(crate::Verdict::Invalid) }
+    fn ask(&mut self, input: &[u8]) -> Result<Verdict, crate::OracleError> {
+        if self.0.allow(input) { self.1.ask(input) } else { Ok(Verdict::Invalid) }
     }
 }

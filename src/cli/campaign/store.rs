@@ -4,7 +4,7 @@
 //! the user has edited the one there. A grammar that had too little time may hold whole seeds, and
 //! people commit the project's. So such a grammar waits in the cache for the next campaign to finish it.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use tempfile::TempDir;
@@ -24,7 +24,7 @@ pub struct Store {
     pub is_ours: bool,
     /// Whether the file has the latest grammar.
     pub is_current: bool,
-    /// The place in the cache, and beside it the file that says that more learning is due.
+    /// The place in the cache, beside which are the files that say whether more learning is due.
     hurried: PathBuf,
     drafts: TempDir,
 }
@@ -54,7 +54,7 @@ impl Store {
 
     /// Whether the file is ours to write. A grammar that the user named or edited changes only when
     /// they say so.
-    fn is_replaceable(&self) -> Result<bool> {
+    pub fn is_replaceable(&self) -> Result<bool> {
         Ok(!self.path.exists()
             || (self.is_ours || self.is_unfinished())
                 && grammar_file::is_as_learned(&files::read(&self.path)?))
@@ -93,8 +93,18 @@ impl Store {
         is_unfinished.then(|| files::write(&self.mark(), "")).transpose().map(drop)
     }
 
+    /// Whether the grammar was learned from, or found to fit, the target and seeds with this number.
+    pub fn was_checked(&self, state: u64) -> bool {
+        std::fs::read(self.hurried.with_extension("checked"))
+            .is_ok_and(|it| it == state.to_le_bytes())
+    }
+
+    pub fn note_checked(&self, state: u64) -> Result<()> {
+        files::write(&self.hurried.with_extension("checked"), state.to_le_bytes()).map(drop)
+    }
+
     fn mark(&self) -> PathBuf {
-        Path::with_extension(&self.hurried, "unfinished")
+        self.hurried.with_extension("unfinished")
     }
 }
 

@@ -102,10 +102,14 @@ impl LearnOptions {
         Ok(seeds)
     }
 
-    /// Adds the seeds that the project has, unless some were named or the corpus has chosen files.
+    /// Adds the seeds that the project has, unless some were named or the corpus has chosen files. If
+    /// those are only copies from an earlier campaign, the target's own seed folder may have grown.
     pub fn find_seeds(&self, seeds: &mut Vec<Seed>, served: &mut ServedTarget) -> Result<()> {
+        let target = served.binary.build.target.clone();
         if self.seeds.is_empty() && !seeds.iter().any(Seed::is_chosen) {
-            seeds.extend(seeds::from_project(&served.binary.build.target.clone(), served)?);
+            seeds.extend(seeds::from_project(&target, served)?);
+        } else if self.seeds.is_empty() && seeds.iter().all(|it| !it.is_chosen() || it.is_copy()) {
+            seeds.extend(seeds::new_in_project(&target, seeds));
         }
         served.faults.know_seeds(seeds::in_order(seeds).iter().map(|seed| &seed.bytes[..]));
         Ok(())

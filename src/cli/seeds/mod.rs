@@ -27,7 +27,10 @@ use crate::{Generator, Grammar};
 /// The most files that are read.
 const MAX_FILES: usize = 2_000_000;
 
-pub use search::from_project;
+pub use search::{from_project, new_in_project};
+
+/// How the names begin of the copies of chosen seeds that a campaign puts in the corpus.
+pub const COPY_PREFIX: &str = "seed-";
 
 #[derive(Clone)]
 pub struct Seed {
@@ -40,6 +43,12 @@ pub struct Seed {
 impl Seed {
     pub fn new(path: PathBuf, bytes: Vec<u8>) -> Self {
         Self { is_chosen: !names::is_find(&path), path, bytes }
+    }
+
+    /// Whether it is a campaign's copy of a seed from elsewhere.
+    pub fn is_copy(&self) -> bool {
+        let name = format!("{COPY_PREFIX}{}", files::content_name(&self.bytes));
+        self.path.file_name().is_some_and(|own| *own == *name)
     }
 
     /// Another form of the same seed.

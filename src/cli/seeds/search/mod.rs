@@ -13,7 +13,7 @@ mod sift;
 mod tests;
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::Path;
 
 use anyhow::Result;
@@ -38,18 +38,7 @@ const NAMED_PLACES: usize = 5;
 /// the target takes deep. There may be none.
 pub fn from_project(target: &FuzzTarget, tracer: &mut dyn Tracer) -> Result<Vec<Seed>> {
     let mut places = Places::of(target);
-    let mut seeds = Vec::new();
-    for path in std::mem::take(&mut places.own) {
-        match super::read_allowed(std::slice::from_ref(&path), &mut |path| {
-            places.privacy.allows(path)
-        }) {
-            Ok(own) => {
-                announce(own.len(), &console::path(&path));
-                seeds.extend(own);
-            }
-            Err(error) => console::warn_with_advice(&error),
-        }
-    }
+    let mut seeds = read_own(&mut places, &[]);
     if seeds.iter().any(Seed::is_chosen) {
         return Ok(seeds);
     }
@@ -65,6 +54,28 @@ pub fn from_project(target: &FuzzTarget, tracer: &mut dyn Tracer) -> Result<Vec<
     seeds.extend(kept.examples.iter().map(|(_, candidate)| candidate.seed(true)));
     seeds.extend(kept.extras.iter().map(|(_, candidate)| candidate.seed(false)));
     Ok(seeds)
+}
+
+/// The seeds that the project keeps for the target, and that are not `known` yet.
+pub fn new_in_project(target: &FuzzTarget, known: &[Seed]) -> Vec<Seed> {
+    read_own(&mut Places::of(target), known)
+}
+
+/// Reads the folders and archives that are named after the target, but for the `known` seeds.
+fn read_own(places: &mut Places, known: &[Seed]) -> Vec<Seed> {
+    let (known, mut seeds) = (HashSet::<&[u8]>::from_iter(super::contents(known)), Vec::new());
+    for path in std::mem::take(&mut places.own) {
+        let is_allowed = &mut |path: &Path| places.privacy.allows(path);
+        match super::read_allowed(std::slice::from_ref(&path), is_allowed) {
+            Ok(mut own) => {
+                own.retain(|seed| !known.contains(&seed.bytes[..]));
+                announce(own.len(), &console::path(&path));
+                seeds.extend(own);
+            }
+            Err(error) => console::warn_with_advice(&error),
+        }
+    }
+    seeds
 }
 
 /// Tests hold plain text, while the target may take its text after a header or among the fields of
