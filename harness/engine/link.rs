@@ -70,7 +70,6 @@ impl Link {
         loop {
             match protocol::receive(&mut &self.socket) {
                 Ok(Request::GoOn) => return,
-                Ok(Request::End) if matches!(reply, Reply::Panicked) => end(0),
                 // This was meant for a copy of the process that has ended.
                 Ok(_) => {}
                 Err(_) => end(1),

@@ -89,7 +89,6 @@ impl Target<'_> {
                     continue;
                 }
                 Request::GoOn => continue,
-                Request::End => return,
             };
             self.link.send(&reply);
         }

@@ -103,8 +103,6 @@ pub enum Request {
     WidenStack,
     /// The fault that was just reported has been recorded. Not answered.
     GoOn,
-    /// Ends the process that runs the target.
-    End,
 }
 
 /// From the target to the supervisor.
@@ -124,7 +122,7 @@ pub enum Reply {
         stage: String,
         queries: u64,
     },
-    /// The probe holds a panic that was caught. The target waits for `GoOn` or `End`.
+    /// The probe holds a panic that was caught. The target waits for `GoOn`.
     Panicked,
     /// The copy of the process that ran the target has ended with this status, as `wait` gives it.
     /// If it has a successor, `GoOn` lets that take over.

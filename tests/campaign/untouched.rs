@@ -218,9 +218,7 @@ fn a_crash_is_saved_without_a_report_and_does_not_start_libfuzzer_again_or_hide_
                 .map(|text| campaign.stderr.matches(text).count());
         assert!(starts <= 5 && aborts >= 30, "{starts} starts for {aborts} aborts");
         assert_eq!([leaks, backtraces, reports], [0; 3], "{}", campaign.stderr);
-        let campaign = campaign.says("failed (SIGABRT)").says(
-            "stack-overflow".replace('-', if sanitizer == "none" { " " } else { "-" }).as_str(),
-        );
+        let campaign = campaign.says("failed (SIGABRT)").says("(stack overflow)");
         let faults = campaign.json()["faults"].take();
         let kinds = faults.as_array().unwrap().iter().map(|fault| fault["kind"].as_str().unwrap());
         assert_eq!(BTreeSet::from_iter(kinds), ["crash", "stack-overflow"].into(), "{faults}");

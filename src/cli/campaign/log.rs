@@ -11,7 +11,7 @@ use super::summary::Summary;
 use crate::cli::console;
 
 /// How many lines are kept, to be shown if the process fails.
-const KEPT_LINES: usize = 300;
+const KEPT_LINES: usize = 1000;
 
 /// We write this line into the pipe ourselves. Once it has been read, so has all before it.
 const MARK: &[u8] = b"\0arvada-fuzz\0";
@@ -49,33 +49,29 @@ impl Log {
                     recent.truncate(KEPT_LINES);
                 }
                 if is_mark {
-                    let _ = sender.send(recent.iter().rev().cloned().collect());
+                    let _ = sender.send(recent.drain(..).rev().collect());
                 }
             }
         });
         Ok(Self { writer, marks, summary, worker })
     }
 
-    /// The lines since the last one with figures.
-    fn lines(&self) -> Vec<Vec<u8>> {
+    /// The lines since the last one with figures, or since this was last asked.
+    pub fn take_recent(&self) -> String {
         let _ = (&self.writer).write_all(&[MARK, b"\n"].concat());
-        self.marks.recv_timeout(PATIENCE).unwrap_or_default()
+        let lines = self.marks.recv_timeout(PATIENCE).unwrap_or_default();
+        String::from_utf8_lossy(&lines.join(&b'\n')).into()
     }
 
-    /// Those lines as one text.
-    pub fn recent(&self) -> String {
-        String::from_utf8_lossy(&self.lines().join(&b'\n')).into()
-    }
-
-    /// Shows those lines if they were held back.
-    pub fn show_recent(&self) {
-        let lines = self.lines();
-        lines.iter().filter(|_| self.summary.is_shown).for_each(|line| console::pass_on(line));
+    /// Shows such lines if they were held back.
+    pub fn show(&self, lines: &str) {
+        let held_back = lines.lines().filter(|_| self.summary.is_shown);
+        held_back.for_each(|line| console::pass_on(line.as_bytes()));
     }
 
     /// Waits for the last lines of a process that has ended after so many runs.
     pub fn finish(self, runs: u64) {
-        self.lines();
+        self.take_recent();
         self.summary.end_process(self.worker, runs);
     }
 }

@@ -6,7 +6,7 @@ use std::process::Stdio;
 use anyhow::Result;
 use serde_json::{Value, json};
 
-use crate::cli::target::faults::{Entry, Faults, Kind};
+use crate::cli::target::faults::{Entry, Example, Faults, Kind};
 use crate::cli::target::setup::Setup;
 use crate::cli::target::symbols::Frame;
 use crate::cli::{console, files};
@@ -55,6 +55,11 @@ impl Table {
         };
         let mut rows = Vec::from_iter(listed.iter_mut().map(row));
         rows.sort_by_key(|row| row.place.clone());
+        // A target takes the same type each time, so one input without a value spares the other starts.
+        for row in &mut rows {
+            let Some(value) = value_of(&row.inputs[0], &faults.setup) else { break };
+            row.value = Some(value);
+        }
         Self(rows)
     }
 
@@ -82,7 +87,7 @@ impl Row {
         let Entry { fault, examples, .. } = entry;
         let caller = fault.signature.sites.iter().skip(1).next_back().filter(|_| shares_place);
         let place = caller.map(|site| site.frame.place()).or(fault.place());
-        let input = |example: &mut crate::cli::target::faults::Example| {
+        let input = |example: &mut Example| {
             let line = |path: &Path| setup.reproduce_line(path, fault.kind == Kind::Timeout);
             let saved = example.publish().map(|path| (path.clone(), line(&path)));
             Input { bytes: example.input.clone(), saved }
@@ -95,7 +100,7 @@ impl Row {
             own_place: fault.frames.iter().find(|frame| frame.is_own()).map(Frame::place),
             frames: fault.frames.clone(),
             message: fault.message.clone(),
-            value: value_of(&inputs[0], setup),
+            value: None,
             inputs,
             recurs: entry.recurs,
             is_new: !entry.is_old,
@@ -185,7 +190,7 @@ fn value_of(input: &Input, setup: &Setup) -> Option<String> {
     command
         .arg(path)
         .args(setup.flags.for_one_run())
-        .arg("-timeout=1")
+        .args(["-timeout=1", "-exact_artifact_path=/dev/null"])
         .args(&setup.flags.remaining);
     command.env("RUST_LIBFUZZER_DEBUG_PATH", file.path()).stdin(Stdio::null()).output().ok()?;
     let text = String::from_utf8(files::read(file.path()).ok()?).ok()?;

@@ -10,8 +10,9 @@ use anyhow::{Result, ensure};
 use super::fuzzer::{Fuzzer, Shared};
 use super::log::Log;
 use crate::cli::interrupt;
-use crate::cli::target::faults::{Faults, Kind, Lead};
+use crate::cli::target::faults::{Faults, Kind, Lead, Record};
 use crate::cli::target::process::{Heard, Process};
+use crate::cli::target::setup::add_options;
 use crate::cli::target::sighting::{Cause, Sighting};
 use crate::cli::target::usage::Times;
 use crate::protocol::{self, Fuzzing, Role, probe};
@@ -132,7 +133,7 @@ impl<'c> Worker<'c> {
         let role =
             Role::Fuzzer(Fuzzing { fatal, has_standby, may_reject: self.fuzzer.survey.may_reject });
         let process = Process::start(command, &setup.binary, role, memory, None);
-        let process = process.inspect_err(|_| log.show_recent())?;
+        let process = process.inspect_err(|_| log.show(&log.take_recent()))?;
         self.starts += 1;
         Ok(Running {
             process,
@@ -167,9 +168,11 @@ impl<'c> Worker<'c> {
             overrides.iter().filter_map(|(name, value)| Some(format!("-{name}={}", (*value)?)));
         let flags = self.fuzzer.flags(&Vec::from_iter(overrides));
         let (mut command, memory) = setup.watched_command(&flags, MUTATOR_MEMORY_MB);
+        // AddressSanitizer takes half a second to report an overflow of the stack, however often it has
+        // done so. The engine notes these signals at once, and a replay has the sanitizer's word on them.
+        add_options(&mut command, "ASAN_OPTIONS", "handle_segv=0:handle_sigbus=0", "");
         if !looks_for_leaks {
-            let own = std::env::var("LSAN_OPTIONS").unwrap_or_default();
-            command.env("LSAN_OPTIONS", format!("{own}:leak_check_at_exit=0"));
+            add_options(&mut command, "LSAN_OPTIONS", "", "leak_check_at_exit=0");
         }
         self.fuzzer.add_inputs(&mut command);
         (command, memory)
@@ -240,7 +243,8 @@ impl<'c> Worker<'c> {
             // Many targets set themselves up in their first call.
             return Times::by_clock(limit.max(Faults::SET_UP_LIMIT));
         }
-        if !self.faults.record().has(Kind::Timeout) {
+        let knows_hang = |record: &Record| record.has_waited_in_vain || record.has(Kind::Timeout);
+        if !knows_hang(&self.faults.record()) {
             return Times::by_clock(limit);
         }
         let worked =
@@ -277,15 +281,15 @@ impl<'c> Worker<'c> {
             if status.code() == Some(INTERRUPTED_STATUS) || running.interrupted.is_some() {
                 return Next::End;
             }
-            sighting.output = running.log.recent();
+            sighting.output = running.log.take_recent();
         }
         let Sighting { was_running, .. } = sighting;
         let (hash, is_long) = (protocol::input_hash(&sighting.input), sighting.input.len() > LONG);
         let known = self.faults.record().entries.len();
-        let is_report = matches!(sighting.cause, Cause::Status(_));
+        let report = sighting.output.clone();
         let is_to_blame = self.faults.note(sighting);
-        if is_report && self.faults.record().entries.len() > known {
-            running.log.show_recent();
+        if self.faults.record().entries.len() > known {
+            running.log.show(&report);
         }
         running.lost += began.elapsed();
         if self.should_end() {

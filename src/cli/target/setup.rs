@@ -1,5 +1,6 @@
 //! The one configuration with which a target is run, whoever runs it.
 
+use std::ffi::OsString;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -11,6 +12,7 @@ use super::flags::Flags;
 use super::probe::SharedFile;
 use super::process::Process;
 use super::usage;
+use crate::cli::console;
 use crate::protocol::Role;
 
 /// The engine notes these signals itself, unless the target or a sanitizer handles them. The command
@@ -27,6 +29,9 @@ const WATCHED: [&str; 7] = [
 
 /// The MiB that the learner may take in the target's process, beyond the target's own limit.
 const LEARNER_MEMORY_MB: u64 = 512;
+
+/// Without frame pointers, only the slow unwinder finds where memory was allocated.
+const FOR_LEAKS: &str = "fast_unwind_on_malloc=0";
 
 /// What a process that takes requests is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -49,11 +54,7 @@ pub struct Setup {
 impl Setup {
     /// A command that starts the target under watch. It may take `extra` MiB beyond the user's limit.
     /// The result also has that whole limit, if there is one.
-    pub fn watched_command(
-        &self,
-        flags: &[std::ffi::OsString],
-        extra: u64,
-    ) -> (Command, Option<u64>) {
+    pub fn watched_command(&self, flags: &[OsString], extra: u64) -> (Command, Option<u64>) {
         let limit = self.flags.memory().map(|limit| limit.saturating_add(extra));
         // libFuzzer watches the memory with a thread, which would keep the process from being copied.
         let left_to_libfuzzer = limit.filter(|_| !usage::TELLS_MEMORY).unwrap_or(0);
@@ -76,27 +77,23 @@ impl Setup {
                  detect_stack_use_after_return=0",
             ),
             Purpose::Replay => (0, "detect_leaks=0"),
-            Purpose::Leaks => (0, "fast_unwind_on_malloc=0"),
+            Purpose::Leaks => (0, FOR_LEAKS),
         };
         self.start_as(Role::Oracle { keeps_errors: purpose != Purpose::Learning }, extra, options)
     }
 
-    /// Starts a process that does not fuzz, with some `options` for its sanitizer. The user's own
-    /// options come after those.
+    /// Starts a process that does not fuzz, with some `options` for its sanitizer.
     pub(super) fn start_as(&self, role: Role, extra: u64, options: &str) -> Result<Process> {
         // libFuzzer starts the target and runs it on an empty input, at which the engine takes over.
         let flags = [self.flags.for_one_run(), vec!["-runs=100".into(), "-detect_leaks=0".into()]];
         let (mut command, memory) = self.watched_command(&flags.concat(), extra);
-        let own = |name: &str| std::env::var(name).unwrap_or_default();
-        command.env(
-            "ASAN_OPTIONS",
-            format!("detect_odr_violation=0:{options}:{}", own("ASAN_OPTIONS")),
-        );
+        add_options(&mut command, "ASAN_OPTIONS", options, "");
         // The addresses in a report are looked up here, and much faster.
-        let leaks = if options.contains("fast_unwind") { options } else { "" };
-        command.env("LSAN_OPTIONS", format!("{leaks}:{}:symbolize=0", own("LSAN_OPTIONS")));
-        for name in ["MSAN_OPTIONS", "TSAN_OPTIONS", "UBSAN_OPTIONS"] {
-            command.env(name, format!("{}:symbolize=0", own(name)));
+        for name in ["LSAN_OPTIONS", "MSAN_OPTIONS", "TSAN_OPTIONS", "UBSAN_OPTIONS"] {
+            add_options(&mut command, name, "", "symbolize=0");
+        }
+        if options == FOR_LEAKS {
+            add_options(&mut command, "LSAN_OPTIONS", options, "");
         }
         let output = SharedFile::new().context("cannot create a temporary file")?;
         command.args(&self.flags.remaining).stdout(Stdio::null()).stderr(output.file.try_clone()?);
@@ -112,9 +109,17 @@ impl Setup {
         let again = (!self.flags.remaining.is_empty()).then(|| input.into());
         let given = [self.flags.for_one_run(), Vec::from_iter(again), self.flags.remaining.clone()]
             .concat();
-        let given = given.iter().map(|word| crate::cli::console::flag(&word.to_string_lossy()));
+        let given = given.iter().map(|word| console::flag(&word.to_string_lossy()));
         self.binary
             .build
             .reproduce_line(input, &Vec::from_iter(limit.into_iter().chain(given)).join(" "))
     }
+}
+
+/// Puts options for a sanitizer before and after the user's own, which are in the variable `name`.
+/// A later option wins.
+pub fn add_options(command: &mut Command, name: &str, before: &str, after: &str) {
+    let set = command.get_envs().find(|(key, _)| *key == name).and_then(|(_, value)| value);
+    let own = set.map(OsString::from).or(std::env::var_os(name)).unwrap_or_default();
+    command.env(name, format!("{before}:{}:{after}", own.to_string_lossy()));
 }

@@ -89,15 +89,15 @@ fn ctrl_c_lists_the_faults_and_leaves_the_saved_grammar_alone() {
 
 #[test]
 fn learning_stops_at_its_time_limit_however_slow_the_target_is() {
-    // Finding the verdict alone would take many minutes.
     let slow =
-        PARSES.replace("let _", "std::thread::sleep(std::time::Duration::from_millis(100)); let _");
-    let outcome =
-        subject("slow_to_learn", &slow).arvada("learn -s none --seeds seeds --max-time 1");
-    assert!(outcome.stderr.contains("Learning from"), "{}", outcome.stderr);
-    let runs =
-        outcome.stderr.split(" with ").find_map(|rest| rest.split_once(" queries")?.0.parse().ok());
-    assert!(runs.unwrap_or(0) < 100, "{}", outcome.stderr);
+        "std::fs::File::options().append(true).open(\"runs\").unwrap().write_all(b\".\").unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(100)); let _";
+    let project =
+        subject("slow_to_learn", &format!("use std::io::Write; {}", PARSES.replace("let _", slow)));
+    project.write("runs", "").arvada("learn -s none --seeds seeds --max-time 1");
+    // Three seconds have room for 30 runs, and a busy machine does fewer. All the steps need thousands.
+    let runs = project.read("runs").len();
+    assert!((3..80).contains(&runs), "{runs}");
 }
 
 #[test]
@@ -135,4 +135,26 @@ fn a_bundle_has_only_the_seeds_that_its_options_allow() {
     Outcome::of(unzip.arg(unpacked.path(""))).succeeds();
     let seeds = unpacked.files("");
     assert!(seeds.len() > 3 && seeds.values().flatten().all(u8::is_ascii_graphic), "{seeds:?}");
+}
+
+#[test]
+fn a_new_seed_in_the_targets_folder_is_learned_from() {
+    let project = subject("grown_seeds", PARSES);
+    project.write_seeds("fuzz/seeds/grown_seeds", &["1+2", "34"]);
+    std::fs::remove_dir_all(project.path("seeds")).unwrap();
+    // This parser has no brackets yet.
+    let parser = project.read("src/lib.rs");
+    project.write("src/lib.rs", parser.replace("depth < 50", "depth > 50"));
+    project.arvada("run -s none -- -runs=0").succeeds();
+    let parses = || {
+        let grammar =
+            arvada_fuzz::Grammar::from_text(project.read("fuzz/grammars/grown_seeds.grammar"));
+        grammar.unwrap().accepts(b"((7)+8)")
+    };
+    assert!(!parses());
+    project.write("src/lib.rs", parser).write("fuzz/seeds/grown_seeds/new", "5+(6)");
+    let campaign = Running::start(&mut project.arvada_command("run -s none --relearn-after 9999"))
+        .until(parses);
+    campaign.signal("INT");
+    campaign.outcome().says("the grammar does not parse fuzz/seeds/grown_seeds/new");
 }

@@ -54,7 +54,9 @@ impl<'s, 'c> Hangs<'s, 'c> {
             let mut replay = Replay::new(self.faults, false);
             // A campaign that stops at its first fault has its answer once there is one.
             let is_wanted = self.keeps_going || !self.faults.record().has_met_any();
-            replay.outlasts_campaign = self.started <= FIRST && is_wanted;
+            let limit = self.faults.setup.hang_limit;
+            let is_doubtful = limit < Duration::MAX && !lead.has_had(limit);
+            replay.outlasts_campaign = self.started <= FIRST && is_wanted && is_doubtful;
             let (faults, fault) = (self.faults, lead.fault.clone());
             let thread = self.scope.spawn(move || {
                 let (began, input) = (Instant::now(), lead.sighting.input.clone());
@@ -77,7 +79,7 @@ impl<'s, 'c> Hangs<'s, 'c> {
             || self.running.is_empty() && self.ration.has_time() && record.deadline.is_none();
         let at = record.leads.iter().position(|lead| {
             lead.fault.kind == Kind::Timeout
-                && (has_time || entry_of(lead).is_some())
+                && (has_time || lead.has_had(self.faults.setup.hang_limit))
                 && !self.running.iter().any(|(fault, _)| fault.is_like(&lead.fault))
         })?;
         let is_listed = entry_of(&record.leads[at]).is_some();

@@ -7,26 +7,35 @@
 use std::collections::HashSet;
 use std::fs;
 use std::path::PathBuf;
+use std::time::{Duration, Instant};
 
 use walkdir::WalkDir;
 
-use crate::cli::target::faults::{Faults, Kind, Outcome, Replay};
+use crate::cli::target::faults::{Faults, Kind, Outcome, Record, Replay};
+use crate::protocol::slices;
 
 const BATCH: usize = 256;
+
+const LOOK_EVERY: Duration = Duration::from_secs(1);
 
 pub struct Leaks<'c> {
     faults: &'c Faults,
     seen: HashSet<PathBuf>,
+    /// When the corpus last had no new file.
+    caught_up: Option<Instant>,
 }
 
 impl<'c> Leaks<'c> {
     pub fn new(faults: &'c Faults) -> Self {
-        Self { faults, seen: HashSet::new() }
+        Self { faults, seen: HashSet::new(), caught_up: None }
     }
 
     /// Runs one batch of files, and says whether there was any.
     pub fn search(&mut self) -> bool {
-        if self.faults.record().leak.is_none() {
+        let is_resting = self.caught_up.is_some_and(|at| at.elapsed() < LOOK_EVERY);
+        let is_due =
+            |record: &Record| record.leak.is_some() && (record.deadline.is_some() || !is_resting);
+        if !is_due(&self.faults.record()) {
             return false;
         }
         let setup = &self.faults.setup;
@@ -39,8 +48,12 @@ impl<'c> Leaks<'c> {
         let mut batch =
             Vec::from_iter(new.filter(|input| setup.flags.limits().allow(input)).take(BATCH));
         batch.sort_by_key(Vec::len);
-        self.halve(&crate::protocol::slices(&batch), &mut Replay::new(self.faults, true));
-        !batch.is_empty()
+        if batch.is_empty() {
+            self.caught_up = Some(Instant::now());
+            return false;
+        }
+        self.halve(&slices(&batch), &mut Replay::new(self.faults, true));
+        true
     }
 
     fn halve(&self, inputs: &[&[u8]], replay: &mut Replay) {

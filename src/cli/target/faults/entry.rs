@@ -109,7 +109,8 @@ fn effect(fault: &Fault) -> String {
     let (at, message) = (at.unwrap_or_default(), fault.message.lines().next().unwrap_or_default());
     match fault.kind {
         Kind::Panic => format!("crashed the target (panic{at}: {message})"),
-        Kind::Crash | Kind::StackOverflow => format!("crashed the target ({message}){at}"),
+        Kind::Crash => format!("crashed the target ({message}){at}"),
+        Kind::StackOverflow => format!("crashed the target (stack overflow){at}"),
         Kind::Timeout => format!("kept the target busy{at} ({message})"),
         Kind::OutOfMemory => format!("made the target run out of memory{at}"),
         Kind::Leak => format!("made the target leak memory{at}"),

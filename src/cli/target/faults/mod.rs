@@ -21,7 +21,7 @@ use super::process::Process;
 use super::setup::{Purpose, Setup};
 use super::sighting::{Cause, Sighting};
 use super::symbols::Symbols;
-use crate::cli::interrupt;
+use crate::cli::{console, interrupt};
 pub use artifacts::{Artifacts, SLOW};
 pub use entry::{Entry, Example};
 pub use fault::{Fault, Kind};
@@ -104,7 +104,9 @@ impl Faults {
     pub fn note(&self, sighting: Sighting) -> bool {
         let seen = self.describe(&sighting).swap_remove(0);
         let mut record = self.record();
-        if let Some(entry) = record.entry_for(&seen).filter(|_| seen.is_placed()) {
+        // What a process printed may be left from an earlier run, so only a replay's output counts.
+        let is_certain = seen.is_placed() && !matches!(sighting.cause, Cause::Status(_));
+        if let Some(entry) = record.entry_for(&seen).filter(|it| is_certain && it.sightings > 0) {
             entry.sightings += 1;
             let recurs = entry.recurs != Some(false);
             // One that did not recur is tried again now and then, as this input may do better.
@@ -139,6 +141,8 @@ impl Faults {
     fn note_slow(&self, seen: Fault, sighting: Sighting, waited: Duration) {
         let is_hang = waited >= self.setup.hang_limit;
         let mut record = self.record();
+        record.has_waited_in_vain |= is_hang;
+        // A caught panic may have left a lock held, which only a fresh process shows.
         if is_hang && sighting.history.panics == 0 {
             self.add_to(&mut record, seen.clone(), &sighting.input, None).sightings += 1;
         }
@@ -156,18 +160,16 @@ impl Faults {
     }
 
     /// Gives a slow input its time in a fresh process. Says whether that showed what it is.
-    pub fn follow_slow(
-        &self,
-        replay: &mut Replay,
-        Lead { fault: seen, sighting, is_old }: Lead,
-    ) -> bool {
-        let is_hang = matches!(sighting.cause, Cause::Hang(it) if it >= self.setup.hang_limit);
+    pub fn follow_slow(&self, replay: &mut Replay, lead: Lead) -> bool {
+        let is_hang = lead.has_had(self.setup.hang_limit);
+        let Lead { fault: seen, sighting, is_old } = lead;
         let is_listed = self.record().entry_for(&seen).is_some();
         if is_listed {
             // It has had its time once, so it is enough that it is slow again.
             replay.limit = replay.limit.min(Duration::from_secs(2));
         }
         match replay.alone(&sighting.input) {
+            Outcome::Unknown if is_hang => self.add(seen, &sighting.input, None),
             Outcome::Unknown => return is_listed,
             Outcome::Failed(faults) if is_listed && faults[0].kind == Kind::Timeout => {
                 self.record().entry_for(&seen).into_iter().for_each(|it| it.recurs = Some(true));
@@ -188,16 +190,16 @@ impl Faults {
         let mut outcomes = (0..TRIES).map(|_| replay.alone(&sighting.input));
         match outcomes.find(|outcome| !matches!(outcome, Outcome::Passed { .. })) {
             Some(Outcome::Failed(faults)) => {
-                let (first, is_new) =
-                    (faults[0].clone(), self.record().entry_for(&faults[0]).is_none());
+                let first = faults[0].clone();
+                let is_new = self.record().entry_for(&first).is_none_or(|it| it.sightings == 0);
+                if is_new && first.kind == Kind::Panic {
+                    self.look_for_state(replay, &sighting.input, &first);
+                }
                 // A lack of memory or a sanitizer's report looks different at first sight. A panic does not.
                 let is_other = matches!(sighting.cause, Cause::Panic { .. }) && seen.is_placed()
                     || first.kind == Kind::Timeout && seen.kind != Kind::OutOfMemory;
                 let is_other = is_other && !first.is_like(&seen);
                 self.add_confirmed(faults, if is_other { &first } else { &seen }, &sighting.input);
-                if is_new && first.kind == Kind::Panic {
-                    self.look_for_state(replay, &sighting.input, &first);
-                }
                 if is_other {
                     self.add_unconfirmed(replay, seen, &sighting);
                 }
@@ -219,7 +221,15 @@ impl Faults {
     fn look_for_state(&self, replay: &mut Replay, input: &[u8], fault: &Fault) {
         let witnesses = self.record().witnesses.clone();
         if !self.panics_leave_state() && replay.leaves_state(input, fault, &witnesses) {
-            self.panics_leave_state.store(true, Ordering::Relaxed);
+            self.note_state();
+        }
+    }
+
+    fn note_state(&self) {
+        if !self.panics_leave_state.swap(true, Ordering::Relaxed) {
+            console::note(
+                "a caught panic leaves the target changed, so each panic now ends its process",
+            );
         }
     }
 
@@ -240,7 +250,7 @@ impl Faults {
         let Sighting { history, input, .. } = sighting;
         if history.panics > 0 && (self.panics_leave_state() || replay.follows_from(history, input))
         {
-            return self.panics_leave_state.store(true, Ordering::Relaxed);
+            return self.note_state();
         }
         // The leaks that are let pass once one is known use the memory up in the end.
         if seen.kind != Kind::OutOfMemory || self.record().leak.is_none() {

@@ -15,7 +15,7 @@ pub struct Report {
 /// How a report of leaks begins.
 pub const LEAKS: &str = "LeakSanitizer: detected memory leaks";
 
-/// The errors in the last report. `binary` is the name of the target's file.
+/// The errors in the first report. `binary` is the name of the target's file.
 pub fn reports(output: &str, binary: &str) -> Vec<Report> {
     let lines = Vec::from_iter(output.lines());
     let Some((start, message)) =
@@ -42,7 +42,8 @@ pub fn reports(output: &str, binary: &str) -> Vec<Report> {
 
 /// The message of a line such as `==7==ERROR: AddressSanitizer: SEGV on unknown address 0x8 (pc …`.
 fn heading(line: &str) -> Option<String> {
-    let (_, text) = line.split_once("ERROR: ").or(line.split_once("WARNING: "))?;
+    let (_, text) =
+        ["ERROR: ", "WARNING: ", "SUMMARY: "].iter().find_map(|it| line.split_once(it))?;
     let (tool, _) = text.split_once(": ")?;
     let is_report = tool.ends_with("Sanitizer") || tool == "libFuzzer";
     let ends = [" on address", " on unknown address", " on 0x", " (pc ", " (pid=", ": 0x"];

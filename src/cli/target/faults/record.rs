@@ -1,10 +1,10 @@
 //! All that is known of a target's faults, as plain data.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::entry::Entry;
 use super::fault::{Fault, Kind};
-use crate::cli::target::sighting::Sighting;
+use crate::cli::target::sighting::{Cause, Sighting};
 
 /// How many leads are kept, and how many of them for one bug.
 const MAX_LEADS: usize = 256;
@@ -16,6 +16,8 @@ pub struct Record {
     pub leads: Vec<Lead>,
     /// The first report of a leak, which need not be the latest input's.
     pub leak: Option<(Fault, Sighting)>,
+    /// Whether a run has had all of its time and has not ended.
+    pub has_waited_in_vain: bool,
     /// Whether a campaign follows the leads up and settles the entries. If not, that is done at once.
     pub is_reviewed: bool,
     /// When replays are given up, once a campaign is ending.
@@ -40,6 +42,11 @@ pub struct Lead {
 impl Lead {
     pub fn new(fault: Fault, sighting: Sighting) -> Self {
         Self { fault, sighting, is_old: false }
+    }
+
+    /// Whether it is of a run that was waited for as long as `limit`.
+    pub fn has_had(&self, limit: Duration) -> bool {
+        matches!(self.sighting.cause, Cause::Hang(waited) if waited >= limit)
     }
 }
 

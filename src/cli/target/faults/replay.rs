@@ -16,6 +16,9 @@ use crate::protocol::{Reply, Request};
 const REPEATS: usize = 256;
 const REPEAT_TIME: Duration = Duration::from_millis(50);
 
+/// A run in that test which takes this long is waiting for a lock that the panic left held.
+const STATE_LIMIT: Duration = Duration::from_secs(2);
+
 /// The most earlier panics, and the time for them, that are repeated to explain a later fault.
 const MAX_HISTORY: u64 = 10_000;
 const HISTORY_TIME: Duration = Duration::from_secs(1);
@@ -104,6 +107,7 @@ impl<'f> Replay<'f> {
     }
 
     fn ask(&mut self, request: &Request) -> Outcome {
+        self.is_used &= self.process.is_some();
         let started = self.process.take().or_else(|| self.faults.setup.start(self.purpose).ok());
         let Some(mut process) = started else { return Outcome::Unknown };
         if !std::mem::replace(&mut self.is_used, true) && self.has_more_stack {
@@ -153,8 +157,15 @@ impl<'f> Replay<'f> {
     /// poisons a lock. It does if the input then fails differently, or if a seed does.
     pub fn leaves_state(&mut self, input: &[u8], fault: &Fault, seeds: &[Vec<u8>]) -> bool {
         self.renew();
-        // The first run of a seed may take edges that set something up.
-        seeds.iter().for_each(|seed| _ = self.next(seed));
+        self.limit = self.limit.min(STATE_LIMIT);
+        // The first run of a seed may take edges that set something up. Slow seeds are left out.
+        let started = Instant::now();
+        let is_quick = |seed: &&Vec<u8>| {
+            matches!(self.next(seed), Outcome::Passed { .. }) && started.elapsed() < REPEAT_TIME * 4
+        };
+        let seeds = Vec::from_iter(
+            seeds.iter().filter(|_| started.elapsed() < REPEAT_TIME * 4).filter(is_quick),
+        );
         let runs = |replay: &mut Self| {
             Vec::from_iter(seeds.iter().map(|seed| [replay.next(seed), replay.next(seed)]))
         };
