@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::json_object;
 use crate::export::ExportError;
-use crate::export::reshape::{self, left_recursion, text};
+use crate::export::reshape::{self, left_recursion, pools, text};
 use crate::grammar::bnf::{Bnf, Term};
 
 pub fn write(mut bnf: Bnf, notes: &mut Vec<String>) -> Result<String, ExportError> {
@@ -18,6 +18,7 @@ pub fn write(mut bnf: Bnf, notes: &mut Vec<String>) -> Result<String, ExportErro
         return Err(ExportError::NothingLeft("text that is not empty"));
     }
     reshape::spell_out(&mut bnf, b"");
+    pools::shrink(&mut bnf, notes);
     let names = reshape::names(&bnf, "<start>", |name| format!("<{}>", name.to_ascii_lowercase()));
     let tokens = |term: &Term| match term {
         Term::Rule(rule) => vec![names[*rule].clone()],

@@ -1,9 +1,11 @@
 //! Removes left recursion, and keeps the language.
 //!
-//! This is the left-corner transform, applied only within each group of rules that can begin with
-//! one another. Recursion behind a rule that may be empty is brought to the front first.
+//! `sum = term | sum "+" term` has the solution `sum = term ("+" term)*`. A group of rules that can
+//! begin with one another is solved like a system of equations: one rule is solved in that way, and
+//! its solution takes its place at the front of the others. Recursion behind a rule that may be empty
+//! is brought to the front first.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use petgraph::graph::DiGraph;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -14,6 +16,13 @@ use crate::grammar::bnf::{Bnf, Term};
 
 /// The most alternatives that one group of rules may turn into.
 const MAX_ALTERNATIVES: usize = 1_000_000;
+
+/// A longer sequence gets a rule of its own before it is copied.
+const MAX_COPIED_TERMS: usize = 8;
+
+/// The most ways in which a rewritten rule may reach the first rules outside its group, unless there
+/// are more of those. ANTLR follows each way separately, and their number can double with each rule.
+const MAX_WAYS: usize = 30;
 
 type Alternatives = Vec<Vec<Term>>;
 
@@ -31,40 +40,10 @@ pub fn remove(bnf: &mut Bnf, notes: &mut Vec<String>) -> Result<(), ExportError>
 
     let mut splitter = Splitter::new(bnf);
     let groups = splitter.recursive_groups();
-    // A rule needs its own version only if it is used other than at the left end within its group.
-    let group_of: FxHashMap<usize, usize> = groups
-        .iter()
-        .enumerate()
-        .flat_map(|(index, group)| group.iter().map(move |&rule| (rule, index)))
-        .collect();
-    let corners: Vec<Corners> =
-        groups.iter().map(|group| Corners::new(group, &mut splitter)).collect();
+    groups.iter().try_for_each(|group| System::new(group, &mut splitter).solve())?;
     splitter.finish();
-    let mut entries = FxHashSet::from_iter([0]);
-    for (rule, terms) in bnf
-        .rules
-        .iter()
-        .enumerate()
-        .flat_map(|(index, rule)| rule.alternatives.iter().map(move |terms| (index, terms)))
-    {
-        let is_inner = |&(place, used): &(usize, usize)| {
-            place == 0 && group_of.get(&used) == group_of.get(&rule)
-        };
-        let uses = terms.iter().enumerate().filter_map(|(place, term)| Some((place, term.rule()?)));
-        entries.extend(uses.filter(|used| !is_inner(used)).map(|(_, used)| used));
-    }
-    for (group, corners) in groups.iter().zip(corners) {
-        let entries: Vec<usize> =
-            group.iter().copied().filter(|rule| entries.contains(rule)).collect();
-        corners.rewrite(&entries, bnf)?;
-    }
     prune(bnf);
     Ok(())
-}
-
-/// Adds a rule that is named after another.
-fn add_like(bnf: &mut Bnf, other: usize, alternatives: Alternatives) -> usize {
-    bnf.add(&bnf.rules[other].name.clone(), alternatives)
 }
 
 /// The strongly connected components of a graph that have a cycle.
@@ -79,7 +58,7 @@ fn cycles(edges: impl Iterator<Item = (usize, usize)>) -> Vec<Vec<usize>> {
 /// Splits what may be empty into the empty text and a *solid* rule for all the others.
 struct Splitter<'b> {
     bnf: &'b mut Bnf,
-    /// For the rules that there were at first. All later ones are solid.
+    /// The rules beyond the end of this are solid.
     may_be_empty: Vec<bool>,
     solids: FxHashMap<usize, usize>,
     /// The solid rules that are yet to be filled, with the alternatives that they come from.
@@ -97,6 +76,15 @@ impl<'b> Splitter<'b> {
 
     fn may_be_empty(&self, term: &Term) -> bool {
         term.rule().is_some_and(|rule| self.may_be_empty.get(rule) == Some(&true))
+    }
+
+    /// Adds a rule that is named after `owner`.
+    fn add(&mut self, owner: usize, alternatives: Alternatives) -> usize {
+        let is_empty = |terms: &Vec<Term>| terms.iter().all(|term| self.may_be_empty(term));
+        let may_be_empty = alternatives.iter().any(is_empty);
+        self.may_be_empty.resize(self.bnf.rules.len(), false);
+        self.may_be_empty.push(may_be_empty);
+        self.bnf.add(&self.bnf.rules[owner].name.clone(), alternatives)
     }
 
     /// The terms that may match the first byte.
@@ -118,11 +106,12 @@ impl<'b> Splitter<'b> {
         let Some(rule) = term.rule().filter(|_| self.may_be_empty(term)) else {
             return term.clone();
         };
-        Term::Rule(*self.solids.entry(rule).or_insert_with(|| {
-            let place = add_like(self.bnf, rule, Vec::new());
+        if !self.solids.contains_key(&rule) {
+            let place = self.add(rule, Vec::new());
             self.pending.push((place, self.bnf.rules[rule].alternatives.clone()));
-            place
-        }))
+            self.solids.insert(rule, place);
+        }
+        Term::Rule(self.solids[&rule])
     }
 
     /// Alternatives that begin with a solid term, for all the texts of `terms` but the empty one.
@@ -161,85 +150,137 @@ impl<'b> Splitter<'b> {
     }
 }
 
-/// How the rules of one group begin.
-struct Corners {
-    /// The rule that stands for each. Those that can be just one another have one language.
-    leaders: FxHashMap<usize, usize>,
-    /// Each rule's alternatives that begin with no rule of the group.
-    bases: BTreeMap<usize, Alternatives>,
-    /// For an inner and an outer rule, what may follow the first to make the second.
-    tails: BTreeMap<(usize, usize), Alternatives>,
+/// The alternatives of one rule, sorted by the rule that they begin with, and without that rule.
+type Equation = BTreeMap<usize, Alternatives>;
+
+/// An equation with one sequence after each first rule, none of which is the rule itself.
+type Solution = BTreeMap<usize, Vec<Term>>;
+
+/// The rules of one group that are not solved yet.
+struct System<'s, 'b> {
+    splitter: &'s mut Splitter<'b>,
+    equations: BTreeMap<usize, Equation>,
+    /// For each of those, the others that can begin with it.
+    users: BTreeMap<usize, BTreeSet<usize>>,
+    /// How many alternatives solving has made.
+    made: usize,
 }
 
-impl Corners {
-    fn new(group: &[usize], splitter: &mut Splitter) -> Self {
-        let mut leaders: FxHashMap<usize, usize> = group.iter().map(|&rule| (rule, rule)).collect();
-        let (mut bases, mut tails) = (Vec::new(), Vec::new());
-        for &outer in group {
-            for terms in splitter.bnf.rules[outer].alternatives.clone() {
-                let Some(inner) = terms[0].rule().filter(|rule| leaders.contains_key(rule)) else {
-                    bases.push((outer, terms));
+impl<'s, 'b> System<'s, 'b> {
+    fn new(group: &[usize], splitter: &'s mut Splitter<'b>) -> Self {
+        let mut users = BTreeMap::from_iter(group.iter().map(|&rule| (rule, BTreeSet::new())));
+        let mut equations = BTreeMap::new();
+        for &rule in group {
+            let (mut equation, mut others) = (Equation::new(), Vec::new());
+            for terms in splitter.bnf.rules[rule].alternatives.clone() {
+                let Some(first) = terms[0].rule().filter(|first| users.contains_key(first)) else {
+                    others.push(terms);
                     continue;
                 };
-                if terms[1..].iter().all(|term| splitter.may_be_empty(term)) {
-                    let split =
-                        splitter.solid_sequences(&terms[1..]).into_iter().chain([Vec::new()]);
-                    tails.extend(split.map(|tail| ((inner, outer), tail)));
-                } else {
-                    tails.push(((inner, outer), terms[1..].to_vec()));
-                }
+                equation.entry(first).or_default().push(terms[1..].to_vec());
+                users.entry(first).or_default().extend((first != rule).then_some(rule));
             }
-        }
-        for equals in
-            cycles(tails.iter().filter(|(_, tail)| tail.is_empty()).map(|(pair, _)| *pair))
-        {
-            leaders.extend(equals.iter().map(|&rule| (rule, equals[0])));
-        }
-        let mut corners = Self { leaders, bases: BTreeMap::new(), tails: BTreeMap::new() };
-        for (rule, terms) in bases {
-            corners.bases.entry(corners.leaders[&rule]).or_default().push(terms);
-        }
-        for ((inner, outer), tail) in tails {
-            let pair = (corners.leaders[&inner], corners.leaders[&outer]);
-            if pair.0 != pair.1 || !tail.is_empty() {
-                corners.tails.entry(pair).or_default().push(tail);
+            // The alternatives that begin outside the group become one rule, which needs no solving.
+            if !others.is_empty() {
+                equation.insert(splitter.add(rule, others), vec![Vec::new()]);
             }
+            equations.insert(rule, equation);
         }
-        corners
+        Self { splitter, equations, users, made: 0 }
     }
 
-    /// Rewrites each entry as some rule's base, then the tails that grow that rule into the entry.
-    fn rewrite(self, entries: &[usize], bnf: &mut Bnf) -> Result<(), ExportError> {
-        if entries.len().saturating_mul(self.bases.len() + self.tails.len()) > MAX_ALTERNATIVES {
-            return Err(ExportError::TooLarge);
-        }
-        // All entries share these.
-        let mut share = |owner: usize, mut alternatives: Alternatives| match alternatives.len() {
-            1 => alternatives.remove(0),
-            _ => vec![Term::Rule(add_like(bnf, owner, alternatives))],
-        };
-        let bases: Vec<_> =
-            self.bases.into_iter().map(|(rule, bases)| (rule, share(rule, bases))).collect();
-        let tails: Vec<_> =
-            self.tails.into_iter().map(|(pair, tails)| (pair, share(pair.1, tails))).collect();
-        for &entry in entries {
-            let name = format!("{}_rest", bnf.rules[entry].name);
-            let mut rests: FxHashMap<usize, usize> = FxHashMap::default();
-            let mut rest_after = |rule: usize, bnf: &mut Bnf| {
-                *rests.entry(rule).or_insert_with(|| bnf.add(&name, Vec::new()))
-            };
-            let done = rest_after(self.leaders[&entry], bnf);
-            bnf.rules[done].alternatives.push(Vec::new());
-            bnf.rules[entry].alternatives.clear();
-            let steps = bases.iter().map(|(outer, terms)| (None, *outer, terms));
-            for (inner, outer, terms) in steps
-                .chain(tails.iter().map(|((inner, outer), terms)| (Some(*inner), *outer, terms)))
-            {
-                let from = inner.map_or(entry, |inner| rest_after(inner, bnf));
-                let step = [&terms[..], &[Term::Rule(rest_after(outer, bnf))]].concat();
-                bnf.rules[from].alternatives.push(step);
+    fn solve(mut self) -> Result<(), ExportError> {
+        // Each solution begins only with rules that are outside the group or are solved after it.
+        let mut solutions = Vec::new();
+        while let Some(rule) = self.cheapest() {
+            let solution = self.solution(rule);
+            for user in self.users.remove(&rule).unwrap_or_default() {
+                let mut equation = self.equations.remove(&user).expect("a solved rule is no user");
+                self.substitute(&mut equation, rule, &solution)?;
+                self.equations.insert(user, equation);
+                for &first in solution.keys().filter(|&&first| first != user) {
+                    self.users.entry(first).and_modify(|users| _ = users.insert(user));
+                }
             }
+            solutions.push((rule, solution));
+        }
+        self.write(solutions)
+    }
+
+    /// Writes the rules from the last to the first. Where one would begin in too many ways, the
+    /// solutions of its first rules take their place.
+    fn write(&mut self, solutions: Vec<(usize, Solution)>) -> Result<(), ExportError> {
+        let (mut written, mut ways) = (Vec::new(), FxHashMap::default());
+        for (rule, solution) in solutions.into_iter().rev() {
+            let mut equation =
+                Equation::from_iter(solution.into_iter().map(|(first, rest)| (first, vec![rest])));
+            let count = |equation: &Equation| -> usize {
+                equation.keys().map(|first| ways.get(first).unwrap_or(&1)).sum()
+            };
+            for (first, solution) in written.iter().rev() {
+                if equation.contains_key(first) && count(&equation) > MAX_WAYS {
+                    self.substitute(&mut equation, *first, solution)?;
+                }
+            }
+            ways.insert(rule, count(&equation));
+            let joined = equation.into_iter().map(|(first, rests)| (first, self.join(rule, rests)));
+            let solution = Solution::from_iter(joined);
+            let whole =
+                solution.iter().map(|(&first, rest)| [&[Term::Rule(first)], &rest[..]].concat());
+            self.splitter.bnf.rules[rule].alternatives = whole.collect();
+            written.push((rule, solution));
         }
         Ok(())
+    }
+
+    /// The rule whose solution adds the fewest alternatives to the others.
+    fn cheapest(&self) -> Option<usize> {
+        let cost = |(rule, equation): &(&usize, &Equation)| equation.len() * self.users[rule].len();
+        self.equations.iter().min_by_key(cost).map(|(&rule, _)| rule)
+    }
+
+    /// Takes a rule out of the system. What follows the rule in its own alternatives may then follow
+    /// each of the others any number of times.
+    fn solution(&mut self, rule: usize) -> Solution {
+        let mut equation = self.equations.remove(&rule).expect("a rule is solved once");
+        let loops = equation.remove(&rule).unwrap_or_default();
+        let loops =
+            Vec::from_iter(loops.iter().flat_map(|rest| self.splitter.solid_sequences(rest)));
+        let repetition = (!loops.is_empty()).then(|| {
+            let any = self.splitter.add(rule, vec![Vec::new()]);
+            let again = loops.into_iter().map(|once| [once, vec![Term::Rule(any)]].concat());
+            self.splitter.bnf.rules[any].alternatives.extend(again);
+            Term::Rule(any)
+        });
+        let solve = |(first, rests)| {
+            self.users.entry(first).and_modify(|users| _ = users.remove(&rule));
+            (first, self.join(rule, rests).into_iter().chain(repetition.clone()).collect())
+        };
+        equation.into_iter().map(solve).collect()
+    }
+
+    /// Puts the `solution` of `rule` in place of that rule at the front of an equation.
+    fn substitute(
+        &mut self,
+        equation: &mut Equation,
+        rule: usize,
+        solution: &Solution,
+    ) -> Result<(), ExportError> {
+        let end = self.join(rule, equation.remove(&rule).unwrap_or_default());
+        for (&first, middle) in solution {
+            equation.entry(first).or_default().push([&middle[..], &end].concat());
+        }
+        self.made += solution.len();
+        if self.made > MAX_ALTERNATIVES { Err(ExportError::TooLarge) } else { Ok(()) }
+    }
+
+    /// One short sequence for all these alternatives. If need be, it is a new rule.
+    fn join(&mut self, owner: usize, mut alternatives: Alternatives) -> Vec<Term> {
+        let mut seen = FxHashSet::default();
+        alternatives.retain(|terms| seen.insert(terms.clone()));
+        match &alternatives[..] {
+            [only] if only.len() <= MAX_COPIED_TERMS => only.clone(),
+            _ => vec![Term::Rule(self.splitter.add(owner, alternatives))],
+        }
     }
 }

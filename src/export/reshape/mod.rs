@@ -1,6 +1,9 @@
 //! Changes to plain BNF that keep its language, or say what they lose.
 
 pub mod left_recursion;
+pub mod pools;
+#[cfg(test)]
+mod tests;
 pub mod text;
 
 use rustc_hash::{FxHashMap, FxHashSet};
