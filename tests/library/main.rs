@@ -9,6 +9,7 @@ mod mutation;
 mod oracles;
 mod parsing;
 mod properties;
+mod scores;
 
 use arvada_fuzz::Grammar;
 
