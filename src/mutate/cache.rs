@@ -1,16 +1,12 @@
 //! The trees of corpus entries, which also serve as the pool of subtrees to splice.
 
-use rustc_hash::FxHashMap;
-use xxhash_rust::xxh3::xxh3_64;
-
 use super::input::Input;
+use super::store::{Parsed, Store};
 use crate::grammar::generate::{Dice, Random};
 use crate::grammar::parse::{Outcome, Parser};
+use crate::grammar::tree::Span;
 use crate::grammar::{Grammar, RuleId};
 use crate::spread::spread;
-
-/// The most memory for cached inputs and trees.
-const CAPACITY: usize = 32 << 20;
 
 /// The parser's steps for one input: this many for each byte, within the two bounds below.
 const WORK_PER_BYTE: usize = 400;
@@ -21,60 +17,48 @@ const MAX_WORK: usize = 2_000_000;
 /// so a long one would use up what hundreds of valid inputs need.
 const MAX_FRAGMENT_WORK: usize = 100_000;
 
-/// The steps that each mutation earns for parsing, and the most that can be saved up. However
-/// costly the grammar, parsing then takes only a small share of a campaign.
-const ALLOWANCE: usize = 10;
-const MAX_SAVED: usize = 5_000_000;
-
 /// How many subtrees the pool has of each rule, and how many one input offers to it.
 const POOL_LEN: usize = 256;
 const OFFERED: usize = 64;
 
+impl Parsed for Input {
+    const CAPACITY: usize = 32 << 20;
+    const ALLOWANCE: usize = 10;
+    const MAX_SAVED: usize = 5_000_000;
+
+    fn bytes(&self) -> &[u8] {
+        &self.text
+    }
+
+    fn footprint(&self) -> usize {
+        128 + self.text.capacity() + self.spans.capacity() * size_of::<Span>()
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Cache {
-    entries: Vec<(u64, Input)>,
-    places: FxHashMap<u64, usize>,
+    pub store: Store<Input>,
     /// For each rule, entries and spans that were of it. Eviction may have made some stale.
     pool: Vec<Vec<[u32; 2]>>,
-    size: usize,
     parser: Parser,
-    /// The steps that have been spent on parsing and not yet earned back.
-    debt: usize,
 }
 
 impl Cache {
-    pub fn get(&self, entry: usize) -> &Input {
-        &self.entries[entry].1
-    }
-
-    pub fn any(&self, random: &mut Random) -> Option<&Input> {
-        self.entries.get(random.below(self.entries.len().max(1))).map(|(_, input)| input)
-    }
-
-    pub fn contains(&self, text: &[u8]) -> bool {
-        self.places.contains_key(&xxh3_64(text))
-    }
-
     /// An input and the index of a span of this rule in it.
     pub fn subtree(&self, rule: RuleId, random: &mut Random) -> Option<(&Input, usize)> {
         let pool = self.pool.get(rule.index())?;
         let [entry, span] = pool.get(random.below(pool.len().max(1)))?.map(|index| index as usize);
-        let input = &self.entries.get(entry)?.1;
+        let input = self.store.get(entry)?;
         (input.spans.get(span)?.rule == rule).then_some((input, span))
-    }
-
-    /// Notes a mutation, which pays for some parsing.
-    pub fn earn(&mut self) {
-        self.debt = self.debt.saturating_sub(ALLOWANCE);
     }
 
     /// The index of the entry for `text`, which holds until the next change to the cache. It is
     /// parsed if need be, unless too much has been parsed lately.
     pub fn entry(&mut self, grammar: &Grammar, text: &[u8], random: &mut Random) -> Option<usize> {
-        if let Some(&entry) = self.places.get(&xxh3_64(text)) {
+        if let Some(entry) = self.store.find(text) {
             return Some(entry);
         }
-        if self.debt > MAX_SAVED {
+        if !self.store.may_parse() {
             return None;
         }
         let mut input = Input { text: text.to_vec(), spans: Vec::new() };
@@ -84,23 +68,15 @@ impl Cache {
             let budget = budget.min(MAX_FRAGMENT_WORK);
             self.parser.parse_fragments(grammar, text, budget, &mut input.spans);
         }
-        self.debt += self.parser.total_work() - before;
+        self.store.spend(self.parser.total_work() - before);
         input.spans.shrink_to_fit();
         Some(self.insert(input, random))
     }
 
     /// Adds an input that is not in the cache.
     pub fn insert(&mut self, input: Input, random: &mut Random) -> usize {
-        self.size += input.footprint();
-        while self.size > CAPACITY && !self.entries.is_empty() {
-            let victim = random.below(self.entries.len());
-            let (old_key, old) = self.entries.swap_remove(victim);
-            self.size -= old.footprint();
-            self.places.remove(&old_key);
-            self.places.extend(self.entries.get(victim).map(|moved| (moved.0, victim)));
-        }
-        let (key, entry) = (xxh3_64(&input.text), self.entries.len());
-        for (index, span) in spread(input.spans.iter().enumerate(), OFFERED) {
+        let entry = self.store.insert(input, random);
+        for (index, span) in spread(self.store[entry].spans.iter().enumerate(), OFFERED) {
             self.pool.resize_with(self.pool.len().max(span.rule.index() + 1), Vec::new);
             let (pool, offer) = (&mut self.pool[span.rule.index()], [entry as u32, index as u32]);
             if pool.len() < POOL_LEN {
@@ -109,8 +85,6 @@ impl Cache {
                 pool[random.below(POOL_LEN)] = offer
             }
         }
-        self.places.insert(key, entry);
-        self.entries.push((key, input));
         entry
     }
 }

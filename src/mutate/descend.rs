@@ -5,8 +5,10 @@
 //! the input stays short.
 
 use super::constructs::{Construct, Passage};
+use super::editor::Editor;
+use super::operators::Operator;
 use super::paths::Surroundings;
-use super::trees::TreeEditor;
+use super::trees::{TreeEditor, edit};
 use crate::grammar::RuleId;
 use crate::grammar::generate::{Dice, Goal};
 
@@ -26,18 +28,25 @@ const SLACKS: [usize; 4] = [0, 2, 4, 24];
 /// One path in this many makes a whole new input, which is short and so runs fast.
 const WHOLE_ONE_IN: usize = 3;
 
-impl TreeEditor<'_> {
-    pub(super) fn descend(&mut self) -> Option<()> {
-        if self.random.below(WHOLE_ONE_IN) == 0 {
-            self.derive_path(RuleId::START, self.max_size)?;
-            return self.put_whole();
-        }
-        let lengths = self.grammar.lengths();
-        let index = self.pick(|span| lengths.nests(span.rule))?;
-        self.derive_path(self.input.spans[index].rule, self.room(index)?)?;
-        self.put(index)
-    }
+/// Derives a subtree that is one thin path of constructs that have seldom been tried in each other.
+pub(super) static DESCEND: Operator = Operator {
+    weight: 7.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| edit(editor, request, descend),
+};
 
+fn descend(tree: &mut TreeEditor) -> Option<()> {
+    if tree.random.below(WHOLE_ONE_IN) == 0 {
+        tree.derive_path(RuleId::START, tree.max_size)?;
+        return tree.put_whole();
+    }
+    let lengths = tree.grammar.lengths();
+    let index = tree.pick(|span| lengths.nests(span.rule))?;
+    tree.derive_path(tree.input.spans[index].rule, tree.room(index)?)?;
+    tree.put(index)
+}
+
+impl TreeEditor<'_> {
     /// Makes the piece a tree of `rule` along a path.
     fn derive_path(&mut self, mut rule: RuleId, room: usize) -> Option<()> {
         let (grammar, mut around, mut end) = (self.grammar, Surroundings::default(), 0);

@@ -1,24 +1,22 @@
-//! The operators on whole inputs. Each takes the text out of an input, edits it and puts it back.
+//! What the operators work with. For each family of them, it takes the text out of an input, lets
+//! the operator edit it, and puts it back.
 
 use std::borrow::Cow;
 
 use super::cache::Cache;
-use super::frontier::Frontier;
 use super::input::Input;
-use super::layout::{self, Bases, LayoutEditor};
-use super::operators::{FUZZING, Operator, TokenEdit};
+use super::layout::edits::DraftEditor;
+use super::layout::{Bases, LayoutEditor};
+use super::operators::{FUZZING, Operator, Request, SHRINKING_LAYOUTS};
 use super::paths::Paths;
 use super::schedule::Chain;
-use super::tokens::TokenEditor;
+use super::tokens::{TokenChange, TokenEditor};
 use super::trees::TreeEditor;
-use super::values::{Change, ValueEditor};
-use super::{ATTEMPTS, ByteMutation, copy_out, mutate_whole};
+use super::values::{Change, Proposal, ValueEditor};
+use super::{ATTEMPTS, ByteMutation, copy_out};
 use crate::grammar::Grammar;
 use crate::grammar::encoding::{Encoding, Fields};
-use crate::grammar::generate::{Deriver, Random};
-
-/// How many bytes one mutation may add to the fields beside the text.
-const FIELDS_GROWTH: usize = 16;
+use crate::grammar::generate::{Deriver, Dice, Random};
 
 /// How many bytes at the start of an input show whether it is text.
 const GLANCE: usize = 64;
@@ -26,7 +24,7 @@ const GLANCE: usize = 64;
 #[derive(Default)]
 pub(super) struct Editor {
     grammar: Option<Grammar>,
-    encoding: Encoding,
+    pub encoding: Encoding,
     /// Token edits are made only if this is present. It may be empty.
     words: Option<Vec<Vec<u8>>>,
     cache: Cache,
@@ -39,8 +37,9 @@ pub(super) struct Editor {
     pieces: [Input; 2],
     deriver: Deriver,
     change: Change,
-    bytes: Vec<u8>,
-    encoded: Vec<u8>,
+    /// Buffers for an edited text, and for the input that holds it.
+    pub bytes: Vec<u8>,
+    pub encoded: Vec<u8>,
 }
 
 impl Editor {
@@ -62,18 +61,28 @@ impl Editor {
     }
 
     /// The operators that can be used, each with its weight.
-    pub fn operators(&self) -> impl Iterator<Item = (Operator, f32)> {
-        let repairing = layout::EDITS.map(|(edit, weight)| (Operator::Layout(edit), weight));
-        FUZZING.into_iter().chain(repairing).filter(|(operator, _)| match operator {
-            Operator::Bytes => true,
-            Operator::Layout(_) => self.layout.is_some(),
-            Operator::Value(_) => self.layout.is_some() || self.grammar.is_none(),
-            _ if self.layout.is_some() => false,
-            Operator::Fields => self.encoding.fields.is_some(),
-            Operator::Tree(_) | Operator::Stretch => self.grammar.is_some(),
-            Operator::Token(TokenEdit::Phrase) => self.grammar.is_some() && self.words.is_some(),
-            Operator::Token(_) => self.words.is_some(),
-        })
+    pub fn operators(&self) -> impl Iterator<Item = (&'static Operator, f32)> {
+        let usable = FUZZING.iter().filter(|operator| (operator.applies)(self));
+        usable.map(|&operator| (operator, operator.weight))
+    }
+
+    pub fn has_layout(&self) -> bool {
+        self.layout.is_some()
+    }
+
+    /// Whether inputs are edited as parse trees.
+    pub fn has_trees(&self) -> bool {
+        self.grammar.is_some() && !self.has_layout()
+    }
+
+    /// Whether inputs are edited as rows of tokens.
+    pub fn has_tokens(&self) -> bool {
+        self.words.is_some() && !self.has_layout()
+    }
+
+    /// Whether inputs may be binary, so that their numbers and names are edited.
+    pub fn has_values(&self) -> bool {
+        !self.has_trees()
     }
 
     /// The fields beside the text, if inputs have any.
@@ -92,7 +101,7 @@ impl Editor {
 
     /// Notes a mutation, which pays for some parsing.
     pub fn earn(&mut self) {
-        self.cache.earn();
+        self.cache.store.earn();
         self.layout.iter_mut().for_each(LayoutEditor::earn);
     }
 
@@ -106,7 +115,10 @@ impl Editor {
 
     pub fn has_parsed(&self, input: &[u8]) -> bool {
         self.layout.as_ref().is_some_and(|layout| layout.has_parsed(input))
-            || self.encoding.text_of(input).is_some_and(|text| self.cache.contains(&text))
+            || self
+                .encoding
+                .text_of(input)
+                .is_some_and(|text| self.cache.store.find(&text).is_some())
     }
 
     /// Keeps the tree of an input that joined the corpus, if a tree edit made it.
@@ -116,115 +128,85 @@ impl Editor {
         }
         if self.has_tree
             && self.encoding.text_of(input).is_some_and(|text| *text == self.tree.text)
-            && !self.cache.contains(&self.tree.text)
+            && self.cache.store.find(&self.tree.text).is_none()
         {
             self.cache.insert(self.tree.clone(), random);
         }
     }
 
-    /// Writes a mutation of the chain's latest input to `data`, and returns its size, which is at
-    /// most `limit`. `None` if the operator changed nothing.
-    #[expect(clippy::too_many_arguments, reason = "each is borrowed from a different place")]
-    pub fn apply(
+    /// Changes the tree. That passes over the chain's edits of bytes and tokens, which mostly spoil
+    /// an input.
+    pub fn edit_tree(
         &mut self,
-        operator: Operator,
-        chain: &Chain,
-        frontier: &Frontier,
-        data: &mut [u8],
-        limit: usize,
-        random: &mut Random,
-        mutate_bytes: ByteMutation,
+        request: &mut Request,
+        change: impl FnOnce(&mut TreeEditor, ByteMutation) -> Option<()>,
     ) -> Option<usize> {
-        let Self { grammar, encoding, words, cache, deriver, change, bytes, encoded, .. } = self;
-        let latest = &chain.latest[..];
-        let operator = match operator {
-            // Only minimising asks for a tree edit then.
-            Operator::Tree(_) if self.layout.is_some() => {
-                Operator::Layout(layout::shrinking(random))
-            }
-            _ => operator,
+        // With a layout, only minimising asks for a tree edit.
+        if self.has_layout() {
+            let operator = SHRINKING_LAYOUTS[request.random.below(SHRINKING_LAYOUTS.len())];
+            return (operator.apply)(self, request);
+        }
+        let first = &request.chain.first;
+        self.load_tree(first, request.random)?;
+        let mut tree = self.tree_editor(first, request.limit, request.random)?;
+        tree.piece.clear();
+        change(&mut tree, request.mutate_bytes)?;
+        self.copy_tree(first, &mut request.data[..request.limit])
+    }
+
+    /// Answers with the text that `write` makes from the tree and leaves in [`TreeEditor::bytes`].
+    pub fn write_from_tree(
+        &mut self,
+        request: &mut Request,
+        write: fn(&mut TreeEditor) -> Option<()>,
+    ) -> Option<usize> {
+        let first = &request.chain.first;
+        self.load_tree(first, request.random)?;
+        write(&mut self.tree_editor(first, request.limit, request.random)?)?;
+        request.answer(encode(&self.encoding, first, &self.bytes, &mut self.encoded))
+    }
+
+    /// Changes the tokens of the text. Without a grammar, it declines an input that looks binary.
+    pub fn edit_tokens(&mut self, request: &mut Request, change: TokenChange) -> Option<usize> {
+        let Self { grammar, encoding, words, cache, deriver, bytes, encoded, .. } = self;
+        let Chain { first, latest, .. } = request.chain;
+        (grammar.is_some() || looks_like_text(first)).then_some(())?;
+        let (grammar, words) = (grammar.as_ref(), words.as_deref()?);
+        let (frontier, random) = (request.frontier, &mut *request.random);
+        TokenEditor { grammar, encoding, cache, frontier, words, deriver, random, out: bytes }
+            .apply(&encoding.text_of(latest)?, change)?;
+        request.answer(encode(encoding, latest, bytes, encoded))
+    }
+
+    /// Changes a value. Without a grammar, it declines an input that looks like text.
+    pub fn edit_value(&mut self, request: &mut Request, proposal: Proposal) -> Option<usize> {
+        let Self { grammar, words, layout, change, bytes, .. } = self;
+        let Chain { first, latest, .. } = request.chain;
+        (grammar.is_some() || !looks_like_text(first)).then_some(())?;
+        let words = words.as_deref().unwrap_or_default();
+        let (frontier, random) = (request.frontier, &mut *request.random);
+        let Some((layout, grammar)) = layout.as_mut().zip(grammar.as_ref()) else {
+            ValueEditor { frontier, words, random, change }.propose(latest, proposal)?;
+            bytes.clone_from(latest);
+            change.apply(bytes);
+            return request.answer(bytes);
         };
-        let input = match (operator, &encoding.fields) {
-            (Operator::Bytes | Operator::Fields, None) => {
-                let size = mutate_whole(latest, data, limit, mutate_bytes);
-                return (size > 0 && data[..size] != *latest).then_some(size);
-            }
-            (Operator::Bytes, Some(fields)) => {
-                let text = fields.text_of(latest)?;
-                let room = fields.room(latest, text.len(), limit)?;
-                let size = mutate_whole(&text, data, room, mutate_bytes);
-                with_text(fields, latest, &data[..size], encoded)
-            }
-            (Operator::Fields, Some(fields)) => {
-                let text = fields.text_of(latest)?;
-                let others = with_text(fields, latest, &[], bytes);
-                let room = limit.min(others.len() + FIELDS_GROWTH);
-                (others.len() <= room).then_some(())?;
-                let size = mutate_whole(others, data, room, mutate_bytes);
-                with_text(fields, &data[..size], &text, encoded)
-            }
-            (Operator::Layout(edit), _) => {
-                let (bases, out) = (Bases { latest, first: &chain.first }, &mut data[..limit]);
-                return self.layout.as_mut()?.apply(
-                    grammar.as_ref()?,
-                    edit,
-                    bases,
-                    out,
-                    random,
-                    mutate_bytes,
-                );
-            }
-            // Without a grammar, each input gets the edits that suit its looks.
-            (Operator::Token(_), _) if grammar.is_none() && !looks_like_text(&chain.first) => {
-                return None;
-            }
-            (Operator::Value(_), _) if grammar.is_none() && looks_like_text(&chain.first) => {
-                return None;
-            }
-            (Operator::Value(edit), _) => {
-                let words = words.as_deref().unwrap_or_default();
-                let Some((layout, grammar)) = self.layout.as_mut().zip(grammar.as_ref()) else {
-                    ValueEditor { frontier, words, random, change }.propose(edit, latest)?;
-                    bytes.clone_from(&chain.latest);
-                    change.apply(bytes);
-                    return copy_out(
-                        Some(&bytes[..]).filter(|&input| input != latest)?,
-                        &mut data[..limit],
-                    );
-                };
-                let bases = Bases { latest, first: &chain.first };
-                let input = layout.begin(grammar, bases, random)?;
-                ValueEditor { frontier, words, random, change }.propose(edit, input)?;
-                return layout.end_with(grammar, change, bases, &mut data[..limit], random);
-            }
-            (Operator::Token(edit), _) => {
-                let (grammar, words) = (grammar.as_ref(), words.as_deref()?);
-                TokenEditor {
-                    grammar,
-                    encoding,
-                    cache,
-                    frontier,
-                    words,
-                    deriver,
-                    random,
-                    out: bytes,
-                }
-                .apply(edit, &encoding.text_of(latest)?)?;
-                encode(encoding, latest, bytes, encoded)
-            }
-            (Operator::Stretch, _) => {
-                self.load_tree(&chain.first, random)?;
-                self.tree_editor(&chain.first, limit, random)?.stretch()?;
-                encode(&self.encoding, &chain.first, &self.bytes, &mut self.encoded)
-            }
-            // This passes over the chain's edits of bytes and tokens, which mostly spoil an input.
-            (Operator::Tree(edit), _) => {
-                self.load_tree(&chain.first, random)?;
-                self.tree_editor(&chain.first, limit, random)?.apply(edit, mutate_bytes)?;
-                return self.copy_tree(&chain.first, &mut data[..limit]);
-            }
-        };
-        copy_out(Some(input).filter(|&input| input != latest)?, &mut data[..limit])
+        let bases = Bases { latest, first };
+        let input = layout.begin(grammar, bases, random)?;
+        ValueEditor { frontier, words, random, change }.propose(input, proposal)?;
+        layout.end_with(grammar, change, bases, &mut request.data[..request.limit], random)
+    }
+
+    /// Changes an input that has a layout, and repairs the fields around the change.
+    pub fn edit_layout(
+        &mut self,
+        request: &mut Request,
+        change: fn(&mut DraftEditor, ByteMutation) -> Option<()>,
+    ) -> Option<usize> {
+        let Request { chain, data, limit, random, mutate_bytes, .. } = request;
+        let (layout, grammar) = self.layout.as_mut().zip(self.grammar.as_ref())?;
+        let bases = Bases { latest: &chain.latest, first: &chain.first };
+        layout.apply(grammar, bases, &mut data[..*limit], random, |edit| change(edit, mutate_bytes))
     }
 
     /// Writes the chain's input to `out`, with a subtree from `other` in place of one of its own.
@@ -266,7 +248,7 @@ impl Editor {
         if !self.has_tree {
             let text = self.encoding.text_of(input).unwrap_or(Cow::Borrowed(&[]));
             let entry = self.cache.entry(self.grammar.as_ref()?, &text, random)?;
-            self.tree.copy_from(self.cache.get(entry));
+            self.tree.copy_from(&self.cache.store[entry]);
             self.has_tree = true;
         }
         Some(())

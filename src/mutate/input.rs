@@ -24,10 +24,6 @@ impl Input {
         self.spans.clone_from(&other.spans);
     }
 
-    pub fn footprint(&self) -> usize {
-        128 + self.text.capacity() + self.spans.capacity() * size_of::<Span>()
-    }
-
     /// The indices of a span and its descendants.
     pub fn subtree(&self, index: usize) -> Range<usize> {
         index..index + 1 + self.spans[index].descendants as usize

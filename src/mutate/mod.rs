@@ -2,9 +2,10 @@
 //!
 //! libFuzzer picks a corpus entry and mutates it a few times in a *chain*, running each result. The
 //! chain ends early when a result joins the corpus. [`Schedule`] follows the chains, and decides
-//! what each one starts from and which operators it uses. [`Editor`] carries the operators out.
+//! what each one starts from and which operators it uses. [`Editor`] has what they work with.
 
 mod boundaries;
+mod bytes;
 mod cache;
 mod campaign;
 mod compared;
@@ -22,6 +23,8 @@ mod pace;
 mod patches;
 mod paths;
 mod schedule;
+mod store;
+mod strategy;
 pub(crate) mod stretch;
 #[cfg(test)]
 mod tests;
@@ -39,9 +42,10 @@ use boundaries::Boundaries;
 pub use campaign::{Campaign, Coverage, Standing};
 use compared::Compared;
 use editor::Editor;
-use operators::{Operator, SHRINKING, Strategy};
+use operators::{Request, SHRINKING};
 use patches::Patches;
 use schedule::Schedule;
+use strategy::Strategy;
 
 /// A mutation of plain bytes with the signature of libFuzzer's: it gets a buffer, the size of the
 /// input at its start and the most that the result may be, and returns the new size.
@@ -195,7 +199,8 @@ impl Mutator {
         }
         let limit = out.len().min(self.schedule.limit(random));
         let size = self.editor.crossover(self.schedule.chain(), second, &mut out[..limit], random);
-        size.map_or(0, |size| self.schedule.deliver(&out[..size], Some(Operator::CROSSOVER)))
+        // Splicing makes the same edit, so it gets the credit for what this finds.
+        size.map_or(0, |size| self.schedule.deliver(&out[..size], Some(&trees::SPLICE)))
     }
 
     /// Goes on with the chain if `input` is its latest, or else begins a new one.
@@ -249,19 +254,19 @@ impl Mutator {
         let Self { schedule, editor, .. } = self;
         for _ in 0..ATTEMPTS {
             let operator = schedule.operator(editor.has_untried_paths(), random);
-            let limit = match operator {
-                Operator::Stretch if schedule.may_stretch() => data.len(),
-                Operator::Stretch => continue,
-                _ => limit,
+            let limit = match operator == &trees::STRETCH {
+                true if schedule.may_stretch() => data.len(),
+                true => continue,
+                false => limit,
             };
-            let (chain, donors) = (schedule.chain(), schedule.frontier());
-            let size = editor.apply(operator, chain, donors, data, limit, random, mutate_bytes);
-            if let Some(size) = size {
+            let (chain, frontier) = (schedule.chain(), schedule.frontier());
+            let request = &mut Request { chain, frontier, data, limit, random, mutate_bytes };
+            if let Some(size) = (operator.apply)(editor, request) {
                 return schedule.deliver(&data[..size], Some(operator));
             }
         }
         let size = mutate_whole(&schedule.chain().latest, data, limit, mutate_bytes);
-        schedule.deliver(&data[..size], Some(Operator::Bytes))
+        schedule.deliver(&data[..size], Some(&bytes::TEXT))
     }
 
     fn shrink(
@@ -280,10 +285,13 @@ impl Mutator {
         let size = if is_stale { latest.len() } else { size };
         self.follow(&data[..size], random);
         let Self { schedule, editor, .. } = self;
-        let (chain, donors) = (schedule.chain(), schedule.frontier());
+        let (chain, frontier) = (schedule.chain(), schedule.frontier());
         let size = (0..ATTEMPTS).find_map(|_| {
             let operator = SHRINKING[random.below(SHRINKING.len())];
-            editor.apply(operator, chain, donors, data, limit, random, mutate_bytes)
+            (operator.apply)(
+                editor,
+                &mut Request { chain, frontier, data, limit, random, mutate_bytes },
+            )
         });
         let size = size.unwrap_or_else(|| mutate_whole(&chain.latest, data, limit, mutate_bytes));
         schedule.deliver(&data[..size], None)

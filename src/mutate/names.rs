@@ -4,9 +4,11 @@
 //! in a fresh subtree are replaced, by one that the input has already or by a word of the target's.
 //! `local a = 1; print(xq)` becomes `local a = 1; print(a)`.
 
+use super::editor::Editor;
 use super::input::Input;
+use super::operators::Operator;
 use super::tokens::ranked_word;
-use super::trees::{TreeEditor, find};
+use super::trees::{TreeEditor, edit, find};
 use crate::grammar::generate::Dice;
 use crate::grammar::tree::Span;
 use crate::grammar::{Grammar, RuleId, is_word};
@@ -18,18 +20,24 @@ const WORDS: usize = 2;
 /// How many words are drawn to find one that is spelt like a name.
 const DRAWS: usize = 4;
 
-impl TreeEditor<'_> {
-    /// Puts another name in place of one of the input's.
-    pub(super) fn rename(&mut self) -> Option<()> {
-        let (grammar, spans) = (self.grammar, &self.input.spans);
-        let index = find(spans, self.random, |span| is_name(grammar, self.input, span))?;
-        self.is_free(index).then_some(())?;
-        let wants_word = self.random.below(2) == 0;
-        self.draw_name(self.input.spans[index].rule, wants_word)?;
-        std::mem::swap(self.piece, self.spare);
-        self.put(index)
-    }
+/// Puts a name that the input has, or a word of the target's, in place of a name.
+pub(super) static RENAME: Operator = Operator {
+    weight: 4.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| edit(editor, request, rename),
+};
 
+fn rename(tree: &mut TreeEditor) -> Option<()> {
+    let (grammar, spans) = (tree.grammar, &tree.input.spans);
+    let index = find(spans, tree.random, |span| is_name(grammar, tree.input, span))?;
+    tree.is_free(index).then_some(())?;
+    let wants_word = tree.random.below(2) == 0;
+    tree.draw_name(tree.input.spans[index].rule, wants_word)?;
+    std::mem::swap(tree.piece, tree.spare);
+    tree.put(index)
+}
+
+impl TreeEditor<'_> {
     /// Replaces most names in the piece, which has just been derived.
     pub(super) fn reuse_names(&mut self) {
         let mut index = 0;

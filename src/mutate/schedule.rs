@@ -5,9 +5,11 @@ use super::editor::Editor;
 use super::frontier::{EntryId, Frontier};
 use super::growth::{Growth, PlainGrowth};
 use super::mix::Mix;
-use super::operators::{self, Operator, SHORTENING, Strategy, TreeEdit};
+use super::operators::{Operator, SHORTENING};
 use super::pace::Pace;
+use super::strategy::{Strategy, strategies};
 use super::waiting::{Waiter, Waiting};
+use super::{bytes, descend, trees};
 use crate::grammar::generate::{Dice, Random};
 
 /// How often another input is drawn in place of a slow one.
@@ -35,7 +37,7 @@ pub(super) struct Chain {
     len: usize,
     strategy: Option<Strategy>,
     /// The operator that made the latest input, if the strategy has any.
-    operator: Option<Operator>,
+    operator: Option<&'static Operator>,
     run: Run,
     is_valid: bool,
 }
@@ -66,7 +68,7 @@ pub(super) struct Schedule {
     hears_of_runs: bool,
     chain: Chain,
     strategies: Mix<Strategy>,
-    operators: Mix<Operator>,
+    operators: Mix<&'static Operator>,
     frontier: Frontier,
     waiting: Waiting,
     /// The mutations since the latest new edge.
@@ -83,7 +85,7 @@ impl Schedule {
             hears_of_runs: false,
             chain: Chain::default(),
             strategies: Mix::new([(Strategy::Edited, 1.0)]),
-            operators: Mix::new([(Operator::Bytes, 1.0)]),
+            operators: Mix::new([(&bytes::TEXT, 1.0)]),
             frontier: Frontier::default(),
             waiting: Waiting::default(),
             fruitless: 0,
@@ -109,7 +111,7 @@ impl Schedule {
     pub fn offer(&mut self, editor: &Editor) {
         self.operators = Mix::new(editor.operators());
         if self.is_in_campaign() {
-            self.strategies = Mix::new(operators::strategies(editor.grammar()));
+            self.strategies = Mix::new(strategies(editor.grammar()));
         }
     }
 
@@ -225,12 +227,12 @@ impl Schedule {
     }
 
     /// The next operator. When edges no longer lead anywhere, untried paths of constructs do.
-    pub fn operator(&self, has_untried_paths: bool, random: &mut Random) -> Operator {
+    pub fn operator(&self, has_untried_paths: bool, random: &mut Random) -> &'static Operator {
         if self.wants_shorter() {
             return SHORTENING[random.below(SHORTENING.len())];
         }
         if has_untried_paths && self.fruitless > STALL && random.below(PATHS_ONE_IN) == 0 {
-            return Operator::Tree(TreeEdit::Descend);
+            return &descend::DESCEND;
         }
         self.operators.draw(random)
     }
@@ -275,7 +277,8 @@ impl Schedule {
                 let other = is_replaced.then(|| self.frontier.draw(random)).flatten();
                 if let Some((id, other)) = other.filter(|(_, other)| other.len() <= data.len()) {
                     set(&mut chain.first, other);
-                    // A binary input is read in order, and needs its end once the next check passes.
+                    // A binary input is never shortened. Its parser may stop early today, and will
+                    // need the bytes after that place once a mutation gets it further.
                     chain.entry = (!editor.is_binary(other)).then_some(id);
                     chain.key = self.pace.as_ref().map_or(0, |_| Pace::key(other));
                     has_changed = true;
@@ -287,7 +290,7 @@ impl Schedule {
                 }
             }
         } else if self.campaign.is_none()
-            || !has_changed && chain.operator != Some(Operator::Stretch) && random.below(2) == 0
+            || !has_changed && chain.operator != Some(&trees::STRETCH) && random.below(2) == 0
         {
             // Stacked edits reach further, but each one may undo what made the entry worth keeping.
             return false;
@@ -299,14 +302,14 @@ impl Schedule {
     }
 
     /// Notes the next input that libFuzzer will run, and returns its size.
-    pub fn deliver(&mut self, input: &[u8], operator: Option<Operator>) -> usize {
+    pub fn deliver(&mut self, input: &[u8], operator: Option<&'static Operator>) -> usize {
         // An edit that aims at a shorter input says nothing of how well its operator finds edges.
         let operator = operator.filter(|_| !self.wants_shorter());
         set(&mut self.chain.latest, input);
         self.chain.len += 1;
         (self.chain.operator, self.chain.run) = (operator, Run::Delivered);
         self.chain.is_valid = true;
-        if operator == Some(Operator::Stretch) {
+        if operator == Some(&trees::STRETCH) {
             self.growth.note_stretch(input.len());
         }
         input.len()

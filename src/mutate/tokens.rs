@@ -1,11 +1,13 @@
-//! Edits of whole tokens. A token here is a word, or any other single byte.
+//! Edits of whole tokens. They need no tree, and so reach syntax that the grammar lacks. A token here
+//! is a word, or any other single character.
 
 use std::borrow::Cow;
 use std::ops::Range;
 
 use super::cache::Cache;
+use super::editor::Editor;
 use super::frontier::Frontier;
-use super::operators::TokenEdit;
+use super::operators::Operator;
 use crate::grammar::encoding::Encoding;
 use crate::grammar::generate::{Deriver, Dice, Goal, Random, draw_limit};
 use crate::grammar::{Grammar, RuleId, is_word};
@@ -72,6 +74,138 @@ const CHARACTERS: [&str; 12] = [
     "\u{10ffff}",
 ];
 
+/// Puts a word of the dictionary in place of a token.
+pub(super) static REPLACE_WITH_WORD: Operator = Operator {
+    weight: 7.0,
+    applies: Editor::has_tokens,
+    apply: |editor, request| editor.edit_tokens(request, replace_with_word),
+};
+
+fn replace_with_word(edit: &mut TokenEditor, Spot { text, start, .. }: Spot) -> Option<()> {
+    // A word is seldom wanted where a space is.
+    let start = text.len() - text[start..].trim_ascii_start().len();
+    let word = edit.word()?;
+    edit.put(text, tokens(text, start, 1), &word)
+}
+
+/// Puts a word between two tokens.
+pub(super) static INSERT_WORD: Operator = Operator {
+    weight: 7.0,
+    applies: Editor::has_tokens,
+    apply: |editor, request| editor.edit_tokens(request, insert_word),
+};
+
+fn insert_word(edit: &mut TokenEditor, Spot { text, start, .. }: Spot) -> Option<()> {
+    let word = edit.word()?;
+    edit.put(text, start..start, &word)
+}
+
+/// Puts a word in place of the rest of the input.
+pub(super) static END_WITH_WORD: Operator = Operator {
+    weight: 4.0,
+    applies: Editor::has_tokens,
+    apply: |editor, request| editor.edit_tokens(request, end_with_word),
+};
+
+fn end_with_word(edit: &mut TokenEditor, Spot { text, start, few }: Spot) -> Option<()> {
+    let (word, start) = (edit.word()?, if few < 2 { text.len() } else { start });
+    edit.put(text, start..text.len(), &word)
+}
+
+/// Puts the text of any rule in place of a few tokens, or none.
+pub(super) static PHRASE: Operator = Operator {
+    weight: 5.0,
+    applies: |editor| editor.has_tokens() && editor.has_trees(),
+    apply: |editor, request| editor.edit_tokens(request, phrase),
+};
+
+fn phrase(edit: &mut TokenEditor, Spot { text, start, few }: Spot) -> Option<()> {
+    let grammar = edit.grammar?;
+    let rule = RuleId::new(edit.random.below(grammar.rules().len()));
+    let limit = draw_limit(grammar.lengths().of_rule(rule), MAX_PHRASE_LEN, edit.random)?;
+    edit.deriver.derive(grammar, Goal::rule(rule, limit), edit.random);
+    let phrase = std::mem::take(&mut edit.deriver.text);
+    let done = edit.put(text, tokens(text, start, few.saturating_sub(1)), &phrase);
+    edit.deriver.text = phrase;
+    done
+}
+
+/// Puts a few tokens from the corpus in place of a few, or none.
+pub(super) static TRANSPLANT: Operator = Operator {
+    weight: 7.0,
+    applies: Editor::has_tokens,
+    apply: |editor, request| editor.edit_tokens(request, transplant),
+};
+
+fn transplant(edit: &mut TokenEditor, Spot { text, start, few }: Spot) -> Option<()> {
+    let donor = &edit.donor()?;
+    let (from, count) = (edit.token_start(donor), 1 << edit.random.below(6));
+    let count = 1 + edit.random.below(count);
+    let old = if few == 3 { start..text.len() } else { tokens(text, start, few) };
+    edit.put(text, old, &donor[tokens(donor, from, count)])
+}
+
+/// Drops a few tokens.
+pub(super) static DROP: Operator = Operator {
+    weight: 2.0,
+    applies: Editor::has_tokens,
+    apply: |editor, request| editor.edit_tokens(request, drop_few),
+};
+
+fn drop_few(edit: &mut TokenEditor, Spot { text, start, few }: Spot) -> Option<()> {
+    edit.put(text, tokens(text, start, 1 + few), b"")
+}
+
+/// Drops many tokens, or all from some place to the start or to the end.
+pub(super) static CUT: Operator = Operator {
+    weight: 0.0,
+    applies: Editor::has_tokens,
+    apply: |editor, request| editor.edit_tokens(request, cut),
+};
+
+fn cut(edit: &mut TokenEditor, Spot { text, start, few }: Spot) -> Option<()> {
+    let other = edit.token_start(text);
+    let other = [0, text.len(), other, other][few];
+    edit.put(text, start.min(other)..start.max(other), b"")
+}
+
+/// Puts a value at the edge of some range in place of a number or word.
+pub(super) static BOUNDARY: Operator = Operator {
+    weight: 2.0,
+    applies: Editor::has_tokens,
+    apply: |editor, request| editor.edit_tokens(request, boundary),
+};
+
+fn boundary(edit: &mut TokenEditor, Spot { text, start, few }: Spot) -> Option<()> {
+    let digits = (start..text.len()).chain(0..start).find(|&at| text[at].is_ascii_digit());
+    edit.out.clear();
+    if let Some(first) = digits.filter(|_| few < 2) {
+        let len = text[first..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let number = NUMBERS[edit.random.below(NUMBERS.len())];
+        edit.out.extend(text[..first].iter().chain(number.as_bytes()).chain(&text[first + len..]));
+    } else if few == 2 {
+        // Buffers and counters tend to end near a power of two.
+        let len = (8 << edit.random.below(8)) - 1 + edit.random.below(3);
+        let run = std::iter::repeat_n(text.get(start)?, len);
+        edit.out.extend(text[..start].iter().chain(run).chain(&text[tokens(text, start, 1).end..]));
+    } else {
+        let character = CHARACTERS[edit.random.below(CHARACTERS.len())];
+        edit.out.extend(text[..start].iter().chain(character.as_bytes()).chain(&text[start..]));
+    }
+    Some(())
+}
+
+pub(super) type TokenChange = fn(&mut TokenEditor, Spot) -> Option<()>;
+
+/// Where an edit is made.
+pub(super) struct Spot<'t> {
+    text: &'t [u8],
+    /// The start of a token, or the end of the text.
+    start: usize,
+    /// A random number below 4, for how many tokens or which variant of the edit.
+    few: usize,
+}
+
 pub(super) struct TokenEditor<'m> {
     pub grammar: Option<&'m Grammar>,
     pub encoding: &'m Encoding,
@@ -85,76 +219,16 @@ pub(super) struct TokenEditor<'m> {
 }
 
 impl<'m> TokenEditor<'m> {
-    pub fn apply(mut self, edit: TokenEdit, text: &[u8]) -> Option<()> {
+    /// Draws the place of the edit, and makes `change` there.
+    pub fn apply(mut self, text: &[u8], change: TokenChange) -> Option<()> {
         let start = self.token_start(text);
         let few = self.random.below(4);
-        match edit {
-            TokenEdit::ReplaceWithWord => {
-                // A word is seldom wanted where a space is.
-                let start = text.len() - text[start..].trim_ascii_start().len();
-                let word = self.word()?;
-                self.put(text, tokens(text, start, 1), &word)
-            }
-            TokenEdit::InsertWord => {
-                let word = self.word()?;
-                self.put(text, start..start, &word)
-            }
-            TokenEdit::EndWithWord => {
-                let (word, start) = (self.word()?, if few < 2 { text.len() } else { start });
-                self.put(text, start..text.len(), &word)
-            }
-            TokenEdit::Phrase => {
-                let grammar = self.grammar?;
-                let rule = RuleId::new(self.random.below(grammar.rules().len()));
-                let limit =
-                    draw_limit(grammar.lengths().of_rule(rule), MAX_PHRASE_LEN, self.random)?;
-                self.deriver.derive(grammar, Goal::rule(rule, limit), self.random);
-                let phrase = std::mem::take(&mut self.deriver.text);
-                let done = self.put(text, tokens(text, start, few.saturating_sub(1)), &phrase);
-                self.deriver.text = phrase;
-                done
-            }
-            TokenEdit::Transplant => {
-                let donor = &self.donor()?;
-                let (from, count) = (self.token_start(donor), 1 << self.random.below(6));
-                let count = 1 + self.random.below(count);
-                let old = if few == 3 { start..text.len() } else { tokens(text, start, few) };
-                self.put(text, old, &donor[tokens(donor, from, count)])
-            }
-            TokenEdit::Drop => self.put(text, tokens(text, start, 1 + few), b""),
-            TokenEdit::Cut => {
-                let other = self.token_start(text);
-                let other = [0, text.len(), other, other][few];
-                self.put(text, start.min(other)..start.max(other), b"")
-            }
-            TokenEdit::Boundary => self.boundary(text, start, few),
-        }
-    }
-
-    fn boundary(&mut self, text: &[u8], start: usize, few: usize) -> Option<()> {
-        let digits = (start..text.len()).chain(0..start).find(|&at| text[at].is_ascii_digit());
-        self.out.clear();
-        if let Some(first) = digits.filter(|_| few < 2) {
-            let len = text[first..].iter().take_while(|byte| byte.is_ascii_digit()).count();
-            let number = NUMBERS[self.random.below(NUMBERS.len())];
-            self.out
-                .extend(text[..first].iter().chain(number.as_bytes()).chain(&text[first + len..]));
-        } else if few == 2 {
-            // Buffers and counters tend to end near a power of two.
-            let len = (8 << self.random.below(8)) - 1 + self.random.below(3);
-            let run = std::iter::repeat_n(text.get(start)?, len);
-            self.out
-                .extend(text[..start].iter().chain(run).chain(&text[tokens(text, start, 1).end..]));
-        } else {
-            let character = CHARACTERS[self.random.below(CHARACTERS.len())];
-            self.out.extend(text[..start].iter().chain(character.as_bytes()).chain(&text[start..]));
-        }
-        Some(())
+        change(&mut self, Spot { text, start, few })
     }
 
     /// The text of an input of the corpus.
     fn donor(&mut self) -> Option<Cow<'m, [u8]>> {
-        let parsed = self.cache.any(self.random).map(|input| Cow::Borrowed(&input.text[..]));
+        let parsed = self.cache.store.any(self.random).map(|input| Cow::Borrowed(&input.text[..]));
         match self.frontier.any(self.random) {
             Some(input) if parsed.is_none() || self.random.below(2) == 0 => {
                 self.encoding.text_of(input)

@@ -1,14 +1,288 @@
-//! Edits of the parse tree.
+//! Edits of the parse tree. Most of them keep a valid input valid.
 
 use super::ByteMutation;
 use super::cache::Cache;
+use super::editor::Editor;
 use super::input::Input;
-use super::operators::TreeEdit;
+use super::operators::{Operator, Request};
 use super::paths::Paths;
 use super::stretch::Stretch;
 use crate::grammar::generate::{Deriver, Dice, Goal, Random, draw_limit};
 use crate::grammar::tree::Span;
 use crate::grammar::{Grammar, RuleId, is_inside_word};
+
+/// Derives a subtree afresh.
+pub(super) static REGENERATE: Operator = Operator {
+    weight: 6.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| edit(editor, request, regenerate),
+};
+
+fn regenerate(tree: &mut TreeEditor) -> Option<()> {
+    if tree.input.spans.is_empty() || tree.random.below(64) == 0 {
+        tree.derive(RuleId::START, tree.max_size)?;
+        tree.reuse_names();
+        return tree.put_whole();
+    }
+    let index = tree.pick_subtree()?;
+    tree.derive(tree.input.spans[index].rule, tree.room(index)?)?;
+    tree.reuse_names();
+    tree.put(index)
+}
+
+/// Derives a subtree by any other alternative, however rare.
+pub(super) static ALTERNATIVE: Operator = Operator {
+    weight: 4.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| edit(editor, request, alternative),
+};
+
+fn alternative(tree: &mut TreeEditor) -> Option<()> {
+    let index = tree.pick_subtree()?;
+    let Span { rule, alternative: old, .. } = tree.input.spans[index];
+    let lengths = tree.grammar.lengths().of_alternatives(rule);
+    let new = (old as usize + 1 + tree.random.below(lengths.len().max(2) - 1)) % lengths.len();
+    (tree.grammar.rule(rule).alternatives[new].weight > 0.0).then_some(())?;
+    let limit = draw_limit(lengths[new], tree.room(index)?, tree.random)?;
+    tree.derive_goal(Goal { rule, limit, alternative: Some(new), item: None });
+    tree.reuse_names();
+    tree.put(index)
+}
+
+/// Replaces a subtree with the shortest of its rule.
+pub(super) static SHORTEN: Operator = Operator {
+    weight: 0.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| edit(editor, request, shorten),
+};
+
+fn shorten(tree: &mut TreeEditor) -> Option<()> {
+    let lengths = tree.grammar.lengths();
+    let index = tree.pick(|span| span.len() > lengths.of_rule(span.rule))?;
+    let rule = tree.input.spans[index].rule;
+    tree.derive(rule, lengths.of_rule(rule))?;
+    tree.put(index)
+}
+
+/// Replaces a subtree with one of the same rule from the corpus.
+pub(super) static SPLICE: Operator = Operator {
+    weight: 6.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| edit(editor, request, splice),
+};
+
+fn splice(tree: &mut TreeEditor) -> Option<()> {
+    let index = tree.pick_subtree()?;
+    let (donor, found) = tree.cache.subtree(tree.input.spans[index].rule, tree.random)?;
+    tree.piece.append(donor, found);
+    tree.put(index)
+}
+
+/// Adds fresh items to a list.
+pub(super) static INSERT: Operator = Operator {
+    weight: 3.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| edit(editor, request, insert),
+};
+
+fn insert(tree: &mut TreeEditor) -> Option<()> {
+    let index = tree.pick(|span| span.role.repeatable)?;
+    let item = tree.input.spans[index];
+    let room = tree.room(index)?.checked_sub(item.len())?;
+    // Copies would not fill a table, so many fresh items are sometimes wanted at once.
+    let shortest = tree.grammar.lengths().of_rule(item.rule);
+    let count = tree.few(room / (shortest + 2)).unwrap_or(1);
+    (0..count).try_for_each(|_| tree.derive(item.rule, room / count))?;
+    if count == 1 {
+        tree.reuse_names();
+    }
+    if tree.random.below(2) == 0 {
+        std::mem::swap(tree.piece, tree.spare);
+        tree.piece.clear();
+        tree.piece.append(tree.input, index);
+        tree.piece.append_all(tree.spare);
+    } else {
+        tree.piece.append(tree.input, index);
+    }
+    tree.put(index)
+}
+
+/// Drops a list item or an optional part.
+pub(super) static DELETE: Operator = Operator {
+    weight: 1.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| edit(editor, request, delete),
+};
+
+fn delete(tree: &mut TreeEditor) -> Option<()> {
+    let index = tree.pick(|span| span.role.removable)?;
+    tree.put(index)
+}
+
+/// Copies a list item a few times.
+pub(super) static REPEAT: Operator = Operator {
+    weight: 1.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| edit(editor, request, repeat),
+};
+
+fn repeat(tree: &mut TreeEditor) -> Option<()> {
+    let index = tree.pick(|span| span.role.repeatable && span.len() > 0)?;
+    let most = tree.room(index)? / tree.input.spans[index].len();
+    for _ in 0..=tree.few(most.checked_sub(1)?)? {
+        tree.piece.append(tree.input, index);
+    }
+    tree.put(index)
+}
+
+/// Swaps two items of a list.
+pub(super) static SHUFFLE: Operator = Operator {
+    weight: 1.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| edit(editor, request, shuffle),
+};
+
+fn shuffle(tree: &mut TreeEditor) -> Option<()> {
+    let first = tree.pick(|span| span.role.repeatable && span.descendants > 0)?;
+    let (spans, mut second) = (&tree.input.spans, first);
+    for _ in 0..=tree.random.below(4) {
+        let next = tree.input.subtree(second).end;
+        let is_sibling = |span: &Span| {
+            span.rule == spans[first].rule
+                && span.role.repeatable
+                && span.start == spans[second].end
+        };
+        second = if spans.get(next).is_some_and(is_sibling) { next } else { second };
+    }
+    (tree.input.text_of(first) != tree.input.text_of(second)).then_some(())?;
+    tree.spare.clear();
+    tree.spare.append(tree.input, second);
+    tree.piece.append(tree.input, first);
+    // The later one goes first, which leaves the index of the earlier one as it is.
+    tree.input.replace(second, tree.piece);
+    tree.input.replace(first, tree.spare);
+    Some(())
+}
+
+/// Wraps a subtree a few more times in the text between it and an ancestor of the same rule.
+pub(super) static NEST: Operator = Operator {
+    weight: 1.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| edit(editor, request, nest),
+};
+
+fn nest(tree: &mut TreeEditor) -> Option<()> {
+    let (outer, inner) = tree.pick_recursion()?;
+    let spans = &tree.input.spans;
+    let (length, wrapping) = (spans[outer].len(), spans[outer].len() - spans[inner].len());
+    let times = tree.few(tree.room(outer)?.checked_sub(length)? / wrapping)?;
+    tree.piece.append(tree.input, outer);
+    for time in 0..times {
+        tree.input.replace(inner + time * (inner - outer), tree.piece);
+    }
+    tree.keep_unique(outer);
+    Some(())
+}
+
+/// Puts a subtree inside a fresh tree of the same rule.
+pub(super) static ENCLOSE: Operator = Operator {
+    weight: 4.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| edit(editor, request, enclose),
+};
+
+fn enclose(tree: &mut TreeEditor) -> Option<()> {
+    let lengths = tree.grammar.lengths();
+    let index = tree.pick(|span| span.len() > 0 && lengths.nests(span.rule))?;
+    let span = tree.input.spans[index];
+    let room = tree.room(index)?.checked_sub(span.len())?;
+    let inner = (0..4).find_map(|_| {
+        tree.piece.clear();
+        tree.derive(span.rule, room)?;
+        tree.reuse_names();
+        let descendants = tree.piece.spans.get(1..)?;
+        find(descendants, tree.random, |other| other.rule == span.rule && !other.role.linked)
+    })?;
+    tree.spare.clear();
+    tree.spare.append(tree.input, index);
+    tree.piece.replace(1 + inner, tree.spare);
+    tree.put(index)
+}
+
+/// Replaces a subtree with a descendant of the same rule.
+pub(super) static HOIST: Operator = Operator {
+    weight: 1.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| edit(editor, request, hoist),
+};
+
+fn hoist(tree: &mut TreeEditor) -> Option<()> {
+    let (outer, inner) = tree.pick_recursion()?;
+    tree.piece.append(tree.input, inner);
+    tree.put(outer)
+}
+
+/// Lets the fuzzer mutate the bytes of one subtree, which is usually a token.
+pub(super) static BYTES: Operator = Operator {
+    weight: 3.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| editor.edit_tree(request, mutate_bytes),
+};
+
+fn mutate_bytes(tree: &mut TreeEditor, mutate_bytes: ByteMutation) -> Option<()> {
+    let index = tree.pick(|span| span.len() > 0)?;
+    let range = tree.input.spans[index].range();
+    let text = &tree.input.text;
+    let room = tree.max_size.checked_sub(text.len() - range.len()).filter(|&room| room > 0)?;
+    tree.bytes.clear();
+    tree.bytes.extend_from_slice(&text[range.clone()]);
+    tree.bytes.resize(room.max(range.len()), 0);
+    let size = mutate_bytes(tree.bytes, range.len(), room).min(room);
+    tree.piece
+        .text
+        .extend(text[..range.start].iter().chain(&tree.bytes[..size]).chain(&text[range.end..]));
+    (tree.piece.text != *text).then(|| tree.input.rewrite(&tree.piece.text))
+}
+
+/// Nests a subtree, or repeats a list item or a character, up to thousands of times. The tree stays as
+/// it is, so the next edit does not build on so long a text.
+pub(super) static STRETCH: Operator = Operator {
+    weight: 1.0,
+    applies: Editor::has_trees,
+    apply: |editor, request| editor.write_from_tree(request, stretch),
+};
+
+fn stretch(tree: &mut TreeEditor) -> Option<()> {
+    let lengths = tree.grammar.lengths();
+    let stretch = match tree.random.below(5) {
+        0 => {
+            let index = tree.pick(|span| span.len() > 0 && lengths.is_token(span.rule))?;
+            Stretch::token(&tree.input.spans[index])
+        }
+        kind @ (1 | 2) => {
+            let index = tree.pick(|span| span.len() > 1 && span.role.repeatable)?;
+            Stretch::list(&tree.input.spans[index], kind == 2)
+        }
+        _ => {
+            let (outer, inner) = tree.pick_recursion()?;
+            Stretch::nesting(&tree.input.spans[outer], &tree.input.spans[inner])
+        }
+    };
+    // Limits and counters tend to end near a power of two.
+    let copies = (32 << tree.random.below(8)) - 2 + tree.random.below(4);
+    let most = stretch.most_copies(tree.grammar, &tree.input.text, tree.max_size);
+    stretch.write(&tree.input.text, copies.min(most), tree.bytes);
+    Some(())
+}
+
+/// Makes a change that follows the grammar, and so has to keep words apart.
+pub(super) fn edit(
+    editor: &mut Editor,
+    request: &mut Request,
+    change: fn(&mut TreeEditor) -> Option<()>,
+) -> Option<usize> {
+    editor.edit_tree(request, |tree, _| change(tree).map(|()| tree.keep_apart()))
+}
 
 /// An input and all that is needed to edit it. Each edit is `None` if it changed nothing.
 pub(super) struct TreeEditor<'m> {
@@ -27,211 +301,14 @@ pub(super) struct TreeEditor<'m> {
 }
 
 impl TreeEditor<'_> {
-    pub fn apply(&mut self, edit: TreeEdit, mutate_bytes: ByteMutation) -> Option<()> {
-        self.piece.clear();
-        match edit {
-            TreeEdit::Regenerate => self.regenerate(),
-            TreeEdit::Alternative => self.alternative(),
-            TreeEdit::Descend => self.descend(),
-            TreeEdit::Shorten => self.shorten(),
-            TreeEdit::Splice => self.splice(),
-            TreeEdit::Insert => self.insert(),
-            TreeEdit::Delete => {
-                self.pick(|span| span.role.removable).and_then(|index| self.put(index))
-            }
-            TreeEdit::Repeat => self.repeat(),
-            TreeEdit::Shuffle => self.shuffle(),
-            TreeEdit::Nest => self.nest(),
-            TreeEdit::Enclose => self.enclose(),
-            TreeEdit::Hoist => self.hoist(),
-            TreeEdit::Rename => self.rename(),
-            TreeEdit::Bytes => {
-                let index = self.pick(|span| span.len() > 0)?;
-                return self.mutate_bytes(self.input.spans[index].range(), mutate_bytes);
-            }
-        }?;
-        self.keep_apart();
-        Some(())
-    }
-
     /// Replaces a subtree with one of the same rule from an entry of the cache.
     pub fn splice_from(&mut self, entry: usize) -> Option<()> {
-        let (donor, index) = (self.cache.get(entry), self.pick_subtree()?);
+        let (donor, index) = (&self.cache.store[entry], self.pick_subtree()?);
         let rule = self.input.spans[index].rule;
         let found = find(&donor.spans, self.random, |span| span.rule == rule)?;
         self.piece.clear();
         self.piece.append(donor, found);
         self.put(index).map(|()| self.keep_apart())
-    }
-
-    /// Writes the text to `bytes` with one part of it repeated many times. The tree stays as it is.
-    pub fn stretch(&mut self) -> Option<()> {
-        let lengths = self.grammar.lengths();
-        let stretch = match self.random.below(5) {
-            0 => {
-                let index = self.pick(|span| span.len() > 0 && lengths.is_token(span.rule))?;
-                Stretch::token(&self.input.spans[index])
-            }
-            kind @ (1 | 2) => {
-                let index = self.pick(|span| span.len() > 1 && span.role.repeatable)?;
-                Stretch::list(&self.input.spans[index], kind == 2)
-            }
-            _ => {
-                let (outer, inner) = self.pick_recursion()?;
-                Stretch::nesting(&self.input.spans[outer], &self.input.spans[inner])
-            }
-        };
-        // Limits and counters tend to end near a power of two.
-        let copies = (32 << self.random.below(8)) - 2 + self.random.below(4);
-        let most = stretch.most_copies(self.grammar, &self.input.text, self.max_size);
-        stretch.write(&self.input.text, copies.min(most), self.bytes);
-        Some(())
-    }
-
-    fn splice(&mut self) -> Option<()> {
-        let index = self.pick_subtree()?;
-        let (donor, found) = self.cache.subtree(self.input.spans[index].rule, self.random)?;
-        self.piece.append(donor, found);
-        self.put(index)
-    }
-
-    fn alternative(&mut self) -> Option<()> {
-        let index = self.pick_subtree()?;
-        let Span { rule, alternative: old, .. } = self.input.spans[index];
-        let lengths = self.grammar.lengths().of_alternatives(rule);
-        let new = (old as usize + 1 + self.random.below(lengths.len().max(2) - 1)) % lengths.len();
-        (self.grammar.rule(rule).alternatives[new].weight > 0.0).then_some(())?;
-        let limit = draw_limit(lengths[new], self.room(index)?, self.random)?;
-        self.derive_goal(Goal { rule, limit, alternative: Some(new), item: None });
-        self.reuse_names();
-        self.put(index)
-    }
-
-    fn shuffle(&mut self) -> Option<()> {
-        let first = self.pick(|span| span.role.repeatable && span.descendants > 0)?;
-        let (spans, mut second) = (&self.input.spans, first);
-        for _ in 0..=self.random.below(4) {
-            let next = self.input.subtree(second).end;
-            let is_sibling = |span: &Span| {
-                span.rule == spans[first].rule
-                    && span.role.repeatable
-                    && span.start == spans[second].end
-            };
-            second = if spans.get(next).is_some_and(is_sibling) { next } else { second };
-        }
-        (self.input.text_of(first) != self.input.text_of(second)).then_some(())?;
-        self.spare.clear();
-        self.spare.append(self.input, second);
-        self.piece.append(self.input, first);
-        // The later one goes first, which leaves the index of the earlier one as it is.
-        self.input.replace(second, self.piece);
-        self.input.replace(first, self.spare);
-        Some(())
-    }
-
-    fn regenerate(&mut self) -> Option<()> {
-        if self.input.spans.is_empty() || self.random.below(64) == 0 {
-            self.derive(RuleId::START, self.max_size)?;
-            self.reuse_names();
-            return self.put_whole();
-        }
-        let index = self.pick_subtree()?;
-        self.derive(self.input.spans[index].rule, self.room(index)?)?;
-        self.reuse_names();
-        self.put(index)
-    }
-
-    fn shorten(&mut self) -> Option<()> {
-        let lengths = self.grammar.lengths();
-        let index = self.pick(|span| span.len() > lengths.of_rule(span.rule))?;
-        let rule = self.input.spans[index].rule;
-        self.derive(rule, lengths.of_rule(rule))?;
-        self.put(index)
-    }
-
-    fn insert(&mut self) -> Option<()> {
-        let index = self.pick(|span| span.role.repeatable)?;
-        let item = self.input.spans[index];
-        let room = self.room(index)?.checked_sub(item.len())?;
-        // Copies would not fill a table, so many fresh items are sometimes wanted at once.
-        let shortest = self.grammar.lengths().of_rule(item.rule);
-        let count = self.few(room / (shortest + 2)).unwrap_or(1);
-        (0..count).try_for_each(|_| self.derive(item.rule, room / count))?;
-        if count == 1 {
-            self.reuse_names();
-        }
-        if self.random.below(2) == 0 {
-            std::mem::swap(self.piece, self.spare);
-            self.piece.clear();
-            self.piece.append(self.input, index);
-            self.piece.append_all(self.spare);
-        } else {
-            self.piece.append(self.input, index);
-        }
-        self.put(index)
-    }
-
-    fn repeat(&mut self) -> Option<()> {
-        let index = self.pick(|span| span.role.repeatable && span.len() > 0)?;
-        let most = self.room(index)? / self.input.spans[index].len();
-        for _ in 0..=self.few(most.checked_sub(1)?)? {
-            self.piece.append(self.input, index);
-        }
-        self.put(index)
-    }
-
-    fn nest(&mut self) -> Option<()> {
-        let (outer, inner) = self.pick_recursion()?;
-        let spans = &self.input.spans;
-        let (length, wrapping) = (spans[outer].len(), spans[outer].len() - spans[inner].len());
-        let times = self.few(self.room(outer)?.checked_sub(length)? / wrapping)?;
-        self.piece.append(self.input, outer);
-        for time in 0..times {
-            self.input.replace(inner + time * (inner - outer), self.piece);
-        }
-        self.keep_unique(outer);
-        Some(())
-    }
-
-    fn enclose(&mut self) -> Option<()> {
-        let lengths = self.grammar.lengths();
-        let index = self.pick(|span| span.len() > 0 && lengths.nests(span.rule))?;
-        let span = self.input.spans[index];
-        let room = self.room(index)?.checked_sub(span.len())?;
-        let inner = (0..4).find_map(|_| {
-            self.piece.clear();
-            self.derive(span.rule, room)?;
-            self.reuse_names();
-            let descendants = self.piece.spans.get(1..)?;
-            find(descendants, self.random, |other| other.rule == span.rule && !other.role.linked)
-        })?;
-        self.spare.clear();
-        self.spare.append(self.input, index);
-        self.piece.replace(1 + inner, self.spare);
-        self.put(index)
-    }
-
-    fn hoist(&mut self) -> Option<()> {
-        let (outer, inner) = self.pick_recursion()?;
-        self.piece.append(self.input, inner);
-        self.put(outer)
-    }
-
-    fn mutate_bytes(
-        &mut self,
-        range: std::ops::Range<usize>,
-        mutate_bytes: ByteMutation,
-    ) -> Option<()> {
-        let text = &self.input.text;
-        let room = self.max_size.checked_sub(text.len() - range.len()).filter(|&room| room > 0)?;
-        self.bytes.clear();
-        self.bytes.extend_from_slice(&text[range.clone()]);
-        self.bytes.resize(room.max(range.len()), 0);
-        let size = mutate_bytes(self.bytes, range.len(), room).min(room);
-        self.piece.text.extend(
-            text[..range.start].iter().chain(&self.bytes[..size]).chain(&text[range.end..]),
-        );
-        (self.piece.text != *text).then(|| self.input.rewrite(&self.piece.text))
     }
 
     /// A span that passes `test` and is not part of a pair that must stay equal.

@@ -1,12 +1,14 @@
-//! Edits of the numbers and names in a binary input. They need no layout.
+//! Edits of the numbers and names in a binary input. They need no layout, but with one the fields
+//! around them are repaired.
 //!
 //! libFuzzer changes numbers by small steps or at random, so it seldom writes `ff ff ff 7f`. It also
 //! puts a word anywhere, and seldom just in place of a name.
 
 use std::ops::Range;
 
+use super::editor::Editor;
 use super::frontier::Frontier;
-use super::operators::ValueEdit;
+use super::operators::Operator;
 use super::tokens::ranked_word;
 use crate::grammar::generate::{Dice, Random};
 
@@ -64,6 +66,83 @@ impl Name {
     }
 }
 
+/// Writes a number at the edge of some range, in one place or in all that have the same bytes.
+pub(super) static NUMBER: Operator = Operator {
+    weight: 16.0,
+    applies: Editor::has_values,
+    apply: |editor, request| editor.edit_value(request, number),
+};
+
+fn number(edit: &mut ValueEditor, input: &[u8]) -> Option<()> {
+    let width = [1, 1, 2, 2, 4, 4, 4, 8][edit.random.below(8)];
+    let start = edit.place((input.len() + 1).checked_sub(width)?)?;
+    let number = edit.notable(width, input.len(), start);
+    edit.change.new.extend(&number.to_le_bytes()[..width]);
+    if edit.random.below(2) == 0 {
+        edit.change.new.reverse();
+    }
+    edit.change.old.push(start..start + width);
+    // A format that gives a number twice, as an archive does in its directory, checks that they agree.
+    let old = &input[start..start + width];
+    if width > 1 && old.iter().any(|&byte| byte != 0) && edit.random.below(4) == 0 {
+        let near = start.saturating_sub(REACH)..input.len().min(start + REACH);
+        for at in (near.start..=near.end - width).filter(|&at| input[at..].starts_with(old)) {
+            let is_apart = edit.change.old.iter().all(|each| at.abs_diff(each.start) >= width);
+            if is_apart && edit.change.old.len() < MAX_COPIES {
+                edit.change.old.push(at..at + width);
+            }
+        }
+        edit.change.old.sort_unstable_by_key(|old| std::cmp::Reverse(old.start));
+    }
+    Some(())
+}
+
+/// Puts a word of the dictionary in place of a name.
+pub(super) static NAME: Operator = Operator {
+    weight: 6.0,
+    applies: Editor::has_values,
+    apply: |editor, request| editor.edit_value(request, name),
+};
+
+fn name(edit: &mut ValueEditor, input: &[u8]) -> Option<()> {
+    let word = ranked_word(edit.words, edit.random)?;
+    let from = edit.random.below(input.len().max(1));
+    let name = Name::from(input, from).chain(Name::all(input)).next()?;
+    // A tag of a fixed width may stand right beside other letters.
+    if word.len() < name.range.len() && edit.random.below(2) == 0 {
+        let start = name.range.start + edit.random.below(name.range.len() - word.len() + 1);
+        edit.change.old.push(start..start + word.len());
+        edit.change.new.extend(word);
+    } else {
+        edit.change.old.push(name.replace_with(word, &mut edit.change.new));
+    }
+    Some(())
+}
+
+/// Takes a few bytes from another input, at the same distance from its start or its end.
+pub(super) static BORROW: Operator = Operator {
+    weight: 5.0,
+    applies: Editor::has_values,
+    apply: |editor, request| editor.edit_value(request, borrow),
+};
+
+fn borrow(edit: &mut ValueEditor, input: &[u8]) -> Option<()> {
+    let donor = edit.frontier.any(edit.random)?;
+    let shared = input.len().min(donor.len());
+    let (distance, len) = (edit.place(shared)?, 1 << edit.random.below(6));
+    let len = len.min(shared - distance);
+    let is_from_end = edit.random.below(4) == 0;
+    let range = |whole: usize| match is_from_end {
+        true => whole - distance - len..whole - distance,
+        false => distance..distance + len,
+    };
+    edit.change.old.push(range(input.len()));
+    edit.change.new.extend(&donor[range(donor.len())]);
+    Some(())
+}
+
+pub(super) type Proposal = fn(&mut ValueEditor, &[u8]) -> Option<()>;
+
 pub(super) struct ValueEditor<'m> {
     pub frontier: &'m Frontier,
     pub words: &'m [Vec<u8>],
@@ -73,14 +152,11 @@ pub(super) struct ValueEditor<'m> {
 }
 
 impl ValueEditor<'_> {
-    pub fn propose(mut self, edit: ValueEdit, input: &[u8]) -> Option<()> {
+    /// Leaves in `self.change` what `proposal` would change in `input`.
+    pub fn propose(mut self, input: &[u8], proposal: Proposal) -> Option<()> {
         self.change.old.clear();
         self.change.new.clear();
-        match edit {
-            ValueEdit::Number => self.number(input),
-            ValueEdit::Name => self.name(input),
-            ValueEdit::Borrow => self.borrow(input),
-        }
+        proposal(&mut self, input)
     }
 
     /// An offset below `len`. Headers and trailers have most of the fields, so it is often in those.
@@ -92,30 +168,6 @@ impl ValueEditor<'_> {
             3 => last - self.random.below(reach),
             _ => self.random.below(len),
         })
-    }
-
-    fn number(&mut self, input: &[u8]) -> Option<()> {
-        let width = [1, 1, 2, 2, 4, 4, 4, 8][self.random.below(8)];
-        let start = self.place((input.len() + 1).checked_sub(width)?)?;
-        let number = self.notable(width, input.len(), start);
-        self.change.new.extend(&number.to_le_bytes()[..width]);
-        if self.random.below(2) == 0 {
-            self.change.new.reverse();
-        }
-        self.change.old.push(start..start + width);
-        // A format that gives a number twice, as an archive does in its directory, checks that they agree.
-        let old = &input[start..start + width];
-        if width > 1 && old.iter().any(|&byte| byte != 0) && self.random.below(4) == 0 {
-            let near = start.saturating_sub(REACH)..input.len().min(start + REACH);
-            for at in (near.start..=near.end - width).filter(|&at| input[at..].starts_with(old)) {
-                let is_apart = self.change.old.iter().all(|each| at.abs_diff(each.start) >= width);
-                if is_apart && self.change.old.len() < MAX_COPIES {
-                    self.change.old.push(at..at + width);
-                }
-            }
-            self.change.old.sort_unstable_by_key(|old| std::cmp::Reverse(old.start));
-        }
-        Some(())
     }
 
     /// A number for `width` bytes at `start`, at which arithmetic or a check of bounds may go wrong.
@@ -132,35 +184,5 @@ impl ValueEditor<'_> {
             _ => ([len, len - start - width][self.random.below(2)] as u64)
                 .wrapping_add_signed(beside),
         }
-    }
-
-    fn name(&mut self, input: &[u8]) -> Option<()> {
-        let word = ranked_word(self.words, self.random)?;
-        let from = self.random.below(input.len().max(1));
-        let name = Name::from(input, from).chain(Name::all(input)).next()?;
-        // A tag of a fixed width may stand right beside other letters.
-        if word.len() < name.range.len() && self.random.below(2) == 0 {
-            let start = name.range.start + self.random.below(name.range.len() - word.len() + 1);
-            self.change.old.push(start..start + word.len());
-            self.change.new.extend(word);
-        } else {
-            self.change.old.push(name.replace_with(word, &mut self.change.new));
-        }
-        Some(())
-    }
-
-    fn borrow(&mut self, input: &[u8]) -> Option<()> {
-        let donor = self.frontier.any(self.random)?;
-        let shared = input.len().min(donor.len());
-        let (distance, len) = (self.place(shared)?, 1 << self.random.below(6));
-        let len = len.min(shared - distance);
-        let is_from_end = self.random.below(4) == 0;
-        let range = |whole: usize| match is_from_end {
-            true => whole - distance - len..whole - distance,
-            false => distance..distance + len,
-        };
-        self.change.old.push(range(input.len()));
-        self.change.new.extend(&donor[range(donor.len())]);
-        Some(())
     }
 }

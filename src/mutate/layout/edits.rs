@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
-use super::Edit;
-use super::corpus::Corpus;
 use crate::grammar::Grammar;
 use crate::grammar::generate::{Deriver, Dice, Goal, Random, draw_limit};
 use crate::grammar::layout::{Draft, Host, Measure, Placed, Subtree, contains};
 use crate::mutate::ByteMutation;
+use crate::mutate::editor::Editor;
+use crate::mutate::operators::Operator;
+use crate::mutate::store::Store;
 
 /// The most bytes that one byte mutation may add.
 const MAX_GROWTH: usize = 128;
@@ -15,9 +16,186 @@ const MAX_GROWTH: usize = 128;
 /// Sizes at which a length changes its form, or which formats often single out.
 const NOTABLE_SIZES: [usize; 14] = [0, 1, 2, 3, 4, 8, 16, 32, 63, 64, 127, 128, 255, 256];
 
-pub(super) struct Editor<'e> {
+/// Lets the fuzzer mutate the whole input.
+pub(in crate::mutate) static BYTES: Operator = Operator {
+    weight: 22.0,
+    applies: Editor::has_layout,
+    apply: |editor, request| editor.edit_layout(request, bytes),
+};
+
+fn bytes(edit: &mut DraftEditor, mutate_bytes: ByteMutation) -> Option<()> {
+    edit.bytes(0..edit.draft.bytes.len(), Host::Unknown, mutate_bytes)
+}
+
+/// Lets the fuzzer mutate one measured part or one subtree.
+pub(in crate::mutate) static PAYLOAD: Operator = Operator {
+    weight: 22.0,
+    applies: Editor::has_layout,
+    apply: |editor, request| editor.edit_layout(request, payload),
+};
+
+fn payload(edit: &mut DraftEditor, mutate_bytes: ByteMutation) -> Option<()> {
+    if edit.random.below(3) == 0 {
+        let subtree = edit.subtree(|subtree| !subtree.range.is_empty())?;
+        return edit.bytes(subtree.range, Host::Unknown, mutate_bytes);
+    }
+    let index = pick(&edit.draft.fields, edit.random, is_length)?;
+    edit.bytes(edit.draft.fields[index].payload(), Host::Within(index), mutate_bytes)
+}
+
+/// Makes a measured part longer or shorter.
+pub(in crate::mutate) static RESIZE: Operator = Operator {
+    weight: 4.0,
+    applies: Editor::has_layout,
+    apply: |editor, request| editor.edit_layout(request, |edit, _| resize(edit)),
+};
+
+fn resize(edit: &mut DraftEditor) -> Option<()> {
+    let index = pick(&edit.draft.fields, edit.random, is_length)?;
+    let range = edit.draft.fields[index].payload();
+    let step = usize::from(edit.draft.fields[index].coding.unit) << edit.random.below(4);
+    let len = match edit.random.below(5) {
+        0 => NOTABLE_SIZES[edit.random.below(NOTABLE_SIZES.len())],
+        1 => edit.random.below(2 * range.len() + 1),
+        2 => range.len().checked_sub(step)?,
+        _ => range.len() + step,
+    };
+    edit.set_size(index, len)
+}
+
+/// Derives a subtree afresh, or adds a fresh item to a list.
+pub(in crate::mutate) static GENERATE: Operator = Operator {
+    weight: 4.0,
+    applies: Editor::has_layout,
+    apply: |editor, request| editor.edit_layout(request, |edit, _| generate(edit)),
+};
+
+fn generate(edit: &mut DraftEditor) -> Option<()> {
+    let old = edit.subtree(|_| true)?;
+    let is_added = old.role.repeatable && edit.random.below(2) == 0;
+    let room = edit.room().min(4 * MAX_GROWTH) + if is_added { 0 } else { old.range.len() };
+    let lengths = edit.grammar.lengths().of_alternatives(old.rule);
+    // Weights keep generated inputs valid. A fuzzer needs the other alternatives too.
+    let alternative = edit.random.below(lengths.len());
+    let limit = draw_limit(lengths[alternative], room, edit.random)?;
+    let goal = Goal { alternative: Some(alternative), ..Goal::rule(old.rule, limit) };
+    edit.deriver.derive(edit.grammar, goal, edit.random);
+    edit.deriver.fill(edit.piece);
+    edit.piece.subtrees[0].role = old.role;
+    let all = 0..edit.piece.bytes.len();
+    if is_added {
+        add_beside(edit.draft, &old, edit.piece, all, edit.random);
+    } else {
+        edit.draft.graft(old.range.clone(), edit.piece, all, &Host::Beside(old.range));
+    }
+    Some(())
+}
+
+/// Puts a subtree or measured part from the corpus in place of one.
+pub(in crate::mutate) static SPLICE: Operator = Operator {
+    weight: 6.0,
+    applies: Editor::has_layout,
+    apply: |editor, request| editor.edit_layout(request, |edit, _| splice(edit)),
+};
+
+fn splice(edit: &mut DraftEditor) -> Option<()> {
+    let donor = edit.corpus.any(edit.random)?;
+    edit.splice_from(donor)
+}
+
+/// Adds a list item from the corpus to a list.
+pub(in crate::mutate) static INSERT: Operator = Operator {
+    weight: 5.0,
+    applies: Editor::has_layout,
+    apply: |editor, request| editor.edit_layout(request, |edit, _| insert(edit)),
+};
+
+fn insert(edit: &mut DraftEditor) -> Option<()> {
+    let donor = edit.corpus.any(edit.random)?;
+    edit.insert_from(donor)
+}
+
+/// Copies a list item a few times, perhaps with another value in one byte of each copy.
+pub(in crate::mutate) static REPEAT: Operator = Operator {
+    weight: 3.0,
+    applies: Editor::has_layout,
+    apply: |editor, request| editor.edit_layout(request, |edit, _| repeat(edit)),
+};
+
+fn repeat(edit: &mut DraftEditor) -> Option<()> {
+    let item = edit.subtree(is_item)?;
+    let times = [1, 1, 1, 2, 3, 8, 32][edit.random.below(7)];
+    (times * item.range.len() <= edit.room()).then_some(())?;
+    edit.piece.clear();
+    // Equal copies fill no map and need no sorting, so in half of the edits one byte counts up.
+    let reach = item.range.len().min(32 << edit.random.below(3));
+    let counter = (edit.random.below(2) == 0).then(|| edit.random.below(reach));
+    for copy in 1..=times {
+        let end = edit.piece.bytes.len();
+        edit.piece.graft(end..end, edit.draft, item.range.clone(), &Host::Unknown);
+        if let Some(at) = counter.map(|offset| end + offset) {
+            let byte = edit.piece.bytes[at].wrapping_add(copy as u8);
+            edit.piece.replace(at..at + 1, &[byte], &Host::Unknown);
+        }
+    }
+    if item.role.counted {
+        edit.draft.recount(&item.range, times as i64);
+    }
+    let (end, all) = (item.range.end, 0..edit.piece.bytes.len());
+    edit.draft.graft(end..end, edit.piece, all, &Host::Beside(item.range));
+    Some(())
+}
+
+/// Drops a list item or an optional part.
+pub(in crate::mutate) static DELETE: Operator = Operator {
+    weight: 2.0,
+    applies: Editor::has_layout,
+    apply: |editor, request| editor.edit_layout(request, |edit, _| delete(edit)),
+};
+
+fn delete(edit: &mut DraftEditor) -> Option<()> {
+    let item = edit.subtree(|subtree| subtree.role.removable && !subtree.range.is_empty())?;
+    if item.role.counted {
+        edit.draft.recount(&item.range, -1);
+    }
+    edit.piece.clear();
+    edit.draft.graft(item.range, edit.piece, 0..0, &Host::Unknown);
+    Some(())
+}
+
+/// Makes one field wrong, and repairs the checksums over it.
+pub(in crate::mutate) static BREAK_FIELD: Operator = Operator {
+    weight: 3.0,
+    applies: Editor::has_layout,
+    apply: |editor, request| editor.edit_layout(request, |edit, _| break_field(edit)),
+};
+
+fn break_field(edit: &mut DraftEditor) -> Option<()> {
+    let is_number = |field: &Placed| !matches!(field.measure, Measure::Padding(_));
+    let index = pick(&edit.draft.fields, edit.random, is_number)?;
+    let field = &edit.draft.fields[index];
+    let (right, largest) = (field.stored(&edit.draft.bytes)?, field.coding.notation.largest());
+    let beyond = (edit.draft.bytes.len() - field.part.end) as u64 + 1;
+    let wrong = match edit.random.below(8) {
+        0 => right.wrapping_add(1),
+        1 => right.wrapping_sub(1),
+        2 => 0,
+        3 => largest,
+        4 => largest / 2 + edit.random.below(2) as u64,
+        5 => right.wrapping_add(beyond),
+        6 => largest - edit.random.below(16) as u64,
+        _ => edit.random.below(right.clamp(1, 1 << 30) as usize) as u64,
+    };
+    edit.draft.write(index, wrong & largest);
+    // It is no field from here on, or a change of its own width could have it repaired.
+    edit.draft.fields.remove(index);
+    Some(())
+}
+
+/// An input with its fields, and all that is needed to edit it.
+pub(in crate::mutate) struct DraftEditor<'e> {
     pub grammar: &'e Grammar,
-    pub corpus: &'e Corpus,
+    pub corpus: &'e Store<Draft>,
     pub draft: &'e mut Draft,
     pub piece: &'e mut Draft,
     pub deriver: &'e mut Deriver,
@@ -26,33 +204,13 @@ pub(super) struct Editor<'e> {
     pub max_size: usize,
 }
 
-impl Editor<'_> {
-    pub fn apply(&mut self, edit: Edit, mutate_bytes: ByteMutation) -> Option<()> {
-        match edit {
-            Edit::Bytes => self.bytes(0..self.draft.bytes.len(), Host::Unknown, mutate_bytes),
-            Edit::Payload => self.payload(mutate_bytes),
-            Edit::Resize => self.resize(),
-            Edit::Generate => self.generate(),
-            Edit::Splice => {
-                let donor = self.corpus.draw(self.random);
-                self.splice(donor)
-            }
-            Edit::Insert => {
-                let donor = self.corpus.draw(self.random);
-                self.insert(donor)
-            }
-            Edit::Repeat => self.repeat(),
-            Edit::Delete => self.delete(),
-            Edit::Break => self.break_field(),
-        }
-    }
-
+impl DraftEditor<'_> {
     pub fn cross(&mut self, donor: usize) -> Option<()> {
-        let donor = self.corpus.get(donor);
+        let donor = &self.corpus[donor];
         (self.random.below(2) == 0)
-            .then(|| self.insert(donor))
+            .then(|| self.insert_from(donor))
             .flatten()
-            .or_else(|| self.splice(donor))
+            .or_else(|| self.splice_from(donor))
     }
 
     fn room(&self) -> usize {
@@ -105,28 +263,6 @@ impl Editor<'_> {
         Some((index, size.checked_sub(field.part.len() - field.payload().len())?))
     }
 
-    fn payload(&mut self, mutate_bytes: ByteMutation) -> Option<()> {
-        if self.random.below(3) == 0 {
-            let subtree = self.subtree(|subtree| !subtree.range.is_empty())?;
-            return self.bytes(subtree.range, Host::Unknown, mutate_bytes);
-        }
-        let index = pick(&self.draft.fields, self.random, is_length)?;
-        self.bytes(self.draft.fields[index].payload(), Host::Within(index), mutate_bytes)
-    }
-
-    fn resize(&mut self) -> Option<()> {
-        let index = pick(&self.draft.fields, self.random, is_length)?;
-        let range = self.draft.fields[index].payload();
-        let step = usize::from(self.draft.fields[index].coding.unit) << self.random.below(4);
-        let len = match self.random.below(5) {
-            0 => NOTABLE_SIZES[self.random.below(NOTABLE_SIZES.len())],
-            1 => self.random.below(2 * range.len() + 1),
-            2 => range.len().checked_sub(step)?,
-            _ => range.len() + step,
-        };
-        self.set_size(index, len)
-    }
-
     /// Cuts or fills the payload of the length with this index to `len` bytes, if there is room.
     fn set_size(&mut self, index: usize, len: usize) -> Option<()> {
         let range = self.draft.fields[index].payload();
@@ -144,28 +280,7 @@ impl Editor<'_> {
         Some(())
     }
 
-    fn generate(&mut self) -> Option<()> {
-        let old = self.subtree(|_| true)?;
-        let is_added = old.role.repeatable && self.random.below(2) == 0;
-        let room = self.room().min(4 * MAX_GROWTH) + if is_added { 0 } else { old.range.len() };
-        let lengths = self.grammar.lengths().of_alternatives(old.rule);
-        // Weights keep generated inputs valid. A fuzzer needs the other alternatives too.
-        let alternative = self.random.below(lengths.len());
-        let limit = draw_limit(lengths[alternative], room, self.random)?;
-        let goal = Goal { alternative: Some(alternative), ..Goal::rule(old.rule, limit) };
-        self.deriver.derive(self.grammar, goal, self.random);
-        self.deriver.fill(self.piece);
-        self.piece.subtrees[0].role = old.role;
-        let all = 0..self.piece.bytes.len();
-        if is_added {
-            add_beside(self.draft, &old, self.piece, all, self.random);
-        } else {
-            self.draft.graft(old.range.clone(), self.piece, all, &Host::Beside(old.range));
-        }
-        Some(())
-    }
-
-    fn splice(&mut self, donor: &Draft) -> Option<()> {
+    fn splice_from(&mut self, donor: &Draft) -> Option<()> {
         if self.random.below(2) == 0 {
             let old = self.subtree(|subtree| !subtree.range.is_empty())?;
             let new = pick(&donor.subtrees, self.random, |new| new.rule == old.rule)?;
@@ -180,68 +295,12 @@ impl Editor<'_> {
         Some(())
     }
 
-    fn insert(&mut self, donor: &Draft) -> Option<()> {
+    fn insert_from(&mut self, donor: &Draft) -> Option<()> {
         let place = self.subtree(is_item)?;
         let is_any_rule = self.random.below(3) == 0;
         let fits = |new: &Subtree| is_item(new) && (is_any_rule || new.rule == place.rule);
         let new = donor.subtrees[pick(&donor.subtrees, self.random, fits)?].range.clone();
         (new.len() <= self.room()).then(|| add_beside(self.draft, &place, donor, new, self.random))
-    }
-
-    fn repeat(&mut self) -> Option<()> {
-        let item = self.subtree(is_item)?;
-        let times = [1, 1, 1, 2, 3, 8, 32][self.random.below(7)];
-        (times * item.range.len() <= self.room()).then_some(())?;
-        self.piece.clear();
-        // Equal copies fill no map and need no sorting, so in half of the edits one byte counts up.
-        let reach = item.range.len().min(32 << self.random.below(3));
-        let counter = (self.random.below(2) == 0).then(|| self.random.below(reach));
-        for copy in 1..=times {
-            let end = self.piece.bytes.len();
-            self.piece.graft(end..end, self.draft, item.range.clone(), &Host::Unknown);
-            if let Some(at) = counter.map(|offset| end + offset) {
-                let byte = self.piece.bytes[at].wrapping_add(copy as u8);
-                self.piece.replace(at..at + 1, &[byte], &Host::Unknown);
-            }
-        }
-        if item.role.counted {
-            self.draft.recount(&item.range, times as i64);
-        }
-        let (end, all) = (item.range.end, 0..self.piece.bytes.len());
-        self.draft.graft(end..end, self.piece, all, &Host::Beside(item.range));
-        Some(())
-    }
-
-    fn delete(&mut self) -> Option<()> {
-        let item = self.subtree(|subtree| subtree.role.removable && !subtree.range.is_empty())?;
-        if item.role.counted {
-            self.draft.recount(&item.range, -1);
-        }
-        self.piece.clear();
-        self.draft.graft(item.range, self.piece, 0..0, &Host::Unknown);
-        Some(())
-    }
-
-    fn break_field(&mut self) -> Option<()> {
-        let is_number = |field: &Placed| !matches!(field.measure, Measure::Padding(_));
-        let index = pick(&self.draft.fields, self.random, is_number)?;
-        let field = &self.draft.fields[index];
-        let (right, largest) = (field.stored(&self.draft.bytes)?, field.coding.notation.largest());
-        let beyond = (self.draft.bytes.len() - field.part.end) as u64 + 1;
-        let wrong = match self.random.below(8) {
-            0 => right.wrapping_add(1),
-            1 => right.wrapping_sub(1),
-            2 => 0,
-            3 => largest,
-            4 => largest / 2 + self.random.below(2) as u64,
-            5 => right.wrapping_add(beyond),
-            6 => largest - self.random.below(16) as u64,
-            _ => self.random.below(right.clamp(1, 1 << 30) as usize) as u64,
-        };
-        self.draft.write(index, wrong & largest);
-        // It is no field from here on, or a change of its own width could have it repaired.
-        self.draft.fields.remove(index);
-        Some(())
     }
 
     fn subtree(&mut self, is_wanted: impl Fn(&Subtree) -> bool) -> Option<Subtree> {

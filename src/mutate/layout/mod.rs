@@ -1,57 +1,16 @@
 //! Mutation of binary inputs. Each edit repairs the lengths, counts and checksums around it.
 
 mod corpus;
-mod edits;
+pub(super) mod edits;
 #[cfg(feature = "cli")]
 pub(crate) mod nesting;
 
-use super::ByteMutation;
 use super::values::Change;
 use crate::grammar::Grammar;
-use crate::grammar::generate::{Deriver, Dice, Random};
+use crate::grammar::generate::{Deriver, Random};
 use crate::grammar::layout::{Draft, Host};
 use corpus::Corpus;
-use edits::Editor;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Edit {
-    /// The fuzzer's own mutation of the whole input.
-    Bytes,
-    /// The fuzzer's own mutation of one measured part or one subtree.
-    Payload,
-    /// Make a measured part longer or shorter.
-    Resize,
-    /// Derive a subtree afresh, or add a fresh item to a list.
-    Generate,
-    /// Put a subtree or measured part from the corpus in place of one.
-    Splice,
-    /// Add a list item from the corpus to a list.
-    Insert,
-    /// Copy a list item a few times, perhaps with another value in one byte of each copy.
-    Repeat,
-    /// Drop a list item or an optional part.
-    Delete,
-    /// Make one field wrong, and repair the checksums over it.
-    Break,
-}
-
-/// Each edit with its weight before anything is known about the target.
-pub(super) const EDITS: [(Edit, f32); 9] = [
-    (Edit::Bytes, 22.0),
-    (Edit::Payload, 22.0),
-    (Edit::Resize, 4.0),
-    (Edit::Generate, 4.0),
-    (Edit::Splice, 6.0),
-    (Edit::Insert, 5.0),
-    (Edit::Repeat, 3.0),
-    (Edit::Delete, 2.0),
-    (Edit::Break, 3.0),
-];
-
-/// One of the edits that can make an input shorter.
-pub(super) fn shrinking(random: &mut Random) -> Edit {
-    [Edit::Bytes, Edit::Resize, Edit::Delete][random.below(3)]
-}
+use edits::DraftEditor;
 
 /// Edits the inputs of a grammar that has fields.
 #[derive(Default)]
@@ -79,14 +38,13 @@ impl LayoutEditor {
     pub fn apply(
         &mut self,
         grammar: &Grammar,
-        edit: Edit,
         bases: Bases,
         out: &mut [u8],
         random: &mut Random,
-        mutate_bytes: ByteMutation,
+        change: impl FnOnce(&mut DraftEditor) -> Option<()>,
     ) -> Option<usize> {
         self.begin(grammar, bases, random)?;
-        self.editor(grammar, out.len(), random).apply(edit, mutate_bytes)?;
+        change(&mut self.editor(grammar, out.len(), random))?;
         self.finish(bases, out)
     }
 
@@ -145,11 +103,11 @@ impl LayoutEditor {
 
     /// Notes a mutation, which pays for some parsing.
     pub fn earn(&mut self) {
-        self.corpus.earn();
+        self.corpus.store.earn();
     }
 
     pub fn has_parsed(&self, input: &[u8]) -> bool {
-        self.corpus.contains(input)
+        self.corpus.store.find(input).is_some()
     }
 
     /// Hears that `input` has joined the corpus. If this editor made it, its fields are known even
@@ -166,7 +124,7 @@ impl LayoutEditor {
             self.next.copy_from(&self.latest);
         } else {
             let entry = self.corpus.entry(grammar, bases.first, random)?;
-            self.next.copy_from(self.corpus.get(entry));
+            self.next.copy_from(&self.corpus.store[entry]);
         }
         Some(&self.next.bytes)
     }
@@ -176,9 +134,18 @@ impl LayoutEditor {
         grammar: &'e Grammar,
         max_size: usize,
         random: &'e mut Random,
-    ) -> Editor<'e> {
+    ) -> DraftEditor<'e> {
         let Self { corpus, next: draft, piece, deriver, buffer, .. } = self;
-        Editor { grammar, corpus, draft, piece, deriver, buffer, random, max_size }
+        DraftEditor {
+            grammar,
+            corpus: &corpus.store,
+            draft,
+            piece,
+            deriver,
+            buffer,
+            random,
+            max_size,
+        }
     }
 
     fn finish(&mut self, bases: Bases, out: &mut [u8]) -> Option<usize> {
