@@ -69,8 +69,8 @@ impl Effect {
     }
 }
 
-/// The target, and the time that is left. Once that is up every run fails, so a conclusion must
-/// end with a run that succeeds.
+/// The target, and the time that is left. Once the time is up, every input seems to be rejected. So a
+/// rejection alone proves nothing, and an experiment must end with an input that the target accepts.
 pub(super) struct Lab<'t> {
     tracer: &'t mut dyn Tracer,
     deadline: Instant,

@@ -118,8 +118,9 @@ impl Plan {
     }
 }
 
-/// Gives the fields that are alike but for their limits the highest of those. A lower one is the
-/// limit of something else in that sample.
+/// Where several fields differ only in their `max`, gives each of them the highest one. A `max` is found
+/// by growing a part until the target rejects it, and in some samples another rule of the format
+/// rejects it before the field is full.
 fn share_limits(mut patterns: Vec<&mut Pattern>) {
     let mut highest = BTreeMap::new();
     for is_applying in [false, true] {
