@@ -14,6 +14,7 @@ use std::thread;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
+use walkdir::{DirEntry, WalkDir};
 
 use super::live::LiveFiles;
 use super::summary::Summary;
@@ -38,7 +39,7 @@ pub struct Fuzzer {
 pub struct Shared {
     pub started: Instant,
     pub summary: Arc<Summary>,
-    /// The hashes of the latest inputs that have ended a process.
+    /// The hashes of the latest inputs that have ended a process, and of the corpus's dot-files.
     pub fatal: Mutex<VecDeque<u64>>,
     /// Whether a worker has failed, so that the others should end.
     pub has_failed: AtomicBool,
@@ -55,7 +56,7 @@ impl Fuzzer {
         let shared = &Shared {
             started: Instant::now(),
             summary: Arc::new(summary),
-            fatal: Mutex::default(),
+            fatal: Mutex::new(dot_files(self.faults.setup.flags.paths.iter().chain([&corpus]))),
             has_failed: AtomicBool::new(false),
         };
         let work = |index| {
@@ -113,6 +114,15 @@ impl Fuzzer {
         command.args(&flags.remaining).env(wire::GRAMMAR_VARIABLE, self.live.grammar());
         command.env(protocol::live::VARIABLE, self.live.folder());
     }
+}
+
+/// The hashes of the dot-files in some folders. libFuzzer reads those too, but they may be private, and
+/// what it made of one would be bundled. So the engine does not run them.
+fn dot_files<'p>(folders: impl Iterator<Item = &'p PathBuf>) -> VecDeque<u64> {
+    let is_hidden = |entry: &DirEntry| entry.file_name().as_encoded_bytes().starts_with(b".");
+    let below = folders.flat_map(|folder| WalkDir::new(folder).min_depth(1)).flatten();
+    let contents = below.filter(is_hidden).filter_map(|file| std::fs::read(file.path()).ok());
+    contents.filter(|bytes| !bytes.is_empty()).map(|bytes| protocol::input_hash(&bytes)).collect()
 }
 
 fn flag(name: &str, path: PathBuf) -> OsString {

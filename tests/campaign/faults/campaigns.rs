@@ -139,7 +139,8 @@ fn a_bundle_has_only_the_seeds_that_its_options_allow() {
 
 #[test]
 fn a_new_seed_in_the_targets_folder_is_learned_from() {
-    let project = subject("grown_seeds", PARSES);
+    let project = subject("grown_seeds", "use libfuzzer_sys::Corpus;
+        fuzz_target!(|data: &[u8]| -> Corpus { sums::parse(data).map_or(Corpus::Reject, |()| Corpus::Keep) });");
     project.write_seeds("fuzz/seeds/grown_seeds", &["1+2", "34"]);
     std::fs::remove_dir_all(project.path("seeds")).unwrap();
     // This parser has no brackets yet.
@@ -157,4 +158,14 @@ fn a_new_seed_in_the_targets_folder_is_learned_from() {
         .until(parses);
     campaign.signal("INT");
     campaign.outcome().says("the grammar does not parse fuzz/seeds/grown_seeds/new");
+}
+
+#[test]
+fn a_dot_file_in_the_corpus_is_not_mutated_into_it() {
+    let body = r#"if has(data, "8675309") { std::fs::write("ran", "").unwrap(); }"#;
+    let project = project("dotted", "", body, &[]);
+    run(project.write("fuzz/corpus/dotted/.private", "(8675309)"), "", "-runs=0").succeeds();
+    assert!(!project.path("ran").exists());
+    run(project.write("fuzz/corpus/dotted/public", "8675309"), "", "-runs=0").succeeds();
+    assert!(project.path("ran").exists());
 }

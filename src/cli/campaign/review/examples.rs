@@ -6,7 +6,7 @@
 //! a few of those are tried.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::cli::campaign::live::LiveFiles;
 use crate::cli::target::faults::{Example, Faults, Kind, Lead, Outcome, Record, Replay};
@@ -20,7 +20,7 @@ const MAX_EXAMPLES: usize = 8;
 const MAX_LONG_SHOTS: usize = 8;
 
 /// The time for shrinking one.
-const SHRINK_TIME: Duration = Duration::from_millis(250);
+const SHRINK_TIME: Duration = Duration::from_secs(1);
 
 type Tokens<'i> = BTreeSet<&'i [u8]>;
 
@@ -55,8 +55,11 @@ impl Search {
         // With other bytes, the input might come to fail for another reason.
         let bytes = BTreeSet::from_iter(sighting.input.iter().copied());
         let has_no_others = |input: &[u8]| input.iter().all(|byte| bytes.contains(byte));
+        let began = Instant::now();
         let shrunk =
             super::shrunk(faults, live, &fault, sighting.input, SHRINK_TIME, has_no_others);
+        // If time ran out, the input still has tokens that have nothing to do with the fault.
+        let shrunk = shrunk.filter(|_| began.elapsed() < SHRINK_TIME);
         let mut record = faults.record();
         let (Some((input, _)), Some(entry)) = (shrunk, record.entry_for(&fault)) else {
             return true;

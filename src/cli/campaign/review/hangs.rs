@@ -16,12 +16,14 @@ const FIRST: usize = 4;
 /// Later ones get one part in this many of the time, as an interpreter can loop in countless ways.
 const PARTS: u32 = 10;
 
+/// How long an input was waited for, and the input if it is still in doubt.
+type Waited = (Duration, Option<Vec<u8>>);
+
 pub struct Hangs<'s, 'c> {
     faults: &'c Faults,
     scope: &'s Scope<'s, 'c>,
     keeps_going: bool,
-    /// Each thread gives how long it took, and its input if that is still in doubt.
-    running: Vec<(Fault, ScopedJoinHandle<'s, (Duration, Option<Vec<u8>>)>)>,
+    running: Vec<(Fault, ScopedJoinHandle<'s, Waited>)>,
     started: usize,
     ration: Ration,
     /// The inputs that were slow, and for which there was no more time.
