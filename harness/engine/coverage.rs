@@ -1,6 +1,9 @@
 //! The tables that SanitizerCoverage adds to a target: a counter and an address for each edge.
+//!
+//! The outcomes of the fuzz package's calls are numbered as edges too, but are kept in a table of
+//! our own, which libFuzzer does not see.
 
-use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 
 // The linker's names for the ends of the tables must stay out of LLVM's sight. If instrumented
@@ -71,17 +74,53 @@ fn tables() -> &'static Tables {
     unsafe { &arvada_fuzz_tables }
 }
 
-/// Forgets that an edge was taken.
+/// The edge of the first outcome, how many there are, and the edge that asks for them in a trace.
+pub const FIRST_OUTCOME: u32 = 1 << 31;
+pub const OUTCOME_EDGES: usize = 1 << 15;
+pub const LIST_OUTCOMES: u32 = u32::MAX;
+
+/// For each outcome, the latest run that had it. So nothing needs clearing between runs.
+static OUTCOMES: [AtomicUsize; OUTCOME_EDGES] = [const { AtomicUsize::new(0) }; OUTCOME_EDGES];
+static RUN: AtomicUsize = AtomicUsize::new(1);
+
+/// Whether the trace that is being taken lists the outcomes.
+static LISTS_OUTCOMES: AtomicBool = AtomicBool::new(false);
+
+/// Forgets the outcomes of all calls, as libFuzzer forgets the real edges before each run.
+pub fn forget_outcomes() {
+    RUN.store(RUN.load(Ordering::Relaxed).wrapping_add(1).max(1), Ordering::Relaxed);
+}
+
+#[inline(always)]
+pub fn note_outcomes(indices: [usize; 2]) {
+    let run = RUN.load(Ordering::Relaxed);
+    for outcome in indices.into_iter().filter_map(|index| OUTCOMES.get(index)) {
+        outcome.store(run, Ordering::Relaxed);
+    }
+}
+
+fn outcome(edge: u32) -> Option<&'static AtomicUsize> {
+    OUTCOMES.get(edge.checked_sub(FIRST_OUTCOME)? as usize)
+}
+
+/// Forgets that an edge was taken. This is done for each edge of the verdict before a run.
 pub fn clear(edge: u32) {
     if let Some(counter) = tables().counters.entries().get(edge as usize) {
         counter.store(0, Ordering::Relaxed);
+    } else if let Some(outcome) = outcome(edge) {
+        outcome.store(0, Ordering::Relaxed);
+    } else if edge == LIST_OUTCOMES {
+        LISTS_OUTCOMES.store(true, Ordering::Relaxed);
     }
 }
 
 /// Whether an edge was taken since it was cleared.
 pub fn was_taken(edge: u32) -> bool {
-    let counter = tables().counters.entries().get(edge as usize);
-    counter.is_some_and(|counter| counter.load(Ordering::Relaxed) != 0)
+    match tables().counters.entries().get(edge as usize) {
+        Some(counter) => counter.load(Ordering::Relaxed) != 0,
+        None => outcome(edge)
+            .is_some_and(|it| it.load(Ordering::Relaxed) == RUN.load(Ordering::Relaxed)),
+    }
 }
 
 /// The most bytes that every processor of this kind loads at once.
@@ -144,8 +183,14 @@ fn for_each_taken(mut visit: impl FnMut(u32, u8)) {
 /// Runs `work`, and lists the edges that it takes, ascending, each with its count.
 pub fn trace<T>(work: impl FnOnce() -> T) -> (T, Vec<(u32, u8)>) {
     for_each_taken(|edge, _| clear(edge));
+    forget_outcomes();
+    LISTS_OUTCOMES.store(false, Ordering::Relaxed);
     let (result, mut edges) = (work(), Vec::new());
     for_each_taken(|edge, count| edges.push((edge, count)));
+    if LISTS_OUTCOMES.load(Ordering::Relaxed) {
+        let outcomes = (FIRST_OUTCOME..).take(OUTCOME_EDGES).filter(|edge| was_taken(*edge));
+        edges.extend(outcomes.map(|edge| (edge, 1)));
+    }
     (result, edges)
 }
 
@@ -170,13 +215,6 @@ pub fn first_taken() -> Vec<u32> {
         }
     });
     edges
-}
-
-/// A number for the instrumented function that starts at `address`, which is the same in every
-/// run of this binary.
-pub fn function_at(address: usize) -> Option<usize> {
-    let places = tables().places.entries();
-    places.iter().position(|place| place.address == address && place.is_entry())
 }
 
 /// The first edge of the function that `edge` is in, and the address of each of its edges, counted

@@ -7,6 +7,7 @@
 
 #[cfg(target_vendor = "apple")]
 mod apple;
+mod calls;
 
 use std::ffi::{c_char, c_int, c_void, CStr};
 use std::slice;
@@ -85,7 +86,6 @@ optional_functions! {
     check_leaks = "__lsan_do_recoverable_leak_check": fn() -> c_int;
     code_start = "arvada_fuzz_code_start": fn();
     code_end = "arvada_fuzz_code_end": fn();
-    acquire_crash_state = "__sanitizer_acquire_crash_state": fn() -> c_int;
     tsan_init = "__tsan_init": fn();
     msan_unpoison = "__msan_unpoison": fn(*const u8, usize);
     msan_unpoison_parameters = "__msan_unpoison_param": fn(usize);
@@ -111,13 +111,6 @@ pub fn is_mutator_ours() -> bool {
     #[cfg(target_vendor = "apple")]
     let ours = if ours.is_empty() { apple::own_hook() } else { ours };
     ours.contains(&address(table.mutator))
-}
-
-/// Whether no fault is being reported. With a sanitizer, a report can take seconds before the input
-/// is saved. No report can begin after this call.
-pub fn may_end_process() -> bool {
-    // SAFETY: this only sets a flag of the sanitizer's.
-    optional().acquire_crash_state.is_none_or(|acquire| unsafe { acquire() } != 0)
 }
 
 /// Whether a copy of this process could start threads and use the C library. ThreadSanitizer forbids
@@ -163,6 +156,7 @@ pub fn without_memory_checks<T>(work: impl FnOnce() -> T) -> T {
 /// Each run of the target by libFuzzer.
 #[no_mangle]
 unsafe extern "C" fn __wrap_LLVMFuzzerTestOneInput(data: *const u8, size: usize) -> c_int {
+    crate::coverage::forget_outcomes();
     // SAFETY: libFuzzer passes a live buffer of this size.
     crate::runs::each(unsafe { slice::from_raw_parts(data, size) })
 }
@@ -194,7 +188,6 @@ unsafe extern "C" fn arvada_fuzz_create_thread(
 }
 
 /// Has LeakSanitizer print the leaks so far, if the target has it, and says whether there are any.
-#[allow(dead_code)]
 pub fn report_leaks() -> bool {
     // SAFETY: this may be called at any time outside a signal handler.
     optional().check_leaks.is_some_and(|check| unsafe { check() } != 0)

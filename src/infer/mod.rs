@@ -1,6 +1,6 @@
-//! What coverage tells about a target. `docs/verdicts.md` gives the reasons for each step.
+//! What coverage and the results of calls tell about a target. `docs/verdicts.md` gives the reasons for each step.
 //!
-//! **Its verdict,** if it returns none. Nothing says which inputs are valid, but `damage` has a
+//! **Its verdict,** if it returns none and none of its `calls` gives one. Nothing says which inputs are valid, but `damage` has a
 //! direction: it often makes a valid input fail, and hardly ever mends an invalid one. `parents`
 //! uses that to find files that are valid. `sample` damages those in many ways, and `separate` finds
 //! the edges that split the results. `errors` adds what the debug information shows, and `stages`
@@ -15,6 +15,7 @@
 //!
 //! **Whether a grammar is any good:** its `depth`, and whether its verdict is too `lenient`.
 
+pub mod calls;
 mod compared;
 mod constructs;
 mod damage;
@@ -151,7 +152,7 @@ pub fn infer(
 }
 
 /// The moment at which this share of the time from now to `deadline` has passed.
-fn part_way(deadline: Instant, share: f32) -> Instant {
+pub fn part_way(deadline: Instant, share: f32) -> Instant {
     let now = Instant::now();
     now + deadline.saturating_duration_since(now).mul_f32(share)
 }

@@ -224,20 +224,13 @@ impl<'s> Stages<'s> {
 
     /// A few inputs with little damage that `verdict` judges one way, short ones if there are any.
     pub fn examples(&self, verdict: &EdgeVerdict, valid: bool) -> Vec<Example> {
-        const EXAMPLES: usize = 3;
         let accepted = self.accepted(verdict);
         let is_near = |index: usize| {
             self.inputs[index].2.is_none_or(|damage| Damage::LIGHT.contains(&damage))
         };
         let judged = self.those(|index| is_near(index) && accepted[index] == valid);
-        let mut judged = Vec::from_iter(judged.ones().map(|index| &self.inputs[index]));
-        judged.sort_by_key(|(input, ..)| input.len());
-        let short = judged.partition_point(|(input, ..)| input.len() <= 60).max(EXAMPLES);
-        let example = |(input, seed, _): &(Vec<u8>, usize, _)| Example {
-            input: input.clone(),
-            seed: self.seeds[*seed].to_vec(),
-        };
-        spread(&judged[..short.min(judged.len())], EXAMPLES).map(example).collect()
+        let judged = judged.ones().map(|index| &self.inputs[index]);
+        Example::few(judged.map(|(input, seed, _)| [&input[..], self.seeds[*seed]]).collect())
     }
 }
 
@@ -245,4 +238,15 @@ impl<'s> Stages<'s> {
 pub struct Example {
     pub input: Vec<u8>,
     pub seed: Vec<u8>,
+}
+
+impl Example {
+    /// A few of these inputs, each with its seed. They are short ones if there are any.
+    pub(super) fn few(mut all: Vec<[&[u8]; 2]>) -> Vec<Self> {
+        const EXAMPLES: usize = 3;
+        all.sort_by_key(|[input, _]| input.len());
+        let short = all.partition_point(|[input, _]| input.len() <= 60).max(EXAMPLES);
+        let example = |[input, seed]: [&[u8]; 2]| Self { input: input.into(), seed: seed.into() };
+        spread(&all[..short.min(all.len())], EXAMPLES).map(example).collect()
+    }
 }

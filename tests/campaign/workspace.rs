@@ -101,7 +101,7 @@ fn a_workspace_member_is_wired_fuzzed_and_restored() {
     let run = |target: &str| {
         arvada(&format!("run {target} -s none --seeds 'my parser/tests/data' -- -runs=1000"))
     };
-    run("sums").succeeds().says("by coverage").says("Custom-");
+    run("sums").succeeds().says("by parser::parse at main.rs:9").says("Custom-");
     if cfg!(target_os = "linux") {
         run("unhooked")
             .succeeds()

@@ -143,7 +143,7 @@ impl Eval {
 }
 
 struct Scores {
-    /// Where verdicts came from: `returned`, `coverage`, `command` or `none`.
+    /// Where verdicts came from: `returned`, `call`, `coverage`, `command` or `none`.
     verdict: &'static str,
     precision: Option<f64>,
     validity: Option<f64>,

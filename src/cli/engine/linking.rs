@@ -26,11 +26,12 @@ const DRIVER: &str = "LLVMFuzzerRunDriver";
 /// libFuzzer's hooks. They are weak, so that a target's own take their place.
 const HOOKS: [&str; 2] = ["LLVMFuzzerCustomMutator", "LLVMFuzzerCustomCrossOver"];
 
-/// What the `fuzz_target!` macros call.
-const ENTRY_POINTS: [&str; 5] = [
+/// What our macros call.
+const ENTRY_POINTS: [&str; 6] = [
     "arvada_fuzz_embed",
     "arvada_fuzz_attach",
     "arvada_fuzz_catches_panics",
+    "arvada_fuzz_note_call",
     "arvada_fuzz_note_invalid",
     "arvada_fuzz_note_panic",
 ];

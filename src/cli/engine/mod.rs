@@ -25,8 +25,8 @@ use package::Package;
 const OBJECT: &str = "engine.o";
 const ARCHIVE: &str = "engine.a";
 
-/// The files that a target's own compiler makes our `fuzz_target!` from. The first is the root.
-const MACRO_SOURCES: [&str; 3] = ["attached.rs", "answer.rs", "target.rs"];
+/// The files that a target's own compiler makes our macros from.
+const MACRO_SOURCES: [&str; 4] = ["attached.rs", "answer.rs", "target.rs", "calls.rs"];
 
 /// The file that has a checksum of each of those above.
 const CHECKSUMS: &str = "checksums";
@@ -56,7 +56,12 @@ impl Engine {
 
     /// The root of the crate that stands in for `libfuzzer_sys`.
     pub fn macro_source(&self) -> PathBuf {
-        self.folder.join(MACRO_SOURCES[0])
+        self.folder.join("attached.rs")
+    }
+
+    /// The root of the crate that reports what calls return.
+    pub fn calls_source(&self) -> PathBuf {
+        self.folder.join("calls.rs")
     }
 
     /// What a compiler needs, on the command line that links a target, to add the engine.

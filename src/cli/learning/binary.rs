@@ -66,7 +66,7 @@ impl Session<'_> {
             return Ok(None);
         };
         if source.gives_verdict() {
-            verdict::announce(source, self.served.edges());
+            verdict::announce(source, self.served.edges(), self.served);
             self.cache.iter().for_each(|cache| verdict::remember(self.served, source, cache));
         }
         self.save_inlined_words(path)?;

@@ -109,8 +109,7 @@ impl<'p, 's> Parser<'p, 's> {
             }
         }
         // Constructs parse any text, which would be wrong for a parser that is known to be strict.
-        let mut is_strict = !has_free_text
-            && matches!(source, Source::Returned | Source::Coverage { is_sure: true });
+        let mut is_strict = !has_free_text && source.is_sure();
         if !has_free_text && !is_binary && self.rests_on_wrong_verdict(&result)? {
             (result, is_strict) = (Err(summary::overlooks_junk()), false);
         }
@@ -134,7 +133,7 @@ impl<'p, 's> Parser<'p, 's> {
     fn rests_on_wrong_verdict(&mut self, result: &Checked) -> Result<bool> {
         let depth = result.as_ref().ok().and_then(|attempt| attempt.depth);
         let session = &mut *self.session;
-        Ok(matches!(self.settled.source, Source::Coverage { .. })
+        Ok(matches!(self.settled.source, Source::Coverage { .. } | Source::Call { is_sure: false })
             && session.may_explore()
             && !interrupt::happened()
             && depth.is_none_or(|depth| depth.generated < DOUBTFUL_DEPTH)
@@ -238,7 +237,14 @@ impl<'p, 's> Parser<'p, 's> {
         let grammar = learn::weigh_again(grammar, target, self.sizes.max_len, time)?;
         let Some(finish) = &self.settled.finish else { return Ok(grammar) };
         let max_len = scores::length_to_compare(&grammar, &[], self.sizes.max_len);
-        Ok(infer::favour_finishing(&grammar, finish, max_len, target, Instant::now() + time)?)
+        // The last stage may be a call.
+        let session = &mut *self.session;
+        session.served.use_edges(self.settled.edges.clone().listing_outcomes());
+        let target = &mut session.view.of(session.served);
+        let grammar =
+            infer::favour_finishing(&grammar, finish, max_len, target, Instant::now() + time);
+        session.served.use_edges(self.settled.edges.clone());
+        Ok(grammar?)
     }
 
     /// Learns from coverage. `None` if the seeds have no constructs.

@@ -89,7 +89,9 @@ pub fn too_shallow(
     );
     match source {
         _ if is_cut_short => advice(cause, MORE_TIME),
-        Source::Returned => advice(cause, "name more or simpler seeds with `--seeds DIR`"),
+        Source::Returned | Source::Call { is_sure: true } => {
+            advice(cause, "name more or simpler seeds with `--seeds DIR`")
+        }
         _ => advice(
             cause,
             format!("the inferred verdict may be wrong; {}", verdict::how_to_give_verdict(target)),

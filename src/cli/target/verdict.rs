@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use rand::SeedableRng;
 
+use super::build::calls;
 use super::served::ServedTarget;
 use crate::cli::cache::Cache;
 use crate::cli::console::{self, advice};
@@ -15,6 +16,7 @@ use crate::cli::project::FuzzTarget;
 use crate::cli::seeds::{self, Seed, habits, selection};
 use crate::grammar::generate::Random;
 use crate::infer::{self, Example, Files, Inference, Inferred, Trace, Tracer, View};
+use crate::oracle::edges::CallOutcome;
 use crate::protocol::EdgeVerdict;
 use crate::{Oracle, Verdict, learn};
 
@@ -49,6 +51,10 @@ impl fmt::Display for NoVerdict {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Source {
     Returned,
+    /// A call in the fuzz package. It is sure if it rejects much of what is damaged.
+    Call {
+        is_sure: bool,
+    },
     /// See [`Inferred::is_sure`].
     Coverage {
         is_sure: bool,
@@ -60,13 +66,22 @@ pub enum Source {
 
 impl Source {
     pub fn gives_verdict(self) -> bool {
-        matches!(self, Self::Returned | Self::Coverage { .. })
+        matches!(self, Self::Returned | Self::Call { .. } | Self::Coverage { .. })
+    }
+
+    /// Whether the target is known to reject inputs for their syntax.
+    pub fn is_sure(self) -> bool {
+        matches!(
+            self,
+            Self::Returned | Self::Call { is_sure: true } | Self::Coverage { is_sure: true }
+        )
     }
 
     /// As it is called in JSON output.
     pub fn name(self) -> &'static str {
         match self {
             Self::Returned => "returned",
+            Self::Call { .. } => "call",
             Self::Coverage { .. } => "coverage",
             Self::Unclear | Self::Nothing => "none",
         }
@@ -111,13 +126,14 @@ pub fn recall_or_settle_through(
             None => Err(nothing_separates(&target)),
         };
     };
-    let sources = [Source::Returned, Source::Coverage { is_sure: false }];
+    let sources =
+        [Source::Returned, Source::Call { is_sure: false }, Source::Coverage { is_sure: false }];
     let source = sources
         .into_iter()
         .find(|known| known.name() == source)
         .ok_or_else(|| nothing_separates(&target))?;
     served.use_edges(EdgeVerdict { success, failure });
-    announce(source, served.edges());
+    announce(source, served.edges(), served);
     Ok(source.name())
 }
 
@@ -154,8 +170,8 @@ pub fn settle(
         variants: cleaned.iter().map(Vec::as_slice).collect(),
     };
 
-    let mut is_junk = false;
-    if chosen.is_empty() && !files.chosen.is_empty() {
+    let (are_chosen, mut is_junk) = (!chosen.is_empty(), false);
+    if !are_chosen && !files.chosen.is_empty() {
         files.chosen = without_junk(&files.chosen, &mut view.of(served))?;
         is_junk = files.chosen.is_empty();
     }
@@ -163,7 +179,7 @@ pub fn settle(
     let entries = infer::parsers(&files.chosen, &mut view.of(served))?;
     let mut parsers = Vec::new();
     if entries.is_empty() {
-        parsers.push(settle_parser(view, served, &files, None, deadline)?);
+        parsers.push(settle_parser(view, served, &files, are_chosen, None, deadline)?);
     } else {
         console::status(
             "Found",
@@ -173,9 +189,12 @@ pub fn settle(
     for (index, &entry) in entries.iter().enumerate() {
         let share =
             deadline.saturating_duration_since(Instant::now()) / (entries.len() - index) as u32;
-        let mut parser = settle_parser(view, served, &files, Some(entry), Instant::now() + share)?;
+        let deadline = Instant::now() + share;
+        let mut parser = settle_parser(view, served, &files, are_chosen, Some(entry), deadline)?;
         served.use_edges(EdgeVerdict::default());
-        reject_other_headers(&mut parser.edges, entry, &entries, &files, &mut view.of(served))?;
+        if !matches!(parser.source, Source::Call { .. }) {
+            reject_other_headers(&mut parser.edges, entry, &entries, &files, &mut view.of(served))?;
+        }
         parsers.push(parser);
     }
     served.use_edges(EdgeVerdict {
@@ -220,48 +239,71 @@ fn without_junk<'f>(files: &[&'f [u8]], tracer: &mut dyn Tracer) -> Result<Vec<&
     })
 }
 
+/// `are_chosen` says whether a person chose `files.chosen`.
 fn settle_parser(
     view: &View,
     served: &mut ServedTarget,
     files: &Files,
+    are_chosen: bool,
     entry: Option<u32>,
     deadline: Instant,
 ) -> Result<Settled> {
-    let source = console::path(&served.binary.build.target.source);
     // From here on, an input for another parser is invalid, and so it is passed over.
     let edges = EdgeVerdict { success: Vec::from_iter(entry), failure: Vec::new() };
-    served.use_edges(edges.clone());
-    let target = &mut view.of(served);
+    served.use_edges(edges.clone().listing_outcomes());
     let mut chosen = Vec::new();
     for &file in &files.chosen {
-        if entry.is_none() || target.ask(file)? == Verdict::Valid {
+        if entry.is_none() || view.of(served).ask(file)? == Verdict::Valid {
             chosen.push(file);
         }
     }
     let files = &Files { chosen, others: files.others.clone(), variants: files.variants.clone() };
+    let half_way = infer::part_way(deadline, 0.5);
+    let table = infer::calls::record(files, are_chosen, entry, &mut view.of(served), half_way)?;
+    let call = infer::calls::choose(&table);
+    served.use_edges(edges.clone());
+
+    let target = &mut view.of(served);
     let settled = |source| Settled { source, edges: edges.clone(), entry, finish: None };
-    if returns_verdict(target, files, entry, deadline)? {
-        announce(Source::Returned, &edges);
+    if call.is_none() && returns_verdict(target, files, entry, deadline)? {
+        announce(Source::Returned, &edges, served);
         return Ok(settled(Source::Returned));
     }
-    let Inferred { mut edges, finish, is_sure, valid, invalid } =
-        match infer::infer(files, target, deadline)? {
-            Inference::Verdict(inferred) => inferred,
-            Inference::Unclear => return Ok(settled(Source::Unclear)),
-            Inference::Nothing => return Ok(settled(Source::Nothing)),
-        };
-    announce(Source::Coverage { is_sure }, &edges);
-    for (label, examples) in [("valid", valid), ("invalid", invalid)] {
+    let inference = match &call {
+        Some(call) if call.is_sure() => Inference::Nothing,
+        _ => infer::infer(files, target, deadline)?,
+    };
+    // A call that rejects little may be only a check before a parser whose call is hidden.
+    let is_outdone = match (&call, &inference) {
+        (Some(call), Inference::Verdict(inferred)) if inferred.is_sure => {
+            table.share_failing(&inferred.edges, target)? > 2.0 * call.share + 0.1
+        }
+        _ => false,
+    };
+    let (source, mut inferred) = match (call.filter(|_| !is_outdone), inference) {
+        (Some(call), _) => (Source::Call { is_sure: call.is_sure() }, table.inferred(call)),
+        (None, Inference::Verdict(it)) => (Source::Coverage { is_sure: it.is_sure }, it),
+        (None, Inference::Unclear) => return Ok(settled(Source::Unclear)),
+        (None, Inference::Nothing) => return Ok(settled(Source::Nothing)),
+    };
+    explain(source, &inferred, served);
+    inferred.edges.success.extend(entry.filter(|_| inferred.edges.success.is_empty()));
+    Ok(Settled { source, edges: inferred.edges, entry, finish: inferred.finish })
+}
+
+/// Shows a verdict that was found by experiment, so that the user can see if it is wrong.
+fn explain(source: Source, inferred: &Inferred, served: &ServedTarget) {
+    announce(source, &inferred.edges, served);
+    for (label, examples) in [("valid", &inferred.valid), ("invalid", &inferred.invalid)] {
         examples.iter().for_each(|example| console::status(label, describe(example)));
     }
-    if finish.is_some() {
+    if inferred.finish.is_some() {
         console::note("the target goes on after parsing; an input that fails only then is valid");
     }
     console::note(format_args!(
-        "if any of these is misjudged, make {source} return whether its input is valid"
+        "if any of these is misjudged, make {} return whether its input is valid",
+        console::path(&served.binary.build.target.source)
     ));
-    edges.success.extend(entry.filter(|_| edges.success.is_empty()));
-    Ok(Settled { source: Source::Coverage { is_sure }, edges, entry, finish })
 }
 
 /// Makes the verdict of the parser at `entry` reject the inputs that go to none of `entries`. Its
@@ -374,19 +416,21 @@ fn warn_if_fickle(served: &mut dyn Oracle, files: &Files, deadline: Instant) -> 
     Ok(())
 }
 
-pub fn announce(source: Source, edges: &EdgeVerdict) {
-    match edges.edges().count() {
-        _ if source == Source::Returned => {
-            console::status("Judging", "by the verdict that the target returns")
+pub fn announce(source: Source, edges: &EdgeVerdict, served: &ServedTarget) {
+    let by = match source {
+        Source::Returned => "the verdict that the target returns".into(),
+        Source::Call { .. } => {
+            let names = calls::names(&served.binary.path);
+            let numbers = edges.success.iter().filter_map(|edge| CallOutcome::call_of(*edge));
+            let name = |number| names.get(number as usize).map_or("a call", String::as_str);
+            numbers.map(name).collect::<Vec<_>>().join(" or ")
         }
-        count => console::status(
-            "Judging",
-            format_args!(
-                "by coverage ({}), as the target returns no verdict",
-                console::count(count, "edge")
-            ),
-        ),
-    }
+        _ => {
+            let count = console::count(edges.edges().count(), "edge");
+            format!("coverage ({count}), as the target returns no verdict")
+        }
+    };
+    console::status("Judging", format_args!("by {by}"));
 }
 
 pub fn how_to_give_verdict(target: &FuzzTarget) -> String {

@@ -3,6 +3,7 @@
 //! cargo-fuzz says how it would call cargo (`recording`). That call is then made with our `wrapper`
 //! round rustc, and cargo says in turn how it would run the result.
 
+pub mod calls;
 mod line_tables;
 mod options;
 mod places;

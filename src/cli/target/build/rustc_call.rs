@@ -19,6 +19,8 @@ pub struct Call {
     compiler: Vec<OsString>,
     /// The options that we look at are joined to their values, as in `-Cpanic=abort`.
     pub arguments: Vec<OsString>,
+    /// The folder to run in, if it is not this process's.
+    pub folder: Option<PathBuf>,
     /// Whether cargo gave the arguments in a file, as it does when they are too long.
     is_long: bool,
 }
@@ -59,7 +61,7 @@ impl Call {
             arguments.push(joined(&start, words.next().unwrap_or_default()));
         }
         let compiler = inner.into_iter().chain(compiler.iter().cloned()).collect();
-        Ok(Self { compiler, arguments, is_long })
+        Ok(Self { compiler, arguments, folder: None, is_long })
     }
 
     pub fn values<'c>(&'c self, option: &str) -> impl Iterator<Item = &'c str> {
@@ -119,6 +121,9 @@ impl Call {
     /// Runs the compiler, and holds back all that it prints.
     pub fn run(&self) -> Result<Output> {
         let mut command = self.compiler();
+        if let Some(folder) = &self.folder {
+            command.current_dir(folder);
+        }
         let mut file = self.is_long.then(tempfile::NamedTempFile::new).transpose()?;
         match &mut file {
             Some(file) => {

@@ -3,7 +3,8 @@
 //! Cargo is told to build the fuzz package with a number of codegen units that nobody would choose.
 //! That has two effects. Cargo keeps those builds apart from plain ones, while all dependencies are
 //! shared. And the wrapper can tell which calls of rustc are its business. In those, it puts
-//! `harness/attached.rs` in the place of `libfuzzer_sys`, and adds the engine to a binary.
+//! `harness/attached.rs` in the place of `libfuzzer_sys`, has the package's `calls` report what they
+//! return, and adds the engine to a binary.
 //!
 //! Whatever cannot be done is left out with a warning. Cargo stores what a compiler prints, and
 //! prints it again whenever it reuses the build.
@@ -19,7 +20,7 @@ use object::{Object, ObjectSymbol};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::rustc_call::{self, Call, joined};
-use super::{line_tables, stand_in};
+use super::{calls, line_tables, stand_in};
 use crate::cli::console;
 use crate::cli::engine::Engine;
 
@@ -69,7 +70,8 @@ pub fn install(
 /// The setting that marks our builds. It differs for each engine and each way to attach it, so that
 /// cargo builds anew when either changes.
 fn marker(engine: &Engine) -> String {
-    let hash = xxh3_64(format!("{:?}{}", engine.link_arguments(), RECIPE.concat()).as_bytes());
+    let settings = format!("{:?} {}", engine.link_arguments(), calls::are_watched());
+    let hash = xxh3_64([settings, RECIPE.concat(), calls::RECIPE.concat()].concat().as_bytes());
     format!("codegen-units={}", (1 << 30) + hash % (1 << 30))
 }
 
@@ -129,29 +131,47 @@ fn link(mut call: Call, engine: &Engine) -> Result<Compiled> {
     Ok((output, losses))
 }
 
-/// Compiles a crate with our `fuzz_target!` if it can, and else as it is.
+/// Compiles a crate with our `fuzz_target!` if it can, and else with its own.
 fn compile(call: &Call, engine: &Engine) -> Result<Compiled> {
     if !call.is_binary() && stand_in::libfuzzer(call).is_none() {
-        return Ok((call.run()?, Vec::new()));
+        return compile_watched(call, engine);
     }
     let with_our_macro = stand_in::put_in(call, engine).and_then(|changed| {
-        let output = changed.run()?;
+        let (output, losses) = compile_watched(&changed, engine)?;
         ensure!(output.status.success(), rustc_call::first_error(&output));
-        Ok(output)
+        Ok((output, losses))
     });
     let name = call.value("--crate-name").unwrap_or_default();
-    let (output, cause) = match with_our_macro {
-        Ok(output) if call.is_binary() && lacks_body(&call.output_path(name, "")) => {
-            (output, "it does not use the macro of its own package's libfuzzer-sys".into())
+    let ((output, mut losses), cause) = match with_our_macro {
+        Ok(compiled) if call.is_binary() && lacks_body(&call.output_path(name, "")) => {
+            (compiled, "it does not use the macro of its own package's libfuzzer-sys".into())
         }
-        Ok(output) => return Ok((output, Vec::new())),
-        Err(cause) => (call.run()?, format!("{cause:#}")),
+        Ok(compiled) => return Ok(compiled),
+        Err(cause) => (compile_watched(call, engine)?, format!("{cause:#}")),
     };
-    let loss = format!(
-        "`{name}` is built without our `fuzz_target!`, so a panic ends its process, which is slow, \
-         and only coverage can give its verdict: {cause}"
-    );
-    Ok((output, vec![loss]))
+    losses.push(format!(
+        "`{name}` is built without our `fuzz_target!`, so a panic ends its process, which is slow: \
+         {cause}"
+    ));
+    Ok((output, losses))
+}
+
+/// Compiles a crate of the fuzz package with its calls watched if it can, and else as it is.
+fn compile_watched(call: &Call, engine: &Engine) -> Result<Compiled> {
+    // The crate that `init` added is marked too, but is not the package that cargo was asked for.
+    if !calls::are_watched() || env::var_os("CARGO_PRIMARY_PACKAGE").is_none() {
+        return Ok((call.run()?, Vec::new()));
+    }
+    calls::compile(call, engine).map(|output| (output, Vec::new())).or_else(|cause| {
+        let name = call.value("--crate-name").unwrap_or_default();
+        let loss = format!(
+            "`{name}` is built without watching what its calls return, so they can give no verdict: \
+             {cause:#}"
+        );
+        // The macros of the package's library may have calls that are wrapped.
+        let unwatched = stand_in::with_calls(call, engine, false);
+        Ok((unwatched.as_ref().unwrap_or(call).run()?, vec![loss]))
+    })
 }
 
 /// Whether a binary has no body that our macro could show to the engine.
