@@ -124,7 +124,11 @@ impl LearnOptions {
         path: &Path,
     ) -> Result<Lesson> {
         let limit = self.max_time.saturating_add(OVERTIME);
-        interrupt::within(limit, || self.learn_from_target(served, seeds, path))
+        interrupt::within(limit, || {
+            let mut lesson = self.learn_from_target(served, seeds, path)?;
+            lesson.learned.report.cut_short |= interrupt::happened();
+            Ok(lesson)
+        })
     }
 
     fn no_seeds(&self, target: Option<&FuzzTarget>) -> anyhow::Error {

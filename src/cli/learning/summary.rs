@@ -31,7 +31,7 @@ pub fn print(Lesson { learned, kind, depth, .. }: &Lesson) {
     if crashes + timeouts > 0 {
         console::warn(format_args!("{crashes} of the queries crashed and {timeouts} timed out"));
     }
-    if interrupt::happened() {
+    if interrupt::by_user() {
         console::note("the next `learn` goes on from here");
     } else if cut_short {
         console::note("a limit ended some of the work early; raising it may give a better grammar");

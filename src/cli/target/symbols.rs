@@ -44,6 +44,11 @@ const TOOLCHAIN_NAMES: [&str; 11] = [
     "main",
 ];
 
+const STD_CRATES: [&str; 3] = ["core::", "alloc::", "std::"];
+
+/// What a function is called in a binary without names.
+const NAMELESS: &str = "a function";
+
 /// The functions that call the body of a target. Those beyond them are the same for every fault.
 const ENTRY_POINTS: [&str; 3] = ["__arvada_fuzz_run", "__run_bytes", "rust_fuzzer_test_input"];
 
@@ -75,7 +80,8 @@ impl Frame {
     /// As much as is known of where it is.
     pub fn place(&self) -> String {
         match (&*self.file, self.line) {
-            ("", _) => format!("{} at {:#x}", self.function, self.address),
+            ("", _) if self.function == NAMELESS => format!("{NAMELESS} at {:#x}", self.address),
+            ("", _) => self.function.clone(),
             (file, 0) => console::relative(file),
             (file, line) => format!("{}:{line}", console::relative(file)),
         }
@@ -131,6 +137,19 @@ impl Symbols {
             .collect()
     }
 
+    /// The frames of a stack that the standard library's generic code has for a type of the program
+    /// under test, such as `drop_in_place<ast::Tree>`. Their lines say nothing, and are left out.
+    pub fn generic_frames(&mut self, stack: &[u64]) -> Vec<Frame> {
+        let names_own_type = |frame: &Frame| {
+            let types = frame.function.split('<').skip(1);
+            types
+                .filter(|it| it.contains("::"))
+                .any(|it| !STD_CRATES.iter().any(|name| it.starts_with(name)))
+        };
+        let generic = self.all_frames(stack).into_iter().filter(names_own_type);
+        generic.map(|frame| Frame { file: String::new(), line: 0, ..frame }).collect()
+    }
+
     fn is_tested(&self, Frame { function, file, .. }: &Frame) -> bool {
         let name = function.trim_start_matches('<');
         match &**file {
@@ -170,7 +189,7 @@ impl Symbols {
     /// The function at an address, after those that were inlined into it there.
     fn look_up(&self, address: u64) -> Vec<Frame> {
         let Some(loader) = &self.loader else { return Vec::new() };
-        let symbol = loader.find_symbol(address).unwrap_or("a function");
+        let symbol = loader.find_symbol(address).unwrap_or(NAMELESS);
         let symbol = || addr2line::demangle_auto(symbol.into(), None).into_owned();
         let frame = |function: Option<String>, file: &str, line| Frame {
             function: function.unwrap_or_else(symbol),

@@ -78,3 +78,16 @@ fn one_assertion_lists_an_input_for_each_construct_that_fails_it() {
     let shapes = Vec::from_iter(inputs.iter().map(|input| input.replace(char::is_numeric, "0")));
     assert_eq!((found.len(), shapes), (1, vec!["0+0".into(), "((0))".into()]));
 }
+
+#[test]
+fn an_overflow_in_dropping_a_tree_is_placed_by_its_type() {
+    let items = "struct Node(Option<Box<Node>>);";
+    let body = r#"if data == b"(1)" { black_box((0..3_000_000).fold(Node(None), |tree, _| Node(Some(Box::new(tree))))); }"#;
+    let project = project("deep_drop", items, body, &["(1)"]);
+    let found = faults(run(&project, "", "-runs=100"));
+    assert!(
+        found[0]["kind"] == "stack-overflow"
+            && text(&found[0], "where").contains("deep_drop::Node"),
+        "{found:?}"
+    );
+}

@@ -102,15 +102,21 @@ impl Fault {
         kind: Kind,
         message: String,
         raised_at: String,
-        stacks: &[Vec<u64>],
+        addresses: &[Vec<u64>],
         symbols: &mut Symbols,
     ) -> Self {
         let look_up = |stack: &Vec<u64>| Stack {
             frames: symbols.frames(stack),
             is_cut: stack.len() >= MAX_FRAMES,
         };
-        let stacks = Vec::from_iter(stacks.iter().map(look_up));
+        let stacks = Vec::from_iter(addresses.iter().map(look_up));
         let mut stack = stacks.first().cloned().unwrap_or_default();
+        if kind == Kind::StackOverflow && !stack.has_recursion() {
+            // Dropping a deep tree recurses in code that the compiler made, which has no line of the user's.
+            let frames = symbols.generic_frames(addresses.first().map_or(&[], |stack| stack));
+            stack =
+                Some(Stack { frames, is_cut: true }).filter(Stack::has_recursion).unwrap_or(stack);
+        }
         let raised_at = begin_at(&raised_at, &mut stack.frames).unwrap_or(raised_at);
         let is_helper = |frame: &Frame| symbols.is_short(frame);
         let signature = match kind {

@@ -20,6 +20,12 @@ pub struct Stack {
     pub is_cut: bool,
 }
 
+impl Stack {
+    pub fn has_recursion(&self) -> bool {
+        !recurring(self).is_empty()
+    }
+}
+
 /// A frame, and the lines at which it was seen. Those of a loop are several.
 #[derive(Clone, Debug)]
 pub struct Site {
@@ -63,9 +69,10 @@ impl Signature {
     pub fn of_overflow(stack: &Stack, is_helper: impl FnMut(&Frame) -> bool) -> Self {
         let cycle = recurring(stack);
         let members = stack.frames.iter().filter(|frame| cycle.contains(&name(frame)));
-        match members.filter(|frame| frame.line > 0).min_by_key(|frame| (&frame.file, frame.line)) {
+        // Any member could name it, so the same one is chosen each time.
+        match members.min_by_key(|it| (it.line == 0, &it.file, it.line, it.function.len())) {
             Some(first) => Self { sites: vec![Site::of(first)], cycle },
-            None => Self { cycle, ..Self::of_stack(stack, is_helper) },
+            None => Self::of_stack(stack, is_helper),
         }
     }
 
