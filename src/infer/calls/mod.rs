@@ -29,6 +29,9 @@ const MAX_SEEDS: usize = 40;
 const DRAWS: usize = 1600;
 const LEAST_DRAWS: usize = 200;
 
+/// After this many, it is clear whether the target returns its verdict.
+const FIRST_DRAWS: usize = 100;
+
 /// What the calls returned for some seeds and their damaged copies.
 #[derive(Default)]
 pub struct Table {
@@ -98,7 +101,11 @@ pub fn record(
     let random = &mut Random::seed_from_u64(0);
     let draws = KINDS.into_iter().cycle().flat_map(|kind| (0..seeds).map(move |seed| (seed, kind)));
     for (drawn, (seed, damage)) in draws.take(DRAWS).enumerate() {
-        if drawn > LEAST_DRAWS && Instant::now() > deadline {
+        // If the body itself rejects most of the copies, no call can reject more.
+        let is_returned =
+            || 2 * rows.iter().filter(|row| !row.is_kept).count() > rows.len() - seeds;
+        if drawn == FIRST_DRAWS && is_returned() || drawn > LEAST_DRAWS && Instant::now() > deadline
+        {
             break;
         }
         let input = damage.apply(&rows[seed].input, random);

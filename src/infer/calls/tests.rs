@@ -110,6 +110,15 @@ fn a_filter_is_no_verdict_but_a_returned_result_is() {
 }
 
 #[test]
+fn a_target_that_returns_its_verdict_is_not_run_for_long() {
+    let files = Files { chosen: SEEDS.map(str::as_bytes).into(), others: vec![], variants: vec![] };
+    let mut target = Traced(|text, edge| note(0, parses(text), edge).then_some(()));
+    let deadline = Instant::now() + Duration::from_secs(3600);
+    let table = record(&files, true, None, &mut target, deadline).unwrap();
+    assert!(table.rows.len() <= SEEDS.len() + FIRST_DRAWS);
+}
+
+#[test]
 fn a_value_for_input_that_ends_too_soon_is_a_failure() {
     let choice = choice(&["key=value;", "another=1;"], true, |text, edge| {
         if note(
