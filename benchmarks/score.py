@@ -94,7 +94,7 @@ def score(options: argparse.Namespace, work: Path) -> list[object]:
     generated = {str(path) for path in folder.iterdir()}
 
     valid_edits = really_valid(edits)
-    inferred = report["verdict"] == "coverage" and options.judge
+    inferred = report["verdict"] in ("call", "coverage") and options.judge
     # An input on which the target crashes or hangs gets neither verdict.
     accepted, rejected = judged(edits, arvada("judge", *subject)) if inferred else [set(), set()]
     misjudged = (accepted - valid_edits) | (rejected & valid_edits)

@@ -31,7 +31,9 @@ pub fn get() -> Option<&'static Link> {
 pub fn connect() -> io::Result<&'static Link> {
     let mut socket = File::from(io::stdin().as_fd().try_clone_to_owned()?);
     silence(libc::STDIN_FILENO)?;
-    socket.write_all(protocol::greeting(env!("ARVADA_FUZZ_FINGERPRINT")).as_bytes())?;
+    // The command line sets this when it builds the engine. The linters do not.
+    let fingerprint = option_env!("ARVADA_FUZZ_FINGERPRINT").unwrap_or_default();
+    socket.write_all(protocol::greeting(fingerprint).as_bytes())?;
     let Start { probe, role } = protocol::receive(&mut socket)?;
     let probe = Probe::map(&probe)?;
     let link = LINK.get_or_init(|| Link { socket, probe, role });

@@ -26,7 +26,9 @@ fn learning_survives_whatever_a_target_does() {
         .arvada("learn fickle --seeds seeds --max-queries 50000")
         .succeeds()
         .says("changes from call to call");
-    project.arvada("parse fickle seeds/0 seeds/1 seeds/2").succeeds();
+    // A list of the seeds would not parse this.
+    project.write("reordered", r#"{"c":false,"b":{}}"#);
+    project.arvada("parse fickle seeds/0 seeds/1 seeds/2 reordered").succeeds();
     a_killed_run_leaves_nothing_behind_and_is_resumed(&project);
     an_interrupted_run_saves_its_grammar_and_a_changed_target_starts_afresh(&project);
     a_killed_campaign_takes_its_fuzzer_with_it(&project);

@@ -52,6 +52,8 @@ impl Fuzzer {
         let corpus = self.faults.setup.binary.build.target.corpus();
         std::fs::create_dir_all(&corpus)
             .with_context(|| format!("cannot create {}", console::path(&corpus)))?;
+        // cargo-fuzz makes this folder too. If that fails, a fault's input is printed instead.
+        let _ = std::fs::create_dir_all(self.faults.setup.binary.build.target.artifacts());
         let summary = Summary::new(self.is_summarised, self.live.clone(), self.faults.clone());
         let shared = &Shared {
             started: Instant::now(),

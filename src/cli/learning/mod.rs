@@ -74,7 +74,7 @@ pub struct Lesson {
     pub learned: Learned,
     /// What the grammar describes: `syntax`, `template`, `constructs` or `layout`.
     pub kind: &'static str,
-    /// Where verdicts came from: `returned`, `coverage`, `command` or `none`.
+    /// Where verdicts came from: `returned`, `call`, `coverage`, `command` or `none`.
     pub verdict: &'static str,
     /// How far its inputs get into the target, if that can be seen.
     pub depth: Option<Depth>,

@@ -154,7 +154,9 @@ impl Fault {
     /// The innermost place outside the standard library, or `None` if no place is known.
     pub fn place(&self) -> Option<String> {
         let raised_at = Some(self.raised_at.clone()).filter(|place| !place.is_empty());
-        let own = raised_at.clone().filter(|place| !symbols::is_of_toolchain(place));
+        // Watching the calls of the fuzz package moves its columns, so only the line is given there.
+        let is_harness = self.frames.first().is_some_and(|frame| frame.is_harness);
+        let own = raised_at.clone().filter(|place| !is_harness && !symbols::is_of_toolchain(place));
         own.or(self.frames.first().map(Frame::place)).or(raised_at)
     }
 }
