@@ -262,7 +262,7 @@ impl<'c> Worker<'c> {
         if let Some(limit) = limit
             && std::mem::replace(greedy_run, process.runs()) != *greedy_run
         {
-            let sighting = Sighting { cause: Cause::Memory(limit), ..process.unasked_end() };
+            let sighting = Sighting { cause: Cause::Memory(limit), ..process.sighting_now() };
             let fault = self.faults.describe(&sighting).swap_remove(0);
             self.faults.record().add_lead(Lead::new(fault, sighting));
         }

@@ -198,7 +198,7 @@ impl Process {
 
     fn hear_panic(&mut self) -> Sighting {
         self.state = State::Panicked;
-        let mut sighting = self.sighting(Cause::Exit, Vec::new());
+        let mut sighting = self.sighting_now();
         sighting.was_running = true;
         sighting.history.panics = sighting.history.panics.saturating_sub(1);
         if let Cause::Panic { place, .. } = &sighting.cause
@@ -263,9 +263,8 @@ impl Process {
         self.is_running().then(|| self.probe.stack(probe::SAMPLED_STACK))
     }
 
-    /// The sighting for a process that has printed a report of leaks, or that has ended with success
-    /// although it still had a request to answer.
-    pub fn unasked_end(&self) -> Sighting {
+    /// A sighting of the process as it is, with no cause but what it has printed, such as its leaks.
+    pub fn sighting_now(&self) -> Sighting {
         self.sighting(Cause::Status(ExitStatus::default()), Vec::new())
     }
 

@@ -246,7 +246,7 @@ impl ServedTarget {
                 Heard::Reply(Reply::Find { input, edges }) => self.note_find(&input, edges),
                 Heard::Reply(reply) => return Ok(reply),
                 Heard::Fault(sighting) => return Err(sighting),
-                Heard::End => return Err(process.unasked_end().into()),
+                Heard::End => return Err(process.sighting_now().into()),
                 Heard::Silence if self.is_overdue(process, limit) => {
                     if let Some(sighting) = process.give_up() {
                         return Err(sighting.into());

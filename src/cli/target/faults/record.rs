@@ -6,9 +6,9 @@ use super::entry::Entry;
 use super::fault::{Fault, Kind};
 use crate::cli::target::sighting::{Cause, Sighting};
 
-/// How many leads are kept, and how many of them for one bug.
-const MAX_LEADS: usize = 256;
+/// How many leads are kept for one bug, and how many of those with the same kinds of byte.
 const MAX_LEADS_OF_A_BUG: usize = 16;
+const MAX_TWINS: usize = 4;
 
 #[derive(Default)]
 pub struct Record {
@@ -64,21 +64,25 @@ impl Record {
         self.entries.iter().any(|entry| entry.sightings > 0) || self.leak.is_some()
     }
 
-    /// Keeps a few leads for each bug. Of two whose inputs have the same kinds of byte, the shorter stays.
+    /// Keeps the shortest leads for each bug, and only a few whose inputs have the same kinds of byte.
     pub fn add_lead(&mut self, lead: Lead) {
-        let most = if lead.fault.kind == Kind::Timeout { 1 } else { MAX_LEADS_OF_A_BUG };
-        let has_room = self.leads.len() < MAX_LEADS;
-        let mut alike =
-            Vec::from_iter(self.leads.iter_mut().filter(|it| it.fault.is_like(&lead.fault)));
-        let kinds = byte_kinds(&lead.sighting.input);
-        let twin = alike.iter().position(|it| byte_kinds(&it.sighting.input) == kinds);
-        if twin.is_none() && alike.len() < most && has_room {
+        let (input, kinds) = (&lead.sighting.input, byte_kinds(&lead.sighting.input));
+        let input_at = |at: usize| &self.leads[at].sighting.input;
+        let alike = (0..self.leads.len()).filter(|&at| self.leads[at].fault.is_like(&lead.fault));
+        let alike = Vec::from_iter(alike);
+        // One slow input is enough to tell whether its loop ends.
+        if alike.iter().any(|&at| input_at(at) == input || lead.fault.kind == Kind::Timeout) {
+            return;
+        }
+        let twins =
+            Vec::from_iter(alike.iter().copied().filter(|&at| byte_kinds(input_at(at)) == kinds));
+        if twins.len() < MAX_TWINS && alike.len() < MAX_LEADS_OF_A_BUG {
             return self.leads.push(lead);
         }
-        let len = |lead: &Lead| lead.sighting.input.len();
-        let longest = (0..alike.len()).max_by_key(|&at| len(alike[at]));
-        if let Some(at) = twin.or(longest).filter(|&at| most > 1 && len(&lead) < len(alike[at])) {
-            *alike[at] = lead;
+        let rivals = if twins.len() < MAX_TWINS { alike } else { twins };
+        let longest = rivals.into_iter().max_by_key(|&at| input_at(at).len());
+        if let Some(at) = longest.filter(|&at| input.len() < input_at(at).len()) {
+            self.leads[at] = lead;
         }
     }
 }

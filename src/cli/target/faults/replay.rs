@@ -122,7 +122,7 @@ impl<'f> Replay<'f> {
                     let sighting = panic.or_else(|| process.check_memory());
                     match (sighting, reply) {
                         (Some(sighting), _) => break sighting,
-                        (_, Reply::Leaks(true)) => break process.unasked_end(),
+                        (_, Reply::Leaks(true)) => break process.sighting_now(),
                         (_, reply) => {
                             self.process = Some(process);
                             return passed(reply);
@@ -131,7 +131,7 @@ impl<'f> Replay<'f> {
                 }
                 Heard::Fault(sighting) if process.go_on() => panic = Some(*sighting),
                 Heard::Fault(sighting) => break *sighting,
-                Heard::End => break process.unasked_end(),
+                Heard::End => break process.sighting_now(),
                 Heard::Silence if self.faults.is_time_up(self.outlasts_campaign) => {
                     return Outcome::Unknown;
                 }
