@@ -102,9 +102,12 @@ fn libfuzzers_own_mutations_still_find_bugs(project: &Folder) {
             "arvada-fuzz grammar 1\nl = \"[\" l* \"]\" | \"\\n\\\"\\\\\\xff\" | \"{long}\" | \"\""
         ),
     );
-    project.write("words", "\"OPENSESAME\"");
+    // Without seeds, the search would find both needles in the target's own source.
+    project.write("words", "\"OPENSESAME\"").write("empty list", "[]");
     let run = |flags: &str| {
-        project.arvada(&format!("run needles --grammar lists -- -runs=20000000 -seed=1 {flags}"))
+        project.arvada(&format!(
+            "run needles --grammar lists --seeds 'empty list' -- -runs=20000000 -seed=1 {flags}"
+        ))
     };
     run("")
         .fails()
