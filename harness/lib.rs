@@ -104,15 +104,14 @@ pub mod __private {
     /// Refers to libFuzzer's hooks, as the linker's `-u` would, which a dependency cannot pass. On
     /// macOS libFuzzer looks them up by name, so the linker would take them for unused.
     #[inline]
+    #[allow(dead_code)]
     pub fn keep_hooks() {
-        #[cfg(any(engine, feature = "library"))]
-        {
-            extern "C" {
-                fn LLVMFuzzerCustomMutator();
-                fn LLVMFuzzerCustomCrossOver();
-            }
-            std::hint::black_box([LLVMFuzzerCustomMutator, LLVMFuzzerCustomCrossOver]);
+        extern "C" {
+            fn LLVMFuzzerCustomMutator();
+            fn LLVMFuzzerCustomCrossOver();
         }
+        #[cfg(any(engine, feature = "library"))]
+        std::hint::black_box([LLVMFuzzerCustomMutator, LLVMFuzzerCustomCrossOver]);
     }
 
     /// Gives the mutator the grammar and the dictionary of the target with this name.
