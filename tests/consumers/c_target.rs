@@ -59,7 +59,7 @@ fn a_c_target_is_learned_and_fuzzed_with_each_sanitizer() {
         folder.arvada_command("run --binary memory --keep-going -- -runs=5000 -seed=1");
     let aborting = crate::support::Outcome::of(aborting.env("ABORT", "1")).fails();
     assert!(!aborting.stderr.contains("MemorySanitizer"), "{}", aborting.stderr);
-    aborting.says("SIGABRT").says("sums.c:32");
+    aborting.says("SIGABRT").says("sums.c:28");
 
     folder.run("clang", "-fsanitize=fuzzer sums.c -o plain").succeeds();
     let plain = folder.arvada("learn --binary plain --seeds seeds");

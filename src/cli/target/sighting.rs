@@ -18,6 +18,14 @@ pub struct Sighting {
     pub history: History,
 }
 
+impl Sighting {
+    /// A sighting of which only the input is left, as of one that was saved.
+    pub fn of_input(input: Vec<u8>) -> Self {
+        let (cause, history) = (Cause::Status(ExitStatus::default()), History::default());
+        Self { cause, input, was_running: true, stacks: Vec::new(), output: String::new(), history }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub enum Cause {
     /// Both are empty if a hook of the target's own kept them from us.

@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 use super::live::LiveFiles;
 use crate::cli::console;
 use crate::cli::target::faults::{Fault, Faults, Kind, Lead, Outcome, Replay};
-use crate::cli::target::sighting::{Cause, History, Sighting};
+use crate::cli::target::sighting::Sighting;
 use hangs::Hangs;
 use leaks::Leaks;
 
@@ -142,10 +142,15 @@ impl Reviewer<'_> {
         let time = deadline.map_or(SHRINK_TIME, share);
         drop(record);
 
-        let shrunk =
-            is_quick.then(|| shrunk(self.faults, self.live, &fault, input, time, |_| true));
-        let entry = &mut self.faults.record().entries[index];
-        if let Some((input, fault)) = shrunk.flatten() {
+        let small =
+            is_quick.then(|| shrunk(self.faults, self.live, &fault, input.clone(), time, |_| true));
+        let mut record = self.faults.record();
+        if matches!(fault.kind, Kind::Panic | Kind::Crash) && is_quick {
+            // The smallest input may fail for another reason than the one that it was made from.
+            record.add_lead(Lead::new(fault, Sighting::of_input(input)));
+        }
+        let entry = &mut record.entries[index];
+        if let Some((input, fault)) = small.flatten() {
             entry.examples[0].replace(input, &fault, &self.faults.artifacts);
             entry.fault = fault;
         }
@@ -167,11 +172,7 @@ impl Reviewer<'_> {
                 fault.kind == Kind::Timeout && replay.limit < self.faults.setup.hang_limit;
             let is_known = record.entry_for(&fault).map(|entry| entry.is_old = true).is_some();
             if self.keeps_going && (is_slow != is_known) {
-                let cause = if is_slow { Cause::Hang(replay.limit) } else { Cause::Exit };
-                let (stacks, output, history) = (Vec::new(), String::new(), History::default());
-                let input = input.clone();
-                let sighting =
-                    Sighting { cause, input, was_running: true, stacks, output, history };
+                let sighting = Sighting::of_input(input.clone());
                 record.add_lead(Lead { fault, sighting, is_old: true });
             } else if self.keeps_going && !is_known {
                 self.faults.add_to(&mut record, fault, &input, Some(true)).is_old = true;
