@@ -71,7 +71,7 @@ fn each_leak_is_an_entry() {
 #[test]
 fn one_assertion_lists_an_input_for_each_construct_that_fails_it() {
     let body = r#"assert!(!has(data, "((") && !has(data, "+7"), "round trip");"#;
-    let project = project("round_trips", "", body, &["5+((12))", "(3+7)+1"]);
+    let project = project("round_trips", "", body, &["(((12)))", "(3+7)+1"]);
     let found = faults(run(&project, "--keep-going", "-runs=20000"));
     let mut inputs = each(found[0]["others"].as_array().unwrap(), "input");
     inputs.insert(0, text(&found[0], "input"));

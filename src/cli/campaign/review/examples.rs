@@ -86,8 +86,16 @@ impl Search {
                 |it: &Example| it.input.len() <= input.len() && tokens(&it.input).is_subset(&own);
             entry_of(lead).filter(|&at| entries[at].examples.iter().any(explains))
         };
+        // Shrinking leaves an input no token that it lacks now.
+        let has_nothing_new = |lead: &Lead, at: usize| {
+            let listed = entries[at].examples.iter().flat_map(|example| tokens(&example.input));
+            tokens(&lead.sighting.input).is_subset(&listed.collect())
+        };
         leads.retain(|lead| {
-            let has_had_enough = |at| self.long_shots.get(&at) >= Some(&MAX_LONG_SHOTS);
+            let has_had_enough = |at: usize| {
+                self.long_shots.get(&at) >= Some(&MAX_LONG_SHOTS)
+                    || entries[at].is_settled && has_nothing_new(lead, at)
+            };
             let is_tried = self.tried.contains(&input_hash(&lead.sighting.input));
             lead.fault.kind == Kind::Timeout
                 || !is_tried && !explained_by(lead).is_some_and(has_had_enough)
