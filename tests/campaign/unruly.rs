@@ -87,6 +87,10 @@ fn assert_all_end(project: &Folder) {
 }
 
 fn a_killed_run_leaves_nothing_behind_and_is_resumed(project: &Folder) {
+    // An earlier run of this test has left verdicts for the same binaries.
+    project
+        .run("sh", r#"-c 'rm -rf "$CARGO_TARGET_DIR"/*/release/arvada-fuzz-cache/stalls'"#)
+        .succeeds();
     let before = project.files("grammars");
     let run = stall(project, LEARN_STALLS);
     run.signal("KILL");
